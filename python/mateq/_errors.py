@@ -15,6 +15,10 @@ class TooLargeError(InputError, MemoryError):
     """The work needs more memory than the machine has. The message says how much."""
 
 
+class MissingExtraError(InputError, ImportError):
+    """An optional library is not installed. The message gives the command that installs it."""
+
+
 class SingularEquationError(MateqError, LinAlgError):
     """The equation has no unique solution, or its E is singular."""
 
