@@ -3,7 +3,7 @@
 import os
 import shutil
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -35,11 +35,16 @@ _NAMED: dict[str, Callable[[Any, dict[str, Any]], None]] = {
 _ENDINGS = (".npy", ".npz", ".mat", ".csv", ".txt")
 
 
-def check_destination(path: Path, inputs: Iterable[Path], count: int = 1) -> None:
-    """Raises InputError if `path` cannot take `count` matrices or is an input, by any name."""
+def check_destination(
+    path: Path, inputs: Iterable[Path], count: int = 1, *, endings: Collection[str] = _ENDINGS
+) -> None:
+    """Raises InputError if `path` cannot take `count` matrices or is an input, by any name.
+
+    `endings` are those allowed, in lower case with the dot; by default, the matrix formats.
+    """
     with _explained(path):
-        if path.suffix.lower() not in _ENDINGS:
-            raise InputError(f"its name must end in one of {', '.join(_ENDINGS)}")
+        if path.suffix.lower() not in endings:
+            raise InputError(f"its name must end in one of {', '.join(endings)}")
         if count > 1 and path.suffix.lower() not in _NAMED:
             raise InputError(f"to hold {count} matrices its name must end in {' or '.join(_NAMED)}")
         target = Path(os.path.realpath(path))
@@ -59,15 +64,22 @@ def check_destination(path: Path, inputs: Iterable[Path], count: int = 1) -> Non
 
 def write_matrices(path: Path, matrices: Mapping[str, Matrix]) -> None:
     """Saves them, under their names where the format has names, to a checked destination."""
+    with written_whole(path) as stream:
+        if (ending := path.suffix.lower()) in _NAMED:
+            _NAMED[ending](stream, dict(matrices))
+        else:
+            _UNNAMED[ending](stream, *matrices.values())
+
+
+@contextmanager
+def written_whole(path: Path) -> Iterator[IO[bytes]]:
+    """A binary stream whose contents replace `path` only if the block ends without an error."""
     target = Path(os.path.realpath(path))
     draft = _draft_beside(target)
     with _explained(path):
         try:
             with draft.open("xb") as stream:
-                if (ending := path.suffix.lower()) in _NAMED:
-                    _NAMED[ending](stream, dict(matrices))
-                else:
-                    _UNNAMED[ending](stream, *matrices.values())
+                yield stream
                 stream.flush()
                 os.fsync(stream.fileno())
             if target.exists():
