@@ -79,6 +79,8 @@ class Solution:
             norm: "fro", or "1" for the norms of the classical estimators.
             method: "estimate" is from below, and "upper" from above (Frobenius norm only), both in
                 O(n³) work. "exact" forms Kronecker matrices.
+
+        The result is kept, also in a pickle.
         """
         choice("norm", "1" if norm == 1 else norm, ("fro", "1"))  # type: ignore[comparison-overlap]
         choice("method", method, ("estimate", "upper", "exact"))
@@ -87,7 +89,10 @@ class Solution:
         if self._X.size == 0:
             zeros = FrozenMapping(dict.fromkeys(self._equation.coefficients, 0.0))
             return Condition(zeros, zeros, math.inf, str(norm), method)
-        return condition(self._at_solution, str(norm), method)
+        key = str(norm), method
+        if key not in self._conditions:
+            self._conditions[key] = condition(self._at_solution, *key)
+        return self._conditions[key]
 
     def perturbation_bound(
         self, sizes: Mapping[str, float], *, relative: bool = False, method: str = "auto"
@@ -149,6 +154,10 @@ class Solution:
         return point.solved.relative_error(point.X) < 1e-13
 
     @cached_property
+    def _conditions(self) -> dict[tuple[str, str], Condition]:
+        return {}
+
+    @cached_property
     def _analyses(self) -> dict[str, PerturbationAnalysis]:
         return {}
 
@@ -175,13 +184,24 @@ class Solution:
         except _core.Breakdown as error:
             raise SingularEquationError(f"the equation is not defined at this X: {error}") from None
 
+    def _release(self) -> None:
+        """Frees the factorization, which is many times the size of X. What a pickle keeps stays."""
+        state = self.__getstate__()
+        self.__dict__.clear()
+        self.__setstate__(state)
+
     def __getstate__(self) -> dict[str, Any]:
-        names = ("equation", "X", "choices", "refined", "error_bound", "proven")
-        return {name: getattr(self, f"_{name}") for name in names}
+        names = ("equation", "X", "choices", "refined", "error_bound", "proven", "conditions")
+        # The public attributes are what a subclass has cached, such as the gain.
+        cached = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return {name: getattr(self, f"_{name}") for name in names} | {"cached": cached}
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
-        self.__dict__.update({f"_{name}": value for name, value in state.items()})
-        frozen(self._X)
+        private = {f"_{name}": value for name, value in state.items()}
+        self.__dict__.update(private.pop("_cached", {}), **private)
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                frozen(value)
 
     def __repr__(self) -> str:
         rows, cols = self._X.shape
