@@ -3,8 +3,11 @@
 import ast
 import doctest
 import importlib
+import re
+import textwrap
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 
 import mateq
@@ -13,6 +16,16 @@ ROOT = Path(__file__).resolve().parent.parent
 PACKAGE = Path(mateq.__file__).parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SOURCES = [path for path in sorted(PACKAGE.rglob("*.py")) if ">>>" in path.read_text("utf-8")]
+FENCED = re.compile(r"^ *(```+|~~~+) *(\w*).*\n((?:.*\n)*?) *\1 *$", re.MULTILINE)
+
+
+@pytest.fixture(autouse=True)
+def _workspace(tmp_path, monkeypatch):
+    """Examples may write files and open figures."""
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
 
 
 def check(text, path, names, line=0):
@@ -32,9 +45,49 @@ def docstrings(source):
             yield str(node.value.value), node.lineno - 1
 
 
+def is_python(language, code):
+    """A block that names no language counts if it parses, and imports or calls something."""
+    if language:
+        return language.lower() in ("py", "pycon", "python", "python3", "ipython")
+    try:
+        nodes = ast.walk(ast.parse(code))
+    except SyntaxError:
+        return code.startswith(">>> ")
+    return any(isinstance(node, ast.Import | ast.ImportFrom | ast.Call) for node in nodes)
+
+
+def blocks_not_run(text):
+    """The Python blocks of which doctest would pass over any part."""
+    for _, language, body in FENCED.findall(text):
+        if is_python(language, code := textwrap.dedent(body)):
+            parts = doctest.DocTestParser().parse(code)
+            if any(p.strip() if isinstance(p, str) else doctest.SKIP in p.options for p in parts):
+                yield code
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page):
-    check(page.read_text("utf-8"), page, {})
+    text = page.read_text("utf-8")
+    assert not list(blocks_not_run(text)), "write Python with >>> prompts, so that it is run"
+    check(text, page, {})
+
+
+@pytest.mark.parametrize(
+    ("language", "code", "is_missed"),
+    [
+        ("python", "x = 1", True),
+        ("pycon", "x = 1\n>>> x", True),
+        ("pycon", ">>> x = 1\n\nprint(x)", True),
+        ("pycon", ">>> x = 1  # doctest: +SKIP", True),
+        ("", "import mateq", True),
+        ("pycon", ">>> 1\n1\n", False),
+        ("", "mateq demo", False),
+        ("sh", "pytest", False),
+    ],
+)
+def test_blocks_that_are_not_run_are_found(language, code, is_missed):
+    page = f"```sh\nls\n```\n\nText.\n\n```{language}\n{code}\n```\n"
+    assert bool(list(blocks_not_run(page))) == is_missed
 
 
 @pytest.mark.parametrize("path", SOURCES, ids=lambda path: path.relative_to(PACKAGE).as_posix())
