@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from mateq._cli._inputs import Inputs, add_inputs, load_inputs, read_descriptor
+from mateq._cli._plot import add_plot_option, check_plot, plot_radius
 from mateq._cli._radius_kinds import OPTIONS, RADII
 from mateq._cli._radius_report import RadiusReport
 from mateq._errors import InputError
@@ -39,17 +40,20 @@ def configure(parser: ArgumentParser) -> None:
         help="then report the bracket as it stands; not for surjectivity and stability",
     )
     add("--output", metavar="FILE", type=Path, help="save Delta as .npy, .npz, .mat, .csv or .txt")
+    add_plot_option(parser, "the radius over the lambda-plane (not for surjectivity)")
     add("--json", action="store_true", help="print the report as one JSON object")
     parser.set_defaults(run=run)
 
 
 def run(arguments: Namespace) -> str:
-    """Brackets the radius, saves the perturbation, and returns the report."""
-    kind, output = arguments.kind, arguments.output
+    """Brackets the radius, saves the perturbation and the plot, and returns the report."""
+    kind, output, plot = arguments.kind, arguments.output, arguments.plot
     options = {name: value for name in OPTIONS if (value := getattr(arguments, name)) is not None}
     for name in options:
         if name not in RADII[kind].options:
             raise InputError(f"--{name.replace('_', '-')} does not apply to {kind}")
+    if plot is not None and not RADII[kind].takes_models:
+        raise InputError(f"--plot does not apply to {kind}, which has no lambda-plane")
     if "norm" in options:
         options["norm"] = float(options["norm"])
     given = load_inputs(kind, RADII[kind], arguments.inputs, arguments.model, {})
@@ -58,10 +62,14 @@ def run(arguments: Namespace) -> str:
     report = RadiusReport(kind, given, arguments.norm or "2", bool(arguments.discrete))
     if output is not None:
         check_destination(output, given.files, max(report.blocks, 1))
+    if plot is not None:
+        check_plot(plot, given.files)
     radius = given.form(given.data, **options)
     if output is not None and radius.perturbation is not None:
         write_matrices(output, _named(radius.perturbation))
-    return report.as_json(radius, output) if arguments.json else report.as_text(radius, output)
+    if plot is not None:
+        plot_radius(plot, radius)
+    return (report.as_json if arguments.json else report.as_text)(radius, output, plot)
 
 
 def _from_model(kind: str, path: Path) -> Inputs[Radius]:

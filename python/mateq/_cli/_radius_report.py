@@ -20,7 +20,7 @@ _DIGITS = 8
 
 
 class RadiusReport:
-    """For one question. `output` is where the perturbation went, if there is one."""
+    """For one question. `output` is where the perturbation went, and `plot` the picture."""
 
     def __init__(self, kind: str, inputs: Inputs[Radius], norm: str, discrete: bool) -> None:
         self._kind = kind
@@ -30,7 +30,7 @@ class RadiusReport:
         self._discrete = discrete
         self.blocks = sum(name.startswith("D") and name != "D" for name in self._names)
 
-    def as_text(self, radius: Radius, output: Path | None) -> str:
+    def as_text(self, radius: Radius, output: Path | None, plot: Path | None) -> str:
         """A table in ASCII, which every terminal can show."""
         kind = RADII[self._kind]
         question = f"{self._kind}, {self._norm}-norm"
@@ -53,9 +53,11 @@ class RadiusReport:
         if output is not None:
             missing = radius.perturbation is None
             rows["Delta saved"] = "no: there is none" if missing else f"to {output}"
+        if plot is not None:
+            rows["plot saved"] = f"to {plot}"
         return table(rows)
 
-    def as_json(self, radius: Radius, output: Path | None) -> str:
+    def as_json(self, radius: Radius, output: Path | None, plot: Path | None) -> str:
         """One object in strict JSON."""
         fields = {
             "kind": self._kind,
@@ -68,6 +70,7 @@ class RadiusReport:
             "point": None if radius.point is None else point_as_json(radius.point),
             "converged": bool(radius.converged),
             "output": None if output is None or radius.perturbation is None else str(output),
+            "plot": None if plot is None else str(plot),
         }
         return json.dumps(fields, allow_nan=False)
 

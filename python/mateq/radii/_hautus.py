@@ -10,7 +10,7 @@ from mateq.analysis._dense_norms import two_norm
 from mateq.equations._spectra import means_around, with_means
 from mateq.radii._radius import Radius, bracket
 from mateq.radii._region import Region
-from mateq.radii._search import Landscape, search
+from mateq.radii._search import Landscape, Pointwise, search
 from mateq.radii._stability import level_set_radius
 from mateq.radii._structured import (
     SPIKE_TOLERANCE,
@@ -49,21 +49,57 @@ class HautusSearch:
 
     def radius(self, D: Matrix | None, E: Matrix | None, norm: float) -> Radius:
         """None is the identity."""
-        plain = D is None and E is None and norm == 2
-        D = np.eye(self._n) if D is None else D
-        E = np.eye(self._W.shape[1]) if E is None else E
-        (D, d), (E, e) = ((D, 0), (E, 0)) if plain else (normalized(D), normalized(E))
+        plain, D, E, exponent = self._scaled(D, E, norm)
         lower, found, point = math.inf, Witnessed(math.inf, math.inf, None), self._plain.point
         if self._plain.upper > self._plain.noise:
             lower, found, point = self._unstructured() if plain else self._structured(D, E, norm)
         if self._plain.upper <= self._plain.noise:
             zero = np.zeros((D.shape[1], len(E)), np.result_type(self._W, D, E))
             lower, found, point = 0.0, Witnessed(0.0, 0.0, zero), self._lost_mode()
-        exponent = self._exponent - d - e
         lower, upper = shifted(np.array([lower, found.upper]), exponent)
         delta = None if found.perturbation is None else shifted(found.perturbation, exponent)
         point = complex(self._asked.project(shifted(np.array(point), self._exponent)))
         return bracket(lower, upper, delta, point, self._rtol)
+
+    def pointwise(self, D: Matrix | None, E: Matrix | None, norm: float) -> Pointwise:
+        """The function of λ whose least value is `radius`, apart from isolated spikes."""
+        plain, D, E, exponent = self._scaled(D, E, norm)
+        vanishes = not plain and (D.size == 0 or E.size == 0 or self._generic(D, E)[1])
+
+        def values(points: Matrix) -> Matrix:
+            if plain:
+                return self._plain.values(points, level=0.0)[1]
+            if vanishes:
+                return np.full(len(points), math.inf)
+            if norm == 2:
+                return EuclideanGain(self._W, D, E, self._region, math.inf, 0j).values(points)
+            surjections = (Surjection(self._W, D, E, complex(z)) for z in points)
+            return np.array([s.radius(norm, thorough=False).upper for s in surjections])
+
+        return lambda points: shifted(values(shifted(points, -self._exponent)), exponent)
+
+    def _scaled(
+        self, D: Matrix | None, E: Matrix | None, norm: float
+    ) -> tuple[bool, Matrix, Matrix, int]:
+        """Whether the radius is σ_min; D and E of size 1; and the exponent that Δ then lacks."""
+        plain = D is None and E is None and norm == 2
+        D = np.eye(self._n) if D is None else D
+        E = np.eye(self._W.shape[1]) if E is None else E
+        (D, d), (E, e) = ((D, 0), (E, 0)) if plain else (normalized(D), normalized(E))
+        return plain, D, E, self._exponent - d - e
+
+    def _generic(self, D: Matrix, E: Matrix) -> tuple[list[tuple[float, complex]], bool]:
+        """The Euclidean radius at a few generic points, and whether the gain vanishes at all.
+
+        It is a rational function away from the zeros, so it then vanishes there altogether.
+        """
+        scales = [self._size or 1, np.abs(self._plain.modes).mean() or 1]
+        points = self._region.project(np.outer(scales, [0.31 + 0.47j, 0.83 + 0.19j]).ravel())
+        surjections = [(Surjection(self._W, D, E, z), z) for z in map(complex, points)]
+        # Around a defective zero the rank is numerically low, so such a point is not generic.
+        rank = max(s.rank for s, _ in surjections)
+        found = [(s.radius(2).upper, z) for s, z in surjections if s.rank == rank]
+        return found, all(value == math.inf for value, _ in found)
 
     def _lost_mode(self) -> complex:
         """Rounding scatters a defective mode, but leaves the mean of the cluster in place."""
@@ -91,27 +127,16 @@ class HautusSearch:
         inside = self._region.project(zeros)
         peaks = [complex(z) for z in inside[np.abs(inside - zeros) <= 1e-9 * (1 + np.abs(zeros))]]
         peaks = [z for z in peaks if at(z, 2, SPIKE_TOLERANCE).upper < math.inf]
-        generic = self._region.project(
-            np.outer(
-                [self._size or 1, np.abs(self._plain.modes).mean() or 1],
-                [0.31 + 0.47j, 0.83 + 0.19j],
-            ).ravel()
-        )
-        # Around a defective zero the rank is numerically low, so such a point is not generic.
-        ranks = np.array([Surjection(self._W, D, E, complex(z)).rank for z in generic])
-        generic = generic[ranks == ranks.max()]
-        ordinary = [
-            (at(z, 2).upper, z) for z in map(complex, [*generic, *self._seeds[:_MOST_SEEDS]])
-        ]
-        if all(value == math.inf for value, _ in ordinary[: len(generic)]):
-            # The gain is a rational function away from the zeros, so it vanishes there altogether.
+        candidates, vanishes = self._generic(D, E)
+        if vanishes:
             found = [(at(z, norm, SPIKE_TOLERANCE), z) for z in peaks]
             best, point = min(
                 found, key=lambda f: f[0].upper, default=(Witnessed(math.inf, math.inf, None), 0j)
             )
             return min((f.lower for f, _ in found), default=math.inf), best, point
 
-        candidates = ordinary + [(at(z, 2, SPIKE_TOLERANCE).upper, z) for z in peaks]
+        candidates += [(at(z, 2).upper, z) for z in map(complex, self._seeds[:_MOST_SEEDS])]
+        candidates += [(at(z, 2, SPIKE_TOLERANCE).upper, z) for z in peaks]
         upper, point = min(candidates, key=lambda pair: pair[0])
         landscape: Landscape = EuclideanGain(self._W, D, E, self._region, upper, point)
         equivalence = 1.0

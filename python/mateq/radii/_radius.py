@@ -1,10 +1,15 @@
 """The result of every radius function."""
 
+from __future__ import annotations
+
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 from mateq._errors import format_number
+
+if TYPE_CHECKING:
+    from mateq.radii._question import Question
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +28,8 @@ class Radius:
     perturbation: Any
     point: complex | None
     converged: bool
+    _question: Question | None = field(default=None, kw_only=True)
+    """What was asked, for plots. None if there is no λ."""
 
     @property
     def value(self) -> float:

@@ -3,12 +3,17 @@
 import math
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
 from mateq._matrices import Matrix
 from mateq._progress import Progress
 from mateq.radii._region import Region
+
+Pointwise: TypeAlias = Callable[[Matrix], Matrix]
+"""From a vector of λ, in or outside the region, to the radius at each."""
 
 
 class Landscape(ABC):

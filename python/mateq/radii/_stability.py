@@ -16,7 +16,7 @@ from mateq._matrices import Matrix, adjoint, normalized, product, shifted
 from mateq.analysis._dense_norms import two_norm
 from mateq.radii._radius import Radius, bracket
 from mateq.radii._region import Region
-from mateq.radii._search import search
+from mateq.radii._search import Pointwise, search
 from mateq.radii._surjectivity import ROUNDOFF
 from mateq.radii._unstructured import SmallestSingularValue, complex_schur
 
@@ -50,14 +50,23 @@ class _Boundary:
         return np.angle(points) if self.discrete else points.imag
 
     def __call__(self, t: Matrix) -> Matrix:
+        return self.at(self.point(t))
+
+    def at(self, points: Matrix, level: float | None = None) -> Matrix:
+        """r anywhere in the plane. Without structure it is rough far above `level`."""
         if self.plain is not None:
-            return self.plain.values(self.point(t))[1]
-        return np.array([self._structured(z) for z in self.point(t)])
+            return self.plain.values(points, level)[1]
+        return np.array([self._structured(z) for z in points])
 
     def _structured(self, z: complex) -> float:
+        if (self.modes == z).any():
+            return 0.0
         states = scipy.linalg.solve_triangular(z * np.eye(len(self._T)) - self._T, self._in)
+        size = scipy.linalg.norm(states.ravel(), check_finite=False)
+        if not size < 1e300:  # As beside a mode with a long Jordan chain.
+            return 1e-300
         gain = two_norm(product(self._out, states))
-        noise = 8 * len(states) * ROUNDOFF * np.linalg.norm(self._out) * np.linalg.norm(states)
+        noise = 8 * len(states) * ROUNDOFF * np.linalg.norm(self._out) * size
         return 1 / gain if gain > noise else math.inf
 
     def descend(self, t: float, value: float, width: float, rtol: float) -> tuple[float, float]:
@@ -111,16 +120,33 @@ class _Boundary:
         return 1 / float(values[0]), adjoint(np.outer(U[:, 0], Vh[0])) / values[0]
 
 
+def _scaled(
+    A: Matrix, D: Matrix | None, E: Matrix | None, region: Region
+) -> tuple[Matrix, Matrix | None, Matrix | None, int, int]:
+    """The data at size 1, as far as the region allows, and the exponents that Δ and λ then lack."""
+    A, a = (A, 0) if region is Region.OUTSIDE else normalized(A)
+    (D, d), (E, e) = ((None, 0) if M is None else normalized(M) for M in (D, E))
+    return A, D, E, a - d - e, a
+
+
+def pointwise_radius(
+    A: Matrix, D: Matrix | None, E: Matrix | None, region: Region, rtol: float
+) -> Pointwise:
+    """r as a function of λ. None is the identity."""
+    A, D, E, size, rate = _scaled(A, D, E, region)
+    boundary = _Boundary(A, D, E, region, rtol)
+    return lambda points: shifted(boundary.at(shifted(points, -rate), level=0.0), size)
+
+
 def level_set_radius(
     A: Matrix, D: Matrix | None, E: Matrix | None, region: Region, rtol: float
 ) -> Radius:
     """None is the identity."""
-    A, a = (A, 0) if region is Region.OUTSIDE else normalized(A)
-    (D, d), (E, e) = ((None, 0) if M is None else normalized(M) for M in (D, E))
+    A, D, E, size, rate = _scaled(A, D, E, region)
     boundary = _Boundary(A, D, E, region, rtol)
     noise = 4 * ROUNDOFF * float(scipy.linalg.norm(A.ravel()))
     if boundary.margins.min() <= 4 * noise:
-        mode = complex(shifted(region.project(boundary.modes[boundary.margins.argmin()]), a))
+        mode = complex(shifted(region.project(boundary.modes[boundary.margins.argmin()]), rate))
         return bracket(0, 0, np.zeros((boundary.D.shape[1], len(boundary.E)), A.dtype), mode, rtol)
 
     slowest = np.argsort(
@@ -144,7 +170,12 @@ def level_set_radius(
         covered = search(landscape, region.edge(reach, symmetric=real), rtol / 2, math.inf, len(A))
         if covered >= landscape.upper * (1 - rtol / 2):
             return _scaled_back(
-                covered - noise, *boundary.witness(landscape.point), landscape.point, a, a, rtol
+                covered - noise,
+                *boundary.witness(landscape.point),
+                landscape.point,
+                size,
+                rate,
+                rtol,
             )
     for _ in range(_MOST_LEVELS):
         values = boundary(trials)
@@ -173,7 +204,7 @@ def level_set_radius(
     )
     upper, delta = boundary.witness(z)
     lower = min(level, upper) - (noise if D is None and E is None else 0)
-    return _scaled_back(lower, upper, delta, z, a - d - e, a, rtol)
+    return _scaled_back(lower, upper, delta, z, size, rate, rtol)
 
 
 def _scaled_back(

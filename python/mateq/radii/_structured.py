@@ -48,6 +48,10 @@ class EuclideanGain(Landscape):
         super().__init__(region, upper, point)
         self._data = tuple(np.asfortranarray(M, complex) for M in (W, D, E))
 
+    def values(self, points: Matrix) -> Matrix:
+        """The radius at each point. At the level 0 the core spends nothing on bounds."""
+        return self._expand(points, np.empty((len(points), 0)), np.float64(0))[0]
+
     def evaluate(self, cells: Matrix, level: float) -> tuple[Matrix, Matrix]:
         """The radius at each anchor, and a bound over each cell that is good near `level`."""
         anchors, hull = self.region.anchors(cells), self.region.hull(cells)

@@ -1,0 +1,57 @@
+"""`--plot FILE`. Figures are made without pyplot, so that no display is needed."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mateq._files import check_destination, written_whole
+from mateq.analysis._solution import Solution
+from mateq.plots import condition_shares, perturbation_bounds, radius_map
+from mateq.plots._axes import matplotlib
+from mateq.radii._radius import Radius
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ENDINGS = (".png", ".svg", ".pdf")
+
+
+def add_plot_option(
+    parser: ArgumentParser, subject: str = "the shares of the condition and the perturbation bounds"
+) -> None:
+    """Adds `--plot`, whose value is a Path or None."""
+    parser.add_argument(
+        "--plot", metavar="FILE", type=Path, help=f"draw {subject} as {', '.join(_ENDINGS)}"
+    )
+
+
+def check_plot(path: Path, inputs: Iterable[Path]) -> None:
+    """Raises InputError if the picture could not be drawn or saved. For before the work."""
+    check_destination(path, inputs, endings=_ENDINGS)
+    matplotlib("figure")
+
+
+def plot_solution(path: Path, solution: Solution, sizes: Mapping[str, float]) -> None:
+    """The shares beside the bounds. Without relative `sizes`, all coefficients have one size."""
+    with _saved(path, width=11) as figure:
+        left, right = figure.subplots(1, 2)
+        condition_shares(solution, ax=left)
+        perturbation_bounds(solution, sizes or None, relative=True, ax=right)
+
+
+def plot_radius(path: Path, radius: Radius) -> None:
+    """The radius over the λ-plane."""
+    with _saved(path, width=7) as figure:
+        radius_map(radius, ax=figure.subplots())
+
+
+@contextmanager
+def _saved(path: Path, width: float) -> Iterator[Figure]:
+    figure = matplotlib("figure").Figure((width, 5), layout="constrained")
+    yield figure
+    with written_whole(path) as stream:
+        figure.savefig(stream, format=path.suffix[1:].lower(), dpi=150)

@@ -1,0 +1,168 @@
+"""The radius over the λ-plane."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mateq._errors import InputError
+from mateq._matrices import Matrix
+from mateq.plots._axes import check_axes, matplotlib, or_new, remark
+from mateq.plots._window import Span, given_window, sample, whole_window
+from mateq.radii._arguments import positive
+from mateq.radii._question import Question
+from mateq.radii._radius import Radius
+from mateq.radii._region import Region
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def radius_map(
+    radius: Radius,
+    *,
+    window: Sequence[float] | None = None,
+    time_limit: float = 10,
+    ax: Axes | None = None,
+) -> Axes:
+    """The size of the smallest Δ that destroys the property at λ, over the plane.
+
+    The eigenvalues of A, the unstable region and the minimizer `radius.point` are marked.
+
+    Args:
+        radius: of stability, stabilizability, controllability, detectability or observability.
+        window: (left, right, bottom, top). By default all that is marked is in view, on axes that
+            turn logarithmic away from zero if the eigenvalues differ much in size.
+        time_limit: about how many seconds to spend on making the grid finer.
+
+    >>> import mateq
+    >>> radius_map(mateq.stabilizability_radius(1, 0.5)).get_title()
+    'Stabilizability radius 0.5'
+    """
+    check_axes(ax)
+    if not isinstance(radius, Radius):
+        raise InputError(f"radius must be a Radius, not {type(radius).__name__}")
+    if (question := radius._question) is None:
+        raise InputError(
+            "there is no lambda-plane to plot: the radius is one of surjectivity, or A is empty"
+        )
+    seconds = positive("time_limit", time_limit, 0, math.inf)
+    eigenvalues = question.eigenvalues()
+    if window is None:
+        marked = np.append(eigenvalues, [] if radius.point is None else radius.point)
+        spans = whole_window(marked, question.region, is_real=question.is_real)
+    else:
+        spans = given_window(window)
+    x, y, values = sample(question.pointwise(), spans, radius.point, question.is_real, seconds)
+
+    ax = or_new(ax)
+    _frame(ax, spans, round_circle=window is None and question.region is Region.OUTSIDE)
+    if ((values > 0) & (values < math.inf)).any():
+        _draw_values(ax, x, y, values, radius, question)
+    else:
+        remark(ax, _why_no_values(values, radius), height=0.15)
+    _draw_region(ax, question.region, spans)
+    _draw_points(ax, eigenvalues, radius)
+    ax.set_title(_title(radius, question))
+    ax.legend(loc="best", fontsize="small", framealpha=0.9)
+    return ax
+
+
+def _frame(ax: Axes, spans: tuple[Span, Span], *, round_circle: bool) -> None:
+    for span, axis, set_scale in zip(
+        spans, (ax.xaxis, ax.yaxis), (ax.set_xscale, ax.set_yscale), strict=True
+    ):
+        if span.width is None:
+            axis.set_major_locator(matplotlib("ticker").MaxNLocator(6, steps=[1, 2, 5, 10]))
+            ax.ticklabel_format(axis="x" if axis is ax.xaxis else "y", scilimits=(-3, 4))
+        else:
+            set_scale("asinh", linear_width=span.width)
+            axis.set_ticks(span.decades())
+            axis.set_ticks([], minor=True)
+    across, up = spans
+    ax.set(xlim=(across.low, across.high), ylim=(up.low, up.high))
+    ax.set(xlabel=r"Re $\lambda$", ylabel=r"Im $\lambda$")
+    if round_circle and across.width is None:
+        ax.set_aspect("equal")
+
+
+def _draw_values(
+    ax: Axes, x: Matrix, y: Matrix, values: Matrix, radius: Radius, question: Question
+) -> None:
+    """In logarithms, which Matplotlib interpolates better than values that span decades."""
+    logs = np.log10(np.clip(values, 1e-300, 1e300))
+    # Poles and zeros would take up the whole scale, which has to reach the radius itself.
+    low, high = np.quantile(logs[(values > 0) & (values < math.inf)], [0.002, 0.99])
+    level = math.log10(radius.upper) if 0 < radius.upper < math.inf else None
+    if level is not None:
+        low, high = np.clip(low, level - 2, level), max(high, level)
+    high = max(high, low + 0.1)
+    logs = np.clip(logs, low - 1, high + 1)
+    filled = ax.contourf(x, y, logs, np.linspace(low, high, 21), cmap="viridis", extend="both")
+    # An inset keeps the height of Axes with a fixed aspect, and takes no room from other Axes.
+    bar = ax.figure.colorbar(filled, cax=ax.inset_axes((1.03, 0, 0.04, 1)))
+    ticks = _round_numbers(low, high)
+    bar.set_ticks(np.log10(ticks).tolist(), labels=[f"{tick:g}" for tick in ticks])
+    block = ", in one block," if question.structure.blocks else ""
+    bar.set_label(rf"least $\|\Delta\|${block} at $\lambda$")
+    if level is not None and logs.min() < level - 0.02 and level < logs.max():
+        ax.contour(x, y, logs, [level], colors="tab:orange", linewidths=1.2, linestyles="solid")
+        ax.plot([], [], color="tab:orange", linewidth=1.2, label="level of the radius")
+
+
+def _round_numbers(low: float, high: float) -> Matrix:
+    """A few between 10^low and 10^high."""
+    if high - low < 1:
+        ticks = matplotlib("ticker").MaxNLocator(6).tick_values(10**low, 10**high)
+    else:
+        powers = 10.0 ** np.arange(math.floor(low), high, math.ceil((high - low) / 8))
+        ticks = np.outer(powers, [1, 2, 5] if high - low < 3 else [1]).ravel()
+    return ticks[(10**low <= ticks) & (ticks <= 10**high)]
+
+
+def _why_no_values(values: Matrix, radius: Radius) -> str:
+    if not values.any():
+        return "The values are too small to draw."
+    if radius.upper == math.inf:
+        return "No such perturbation destroys the property."
+    return "The values are infinite, or beyond rounding, except at isolated points."
+
+
+def _draw_region(ax: Axes, region: Region, spans: tuple[Span, Span]) -> None:
+    """Outlines the unstable region, and hatches it."""
+    if region is Region.PLANE:
+        return
+    across, up = spans
+    if region is Region.RIGHT:
+        edge = 1j * np.array([up.low, up.high])
+        outline = np.append(edge, edge[::-1] + max(across.high, 0))
+    else:
+        edge = np.exp(2j * np.pi * np.linspace(0, 1, 721))
+        far = 2 * max(1, *np.abs([across.low, across.high, up.low, up.high]))
+        outline = np.append(edge, far * edge[::-1])
+    style = {"fill": False, "hatch": "//", "edgecolor": (0.5, 0.5, 0.5, 0.6), "linewidth": 0}
+    ax.fill(outline.real, outline.imag, label="unstable region", **style)
+    ax.plot(edge.real, edge.imag, color="black", linewidth=1, label="_boundary")
+
+
+def _draw_points(ax: Axes, eigenvalues: Matrix, radius: Radius) -> None:
+    """The minimizer is a ring, since it often lies on an eigenvalue."""
+    size = 5 if len(eigenvalues) <= 50 else 3.5
+    ax.plot(
+        eigenvalues.real, eigenvalues.imag, "wo", ms=size, mec="k", mew=0.6, label="eigenvalues"
+    )
+    if radius.point is not None:
+        z = radius.point
+        where = f"{z.real + 0.0:.3g}" if abs(z.imag) <= 1e-4 * abs(z) else f"{z + 0.0:.3g}"
+        label = f"{'minimizer' if radius.upper else 'mode at fault'} {where}"
+        ax.plot(z.real, z.imag, "o", ms=12, mfc="none", mec="red", mew=2, label=label)
+
+
+def _title(radius: Radius, question: Question) -> str:
+    name = f"{question.name.capitalize()} radius"
+    if radius.converged:
+        return f"{name} {radius.upper:.4g}"
+    return f"{name}\nbetween {radius.lower:.4g} and {radius.upper:.4g}"
