@@ -2,19 +2,18 @@
 
 import io
 import os
-import re
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from typing import NoReturn
 
 import mateq
-from mateq._cli import _demo, _radius, _solve
+from mateq._cli import _batch, _demo, _radius, _solve
 from mateq._cli._select import attach_selection
+from mateq._cli._status import BAD_INPUT, BROKEN_PIPE, INTERRUPTED, Ending, complain, status_of
 from mateq._errors import InputError, MateqError
 
-_DONE, _NO_SOLUTION, _BAD_INPUT = 0, 1, 2
-_INTERRUPTED, _BROKEN_PIPE = 130, 141  # As shells report SIGINT and SIGPIPE.
+_COMMANDS = {"solve": _solve, "batch": _batch, "radius": _radius, "demo": _demo}
 
 
 class _Parser(ArgumentParser):
@@ -26,18 +25,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Runs a command, and returns the exit status."""
     try:
         arguments = _parse(argv)
-        _print(arguments.run(arguments))
-    except InputError as error:
-        return _fail(_BAD_INPUT, str(error))
+        result = arguments.run(arguments)
+        ending = result if isinstance(result, Ending) else Ending(result)
+        _print(ending.report)
     except MateqError as error:
-        return _fail(_NO_SOLUTION, str(error))
+        return _fail(status_of(error), str(error))
     except MemoryError:
-        return _fail(_BAD_INPUT, "the problem is too large for the memory that is free")
+        return _fail(BAD_INPUT, "the problem is too large for the memory that is free")
     except KeyboardInterrupt:
-        return _fail(_INTERRUPTED, "interrupted")
+        return _fail(INTERRUPTED, "interrupted")
     except BrokenPipeError:
-        return _BROKEN_PIPE
-    return _DONE
+        return BROKEN_PIPE
+    return ending.status
 
 
 def _parse(argv: Sequence[str] | None) -> Namespace:
@@ -48,7 +47,7 @@ def _parse(argv: Sequence[str] | None) -> Namespace:
     )
     parser.add_argument("--version", action="version", version=f"mateq {mateq.__version__}")
     commands = parser.add_subparsers(title="commands", required=True)
-    for name, command in {"solve": _solve, "radius": _radius, "demo": _demo}.items():
+    for name, command in _COMMANDS.items():
         command.configure(commands.add_parser(name, help=command.SUMMARY, allow_abbrev=False))
     arguments, rest = parser.parse_known_args(
         attach_selection(sys.argv[1:] if argv is None else argv)
@@ -76,13 +75,5 @@ def _print(report: str) -> None:
 
 
 def _fail(status: int, message: str) -> int:
-    """Prints one line, with the library's keyword arguments spelled as options."""
-    message = message.replace("marginal=True", "--marginal")
-    message = re.sub(r"""(select|method)=["'](\w+)["']""", r"--\1 \2", message)
-    message = re.sub(r" (select|start)=(?=[,.]?( |$))", r" --\1", message)
-    message = re.sub(r"^rtol |(?<=raise )rtol$", r"--\g<0>", message)
-    message = re.sub(r"^time_limit ", "--time-limit ", message)
-    message = message.replace("try norm=2", "try --norm 2")
-    message = message.replace(" solutions()", " Python's solutions()")
-    print("mateq:", *message.splitlines(), file=sys.stderr)
+    complain(message)
     return status

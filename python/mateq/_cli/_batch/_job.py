@@ -1,0 +1,80 @@
+"""What a batch does with each file."""
+
+import json
+from argparse import Namespace
+from collections.abc import Callable, Mapping
+from functools import partial
+from inspect import signature
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mateq._cli._batch._record import digest_of
+from mateq._cli._forms import INTEGER_OPTIONS
+from mateq._cli._inputs import load_start
+from mateq._cli._kinds import KINDS
+from mateq._cli._problem import load_problem
+from mateq._cli._report import Report
+from mateq._cli._select import parse_selection
+from mateq._cli._solve import _given
+from mateq._errors import InputError
+from mateq._matrices import Matrix
+from mateq.analysis._perturbation import absolute_sizes
+from mateq.analysis._solution import Solution
+from mateq.equations._equation import Equation
+
+
+class Solved(NamedTuple):
+    """What comes back from a worker."""
+
+    X: Matrix
+    report: dict[str, Any]
+
+
+class Job:
+    """The kind and the options, checked once for all files.
+
+    Attributes:
+        settings: all that a result depends on besides its file, in the types of JSON.
+        files: those that the options name.
+    """
+
+    def __init__(self, arguments: Namespace, sizes: Mapping[str, float]) -> None:
+        self._kind, self._model, self._sizes = arguments.kind, arguments.model, sizes
+        self._integers = _given(arguments, *INTEGER_OPTIONS)
+        self._options = _given(arguments, "method", "start", "select", "marginal")
+        self._check_options()
+        self.settings = {"kind": self._kind, "model": self._model} | self._integers | self._options
+        self.files: list[Path] = []
+        if sizes:
+            self.settings["uncertainty"] = dict(sizes)
+        if "select" in self._options:
+            self._options["select"] = parse_selection(self._options["select"])
+        if "start" in self._options:
+            self._options["start"], path = load_start(self._options["start"])
+            self.settings["start_sha256"] = digest_of(path)
+            self.files.append(path)
+
+    def load(self, path: Path) -> Callable[[], Solved]:
+        """Reads a file, and returns the task for a worker."""
+        inputs, model = ([], path) if self._model else ([str(path)], None)
+        equation = load_problem(self._kind, inputs, model, self._integers).equation
+        absolute_sizes(equation.coefficients, self._sizes, True, "--uncertainty")
+        return partial(_solve, self._kind, equation, self._options, self._sizes)
+
+    def _check_options(self) -> None:
+        kind = KINDS[self._kind]
+        equation_class: Any = kind.forms[0].build
+        taken = signature(equation_class.solve).parameters
+        stray = [f"--{name}" for name in self._options if name not in taken]
+        stray += [INTEGER_OPTIONS[name] for name in self._integers if not kind.pick([name])]
+        if self._model and not kind.takes_models:
+            stray.append("--model")
+        if stray:
+            raise InputError(f"{stray[0]} does not apply to {self._kind}")
+
+
+def _solve(
+    kind: str, equation: Equation[Solution], options: Mapping[str, Any], sizes: Mapping[str, float]
+) -> Solved:
+    solution = equation.solve(**options)
+    return Solved(solution.X, json.loads(Report(kind, solution, "", sizes=sizes).as_json()))
