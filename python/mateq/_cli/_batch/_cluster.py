@@ -1,9 +1,9 @@
 """The connection to a Dask scheduler."""
 
-import asyncio
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import ModuleType
+from typing import Any
 
 from mateq._cli._status import complain
 from mateq._errors import InputError, MateqError
@@ -20,7 +20,7 @@ def connected(address: str) -> Iterator[object]:
     if not address.strip():
         raise InputError("--scheduler must be followed by an address, such as tcp://HOST:8786")
     try:
-        asyncio.run(_greet(distributed, address))
+        _greet(distributed, address)
         client = distributed.Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
     except Exception as error:  # Dask has no common base for these.
         raise InputError(
@@ -43,15 +43,17 @@ def connected(address: str) -> Iterator[object]:
         client.close()
 
 
-async def _greet(distributed: ModuleType, address: str) -> None:
+def _greet(distributed: ModuleType, address: str) -> None:
     """A client would wait forever on a port that accepts it and then says nothing."""
-    security = distributed.Security().get_connection_args("client")
+    import asyncio  # Here, so that it does not slow the start of every command.
+
+    async def ask() -> Any:
+        tls = distributed.Security().get_connection_args("client")
+        async with distributed.rpc(address, timeout=_CONNECT_TIMEOUT, connection_args=tls) as peer:
+            return await peer.identity()
+
     # Dask's own timeout should come first where it applies, since it tells more.
-    async with (
-        asyncio.timeout(_CONNECT_TIMEOUT * 1.1),
-        distributed.rpc(address, timeout=_CONNECT_TIMEOUT, connection_args=security) as peer,
-    ):
-        identity = await peer.identity()
+    identity = asyncio.run(asyncio.wait_for(ask(), 1.1 * _CONNECT_TIMEOUT))
     if identity["type"] != "Scheduler":
         raise ConnectionError(f"a Dask {identity['type']} answers there")
 
