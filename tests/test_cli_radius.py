@@ -148,6 +148,26 @@ def test_an_infinite_radius_saves_nothing(rows, fields):
     assert not Path("Delta.npy").exists()
 
 
+@pytest.mark.parametrize(
+    ("name", "start"), [("map.PNG", b"\x89PNG"), ("map.svg", b"<?xml"), ("map.pdf", b"%PDF")]
+)
+def test_plot(fields, name, start):
+    assert fields(f"detectability system.npz --plot {name}")["plot"] == name
+    assert Path(name).read_bytes().startswith(start)
+
+
+def test_an_infinite_radius_has_a_plot(rows):
+    np.savez("safe.npz", A=-1, B=1, E=[[0, 1]])
+    assert rows("stabilizability safe.npz --plot map.svg")["plot saved"] == "to map.svg"
+    assert "Stabilizability radius inf" in Path("map.svg").read_text("utf-8")
+
+
+def test_a_plot_is_checked_before_the_work(refuse):
+    Path("map.png").symlink_to("system.npz")
+    assert "one of the input files" in refuse("stability system.npz --output D.npy --plot map.png")
+    assert not Path("D.npy").exists()
+
+
 def test_rtol_and_time_limit_reach_the_search(fields):
     assert not fields("controllability system.npz --time-limit 0")["converged"]
     loose = fields("stability system.npz --rtol 0.1")
@@ -160,6 +180,9 @@ def test_rtol_and_time_limit_reach_the_search(fields):
         ("surjectivity example.npz --discrete", "--discrete does not apply"),
         ("surjectivity example.npz --rtol 0.1", "--rtol does not apply"),
         ("surjectivity --model system.npz", "--model does not apply"),
+        ("surjectivity example.npz --plot map.png", "--plot does not apply"),
+        ("stability system.npz --plot map.jpg", "must end in one of .png, .svg, .pdf"),
+        ("stability system.npz --plot nowhere/map.png", "no directory"),
         ("stability system.npz --norm 1", "--norm does not apply"),
         ("stability system.npz --time-limit 0", "--time-limit does not apply"),
         ("stability system.npz --rtol 0", "--rtol must be"),

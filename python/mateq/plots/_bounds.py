@@ -74,10 +74,11 @@ def perturbation_bounds(
         ax.axvline(end, color="C3", label="end of the domain")
         ax.axvspan(end, x[-1], color="C3", alpha=0.08, linewidth=0)
     if given:
-        at = f": {at_asked.non_local:.3g}" if at_asked.non_local < math.inf else ": no bound"
-        ax.axvline(given, color="0.3", linestyle=":", label=f"given sizes{at}")
+        at = f"bound {at_asked.non_local:.3g}" if at_asked.non_local < math.inf else "no bound"
+        ax.axvline(given, color="0.3", linestyle=":", label=f"given sizes: {at}")
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc="upper left")
+        ends_early = 0 < end < 10 * math.sqrt(x[0]) * math.sqrt(x[-1]) and end < (given or 0)
+        ax.legend(loc="lower right" if ends_early else "upper left", fontsize="small")
     return ax
 
 

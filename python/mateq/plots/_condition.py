@@ -52,7 +52,7 @@ def condition_shares(result: Solution | Condition, *, ax: Axes | None = None) ->
     norm = "Frobenius norm" if condition.norm == "fro" else "1-norm"
     ax.set_title(f"Condition number {condition.value:.3g}\n{_METHODS[condition.method]}, {norm}")
     if condition.value == 0:
-        remark(ax, "Relative changes of the data do not move X.")
+        remark(ax, "No relative change moves X.")
     return ax
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mateq._errors import InputError
+from mateq._errors import InputError, format_number
 from mateq._matrices import Matrix
 from mateq.plots._axes import check_axes, matplotlib, or_new, remark
 from mateq.plots._window import Span, given_window, sample, whole_window
@@ -67,7 +67,10 @@ def radius_map(
     _draw_region(ax, question.region, spans)
     _draw_points(ax, eigenvalues, radius)
     ax.set_title(_title(radius, question))
-    ax.legend(loc="best", fontsize="small", framealpha=0.9)
+    # Below the Axes: inside them it could hide eigenvalues wherever it stood.
+    ax.legend(
+        loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4.2, ncols=2, fontsize="small"
+    )
     return ax
 
 
@@ -87,6 +90,11 @@ def _frame(ax: Axes, spans: tuple[Span, Span], *, round_circle: bool) -> None:
     ax.set(xlabel=r"Re $\lambda$", ylabel=r"Im $\lambda$")
     if round_circle and across.width is None:
         ax.set_aspect("equal")
+    if ax.figure.get_layout_engine() is None:  # Then nothing else makes room for the legend.
+        box = ax.get_position(original=True)
+        room = min(0.5 * ax.figure.dpi / ax.figure.bbox.height, box.height / 3)
+        ax.set_position((box.x0, box.y0 + room, box.width, box.height - room))
+        ax.set_in_layout(True)
 
 
 def _draw_values(
@@ -102,8 +110,8 @@ def _draw_values(
     high = max(high, low + 0.1)
     logs = np.clip(logs, low - 1, high + 1)
     filled = ax.contourf(x, y, logs, np.linspace(low, high, 21), cmap="viridis", extend="both")
-    # An inset keeps the height of Axes with a fixed aspect, and takes no room from other Axes.
-    bar = ax.figure.colorbar(filled, cax=ax.inset_axes((1.03, 0, 0.04, 1)))
+    is_laid_out = ax.figure.get_layout_engine() is not None
+    bar = ax.figure.colorbar(filled, ax=ax, pad=0.03, use_gridspec=is_laid_out)
     ticks = _round_numbers(low, high)
     bar.set_ticks(np.log10(ticks).tolist(), labels=[f"{tick:g}" for tick in ticks])
     block = ", in one block," if question.structure.blocks else ""
@@ -143,7 +151,7 @@ def _draw_region(ax: Axes, region: Region, spans: tuple[Span, Span]) -> None:
         edge = np.exp(2j * np.pi * np.linspace(0, 1, 721))
         far = 2 * max(1, *np.abs([across.low, across.high, up.low, up.high]))
         outline = np.append(edge, far * edge[::-1])
-    style = {"fill": False, "hatch": "//", "edgecolor": (0.5, 0.5, 0.5, 0.6), "linewidth": 0}
+    style = {"fill": False, "hatch": "///", "edgecolor": (0.5, 0.5, 0.5, 0.45), "linewidth": 0}
     ax.fill(outline.real, outline.imag, label="unstable region", **style)
     ax.plot(edge.real, edge.imag, color="black", linewidth=1, label="_boundary")
 
@@ -156,8 +164,8 @@ def _draw_points(ax: Axes, eigenvalues: Matrix, radius: Radius) -> None:
     )
     if radius.point is not None:
         z = radius.point
-        where = f"{z.real + 0.0:.3g}" if abs(z.imag) <= 1e-4 * abs(z) else f"{z + 0.0:.3g}"
-        label = f"{'minimizer' if radius.upper else 'mode at fault'} {where}"
+        name = "minimizer" if radius.converged else "best point found"
+        label = f"{name if radius.upper else 'mode at fault'} {format_number(z)}"
         ax.plot(z.real, z.imag, "o", ms=12, mfc="none", mec="red", mew=2, label=label)
 
 

@@ -70,6 +70,7 @@ def whole_window(points: Matrix, region: Region, *, is_real: bool) -> tuple[Span
     slowest = 1.0 if region is Region.OUTSIDE else moduli.min(initial=size)
     if size > 50 * slowest:
         damping = slowest if region is Region.OUTSIDE else _least_size(x, size)
+        y = np.append(y, [-size / 10, size / 10])  # A real spectrum needs some height too.
         return _logarithmic(x, min(damping, slowest)), _logarithmic(y, slowest)
     if region is Region.RIGHT and 0 < np.ptp(x) < extent / 10 and np.ptp(x) > 1e-9 * size:
         return _linear(x, np.ptp(x)), _linear(y, extent)  # Light damping needs a scale of its own.
