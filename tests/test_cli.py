@@ -354,12 +354,14 @@ def test_bad_data(refuse, arguments, data, cause):
     ("file", "content", "cause"),
     [
         ("in.mat", b"", "empty"),
-        ("in.mat", b"1 2\n3 4\n", "not a .mat file"),
-        ("in.mat", b"# Created by Octave 9.1.0\n", "-v7"),
-        ("in.mat", b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM", "-v7"),
-        ("in.npz", b"1 2\n3 4\n", "not a .npz file"),
-        ("in.npy", b"1 2\n3 4\n", "not a .npy file"),
-        ("in.doc", b"1 2\n3 4\n", "must end in"),
+        ("in.mat", b"# Created by Octave 9.1.0\n", "no numbers"),
+        ("in.mat", b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM", "truncated"),
+        ("in.mat", b"MATLAB 5.0 MAT-file", "truncated"),
+        ("in.mat", b"Octave-1-L\0\1\0\0\0A", "-v7"),
+        ("in.npz", b"PK\3\4\0\0", "truncated"),
+        ("in.npy", b"\x80\x04\x95\x05\0\0", "pickled"),
+        ("in.xls", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "save it as .xlsx"),
+        ("in.png", b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "neither text nor a known format"),
     ],
 )
 def test_foreign_files(refuse, file, content, cause):

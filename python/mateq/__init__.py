@@ -7,7 +7,8 @@ array([[2., 1.],
        [1., 2.]])
 """
 
-from mateq import gallery, majorants, powers
+from mateq import gallery, majorants, plots, powers
+from mateq._batch import solve_many
 from mateq._errors import (
     ConvergenceError,
     InputError,
@@ -17,6 +18,7 @@ from mateq._errors import (
     SingularEquationError,
     TooLargeError,
 )
+from mateq._files import load
 from mateq.analysis._condition import Condition
 from mateq.analysis._perturbation import PerturbationBound
 from mateq.analysis._solution import Solution
@@ -70,9 +72,12 @@ __all__ = [
     "controllability_radius",
     "detectability_radius",
     "gallery",
+    "load",
     "majorants",
     "observability_radius",
+    "plots",
     "powers",
+    "solve_many",
     "stability_radius",
     "stabilizability_radius",
     "surjectivity_radius",

@@ -62,6 +62,12 @@ class Form(Generic[Result]):
             return "missing A1, B1"
         return None
 
+    @property
+    def sole_matrix(self) -> str | None:
+        """The name of the matrix that states a problem all alone, if one does."""
+        first = next(iter(self._parameters))
+        return first if self.fault([first]) is None else None
+
     def __call__(self, data: Mapping[str, MatrixLike], **options: object) -> Result:
         arguments = {name: data[name] for name in self._parameters if name in data}
         for name in self._parameters.keys() & _TERM_LETTERS.keys():

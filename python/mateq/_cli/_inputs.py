@@ -2,20 +2,25 @@
 
 from argparse import ArgumentParser, RawDescriptionHelpFormatter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os.path import exists
 from pathlib import Path
 from typing import Any, Generic
 
 from mateq._cli._forms import INTEGER_OPTIONS, Form, Forms, Result
 from mateq._errors import InputError
-from mateq._files import MatrixFile
+from mateq._files import MatrixFile, Source
 from mateq._input import MatrixLike
 
 _USAGE = """\
 %(prog)s KIND FILE [options]
        %(prog)s KIND NAME=FILE[:VARIABLE] ... [options]
        %(prog)s KIND --model FILE [options]"""
+_TABLE_OPTIONS = """
+
+options behind a FILE, for a table that is ambiguous, as in B=b.csv:decimal=comma
+  :delimiter=comma|semicolon|tab|space|bar    :decimal=point|comma
+  :header=yes|no    :index=yes|no    :skip_rows=N"""
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,7 @@ def add_inputs(
     parser.epilog = "kinds and their data:\n" + "\n".join(
         f"  {name:<23}{kind}" for name, kind in kinds.items()
     )
+    parser.epilog += _TABLE_OPTIONS
     add = parser.add_argument
     add("kind", metavar="KIND", choices=kinds, help=f"the {noun}; see below")
     add(
@@ -44,8 +50,8 @@ def add_inputs(
         metavar="FILE",
         nargs="*",
         default=[],
-        help="a .mat or .npz file that has the matrices by name; or for each matrix "
-        "NAME=FILE or NAME=FILE:VARIABLE, from .mat, .npz or .npy",
+        help="a file that has the matrices by name, such as .mat, .npz or .xlsx; or for each "
+        "matrix NAME=FILE or NAME=FILE:VARIABLE, also from .npy, .mtx, .csv or other text",
     )
     add("--model", metavar="FILE", type=Path, help=f"a state-space model, {model_use}")
 
@@ -73,7 +79,7 @@ def load_inputs(
         if not paths:
             return _from_assignments(kind, takes, sources)
         if len(paths) == 1 and sources.keys() <= INTEGER_OPTIONS.keys():
-            return _from_file(kind, takes, MatrixFile(Path(paths[0]).expanduser()), sources)
+            return _from_file(kind, takes, paths[0], sources)
     raise InputError(
         "give the data in exactly one way: as one FILE, as NAME=FILE for each matrix, or as "
         f"--model FILE ({kind} takes {takes})"
@@ -88,13 +94,13 @@ def read_descriptor(model: MatrixFile) -> MatrixLike | None:
     return None if 0 in E.shape else E
 
 
-def load_start(source: str) -> tuple[MatrixLike, Path]:
-    """The matrix of --start FILE[:VARIABLE], and its file."""
-    if not source:
-        raise InputError("--start must be followed by a file")
-    path, variable = _split_source(source)
-    file = MatrixFile(path)
-    return file.read(variable or _default_variable("X", file, "--start ")), path
+def load_start(text: str, option: str = "--start") -> tuple[MatrixLike, Path]:
+    """The X of an option that takes FILE[:VARIABLE], and its file."""
+    if not text:
+        raise InputError(f"{option} must be followed by a file")
+    source = Source.parse(text)
+    file = MatrixFile(source)
+    return file.read(source.variable or _default_variable("X", file, f"{option} ")), source.path
 
 
 def _is_assignment(word: str) -> bool:
@@ -122,11 +128,18 @@ def _sources(kind: str, takes: Forms[Result], words: Sequence[str]) -> dict[str,
 
 
 def _from_file(
-    kind: str, takes: Forms[Result], file: MatrixFile, overrides: Mapping[str, str]
+    kind: str, takes: Forms[Result], text: str, overrides: Mapping[str, str]
 ) -> Inputs[Result]:
     """Integers from the command line take the place of those in the file."""
+    sole = takes.forms[0].sole_matrix
+    if sole is not None and Source.parse(text).variable is not None:
+        return _from_assignments(kind, takes, {sole: text})
+    file = MatrixFile(Path(text))
+    if sole is not None and file.only_matrix is not None and not takes.pick(file.names):
+        origin = f"{sole}={text}{f':{file.only_matrix}' if file.only_matrix else ''}"
+        return Inputs(takes.forms[0], {sole: file.read(file.only_matrix)}, origin, [file.path])
     names = takes.pick([*file.names, *overrides])
-    remedy = "Name each matrix as NAME=FILE:VARIABLE"
+    remedy = f"Name each matrix as NAME=FILE{'' if file.names == [''] else ':VARIABLE'}"
     if takes.may_be_model(file.names):
         remedy = "If it is a state-space model, use --model"
     form = _choose_form(kind, takes, names, f"{file.path} holds {file.contents}. {remedy}")
@@ -147,38 +160,31 @@ def _from_assignments(
 
 def _read(sources: Mapping[str, str]) -> tuple[dict[str, MatrixLike], list[Path]]:
     """The value of each name, and the files that were opened. An integer may stand for itself."""
-    files: dict[Path, MatrixFile] = {}
+    files: dict[Source, MatrixFile] = {}
     data: dict[str, MatrixLike] = {}
-    for name, source in sources.items():
-        path, variable = _split_source(source)
-        if name in INTEGER_OPTIONS and not exists(path):
+    for name, text in sources.items():
+        source = Source.parse(text)
+        if name in INTEGER_OPTIONS and not exists(source.path):
             try:
-                data[name] = float(source)
+                data[name] = float(text)
             except ValueError:
                 raise InputError(
-                    f"{name} must be an integer, or a file that has one, not {source!r}"
+                    f"{name} must be an integer, or a file that has one, not {text!r}"
                 ) from None
             continue
-        if path not in files:
-            files[path] = MatrixFile(path)
-        data[name] = files[path].read(variable or _default_variable(name, files[path], f"{name}="))
-    return data, list(files)
-
-
-def _split_source(source: str) -> tuple[Path, str | None]:
-    """FILE[:VARIABLE]. A colon may also belong to the path, as after a drive letter."""
-    path, _, variable = source.rpartition(":")
-    if Path(path).suffix and not exists(source) and Path(variable).name == variable:
-        return Path(path).expanduser(), variable
-    return Path(source).expanduser(), None
+        if (whole := replace(source, variable=None)) not in files:
+            files[whole] = MatrixFile(whole)
+        file = files[whole]
+        data[name] = file.read(source.variable or _default_variable(name, file, f"{name}="))
+    return data, [source.path for source in files]
 
 
 def _default_variable(name: str, file: MatrixFile, prefix: str) -> str:
     """`prefix` is what stands before the file on the command line."""
     if name in file.names:
         return name
-    if len(file.names) == 1:
-        return file.names[0]
+    if file.only_matrix is not None:
+        return file.only_matrix
     raise InputError(
         f"{file.path} has no variable {name}; it holds {file.contents}. "
         f"Choose one with {prefix}{file.path}:VARIABLE"

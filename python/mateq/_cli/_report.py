@@ -16,12 +16,16 @@ from mateq._cli._printing import (
     rounded_up,
     table,
 )
+from mateq.analysis._condition import Condition
 from mateq.analysis._solution import Solution, count_digits
 from mateq.equations._riccati import RiccatiSolution
 
 
 class Report:
-    """The figures of one solve. `origin` says where the data came from, `output` where X went."""
+    """The figures of one solve.
+
+    `origin` says where the data came from, `output` where X went, and `plot` where the picture did.
+    """
 
     def __init__(
         self,
@@ -30,51 +34,73 @@ class Report:
         origin: str,
         output: Path | None = None,
         sizes: Mapping[str, float] | None = None,
+        plot: Path | None = None,
     ) -> None:
         self._kind = kind
         self._solution = solution
         self._origin = origin
         self._output = output
         self._sizes = dict(sizes or {})
-        self._condition = solution.condition()
-        self._pole = _slowest_pole(solution, KINDS[kind].discrete)
+        self._plot = plot
 
     def as_text(self) -> str:
         """A table in ASCII, which every terminal can show."""
-        X, bound = self._solution.X, self._solution.error_bound
+        X = self._solution.X
         field = "complex" if np.iscomplexobj(X) else "real"
-        basis = "proven" if self._solution.proven else "not strictly proven"
         rows = {
             "equation": f"{self._kind}, {field}, X is {X.shape[0]} x {X.shape[1]}",
             "data": self._origin,
-            "accuracy": f"{count_digits(bound)} right",
-            "error bound": f"{_two_digits(bound)} of the largest entry of X, {basis}",
-            "condition": f"{self._condition.value:.3g}{self._shares()}",
-            "sep": f"{self._condition.sep:.3g}",
+            **self._accuracy_rows(),
+            **self._sensitivity_rows(),
         }
-        if self._pole is not None:
-            rows["slowest pole"] = _describe_pole(self._pole, KINDS[self._kind].discrete)
-        if self._sizes:
-            rows |= self._uncertainty_rows()
         if self._output is not None:
             rows["X saved to"] = str(self._output)
+        if self._plot is not None:
+            rows["plot saved to"] = str(self._plot)
         return table(rows)
 
     def as_json(self) -> str:
         """One object in strict JSON, which has no infinity: null stands for it."""
-        X, condition = self._solution.X, self._condition
-        fields: dict[str, object] = {
+        X = self._solution.X
+        fields = {
             "kind": self._kind,
             "n": len(X),
             "shape": X.shape,
-            "error_bound": self._solution.error_bound,
-            "proven": self._solution.proven,
+            **self._accuracy_fields(),
+            **self._sensitivity_fields(),
+        }
+        return json.dumps(fields, allow_nan=False)
+
+    def _accuracy_rows(self) -> dict[str, str]:
+        bound = self._solution.error_bound
+        basis = "proven" if self._solution.proven else "not strictly proven"
+        return {
+            "accuracy": f"{count_digits(bound)} right",
+            "error bound": f"{_two_digits(bound)} of the largest entry of X, {basis}",
+        }
+
+    def _accuracy_fields(self) -> dict[str, object]:
+        return {"error_bound": finite(self._solution.error_bound), "proven": self._solution.proven}
+
+    def _sensitivity_rows(self) -> dict[str, str]:
+        condition, discrete = self._solution.condition(), KINDS[self._kind].discrete
+        rows = {
+            "condition": f"{condition.value:.3g}{_shares(condition)}",
+            "sep": f"{condition.sep:.3g}",
+        }
+        if (pole := _slowest_pole(self._solution, discrete)) is not None:
+            rows["slowest pole"] = _describe_pole(pole, discrete)
+        return rows | self._uncertainty_rows() if self._sizes else rows
+
+    def _sensitivity_fields(self) -> dict[str, object]:
+        condition = self._solution.condition()
+        fields: dict[str, object] = {
             "condition": finite(condition.value),
             "relative": {name: finite(value) for name, value in condition.relative.items()},
             "sep": finite(condition.sep),
         }
-        if self._pole is not None:
-            fields["slowest_pole"] = point_as_json(self._pole)
+        if (pole := _slowest_pole(self._solution, KINDS[self._kind].discrete)) is not None:
+            fields["slowest_pole"] = point_as_json(pole)
         if self._sizes:
             bound = self._solution.perturbation_bound(self._sizes, relative=True)
             names = ("est1", "est2", "est3", "local", "non_local")
@@ -82,7 +108,7 @@ class Report:
             fields |= {name: finite(getattr(bound, name)) for name in names}
             fields["rigorous"] = bound.rigorous
             fields["tolerance"] = finite(self._solution.tolerance(self._sizes, relative=True))
-        return json.dumps(fields, allow_nan=False)
+        return fields
 
     def _uncertainty_rows(self) -> dict[str, str]:
         bound = self._solution.perturbation_bound(self._sizes, relative=True)
@@ -99,13 +125,14 @@ class Report:
             "tolerance": f"{rounded_down(tolerance, 3):g} times these sizes",
         }
 
-    def _shares(self) -> str:
-        """Each coefficient's part of the condition number, the largest first."""
-        total = self._condition.value
-        if not 0 < total < math.inf:
-            return ""
-        parts = sorted(self._condition.relative.items(), key=lambda part: -part[1])
-        return f" ({', '.join(f'{name} {_percent(value / total)}' for name, value in parts)})"
+
+def _shares(condition: Condition) -> str:
+    """Each coefficient's part of the condition number, the largest first."""
+    total = condition.value
+    if not 0 < total < math.inf:
+        return ""
+    parts = sorted(condition.relative.items(), key=lambda part: -part[1])
+    return f" ({', '.join(f'{name} {_percent(value / total)}' for name, value in parts)})"
 
 
 def _slowest_pole(solution: Solution, discrete: bool) -> complex | None:

@@ -1,19 +1,24 @@
 """`mateq solve`."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from functools import partial
 from inspect import signature
 from pathlib import Path
 from typing import Any
 
+from mateq._cli._check import CheckReport
 from mateq._cli._forms import INTEGER_OPTIONS
 from mateq._cli._inputs import add_inputs, load_start
 from mateq._cli._kinds import KINDS
-from mateq._cli._problem import load_problem
+from mateq._cli._plot import add_plot_option, check_plot, plot_solution
+from mateq._cli._problem import Problem, load_problem
 from mateq._cli._report import Report
 from mateq._cli._select import parse_selection
 from mateq._errors import InputError
-from mateq._files import check_destination, write_matrices
+from mateq._files import ENDINGS, Source, check_destination, write_matrices
 from mateq.analysis._perturbation import absolute_sizes
+from mateq.analysis._solution import Solution
 
 SUMMARY = "solve an equation whose matrices are in files"
 
@@ -29,7 +34,13 @@ def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--exponent", dest="s", metavar="S", help="power: the exponent; the same as s=S")
     add("--sign", metavar="SIGN", help="rational: +1 (the default) or -1; the same as sign=SIGN")
-    add("--output", metavar="FILE", type=Path, help="save X as .npy, .npz, .mat, .csv or .txt")
+    add("--output", metavar="FILE", type=Path, help=f"save X as {', '.join(ENDINGS)}")
+    add(
+        "--check",
+        metavar="FILE[:VARIABLE]",
+        help="assess an X from another program, from the variable X or the file's only one",
+    )
+    add_plot_option(parser)
     add("--json", action="store_true", help="print the report as one JSON object")
     add(
         "--method",
@@ -64,30 +75,51 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> str:
-    """Solves, saves X, and returns the report."""
-    kind, output = arguments.kind, arguments.output
+    """Solves or assesses, saves X and the plot, and returns the report."""
+    kind, output, plot, check = arguments.kind, arguments.output, arguments.plot, arguments.check
+    if check is not None and (clashes := _given(arguments, "output", "method", "start")):
+        raise InputError(f"--{next(iter(clashes))} does not go with --check, which computes no X")
     sizes, more_inputs = _split_sizes(arguments.uncertainty)
     inputs = [*arguments.inputs, *more_inputs]
     problem = load_problem(kind, inputs, arguments.model, _given(arguments, *INTEGER_OPTIONS))
     absolute_sizes(problem.equation.coefficients, sizes, True, "--uncertainty")  # Before the work.
-    options = _given(arguments, "method", "start", "select", "marginal")
-    for name in options:
-        if name not in signature(problem.equation.solve).parameters:
-            raise InputError(f"--{name} does not apply to {kind}")
-    files = list(problem.files)
-    if "select" in options:
-        options["select"] = parse_selection(options["select"])
-    if "start" in options:
-        options["start"], path = load_start(options["start"])
-        files.append(path)
+    work, files = _prepare(arguments, problem)
     if output is not None:
         check_destination(output, files)
-    solution = problem.equation.solve(**options)
-    report = Report(kind, solution, problem.origin, output, sizes)
+    if plot is not None:
+        check_plot(plot, files)
+    solution = work()
+    if check is None:
+        report = Report(kind, solution, problem.origin, output, sizes, plot)
+    else:
+        report = CheckReport(kind, solution, problem, check, sizes, plot)
     text = report.as_json() if arguments.json else report.as_text()
     if output is not None:
         write_matrices(output, {"X": solution.X})
+    if plot is not None:
+        plot_solution(plot, solution, sizes)
     return text
+
+
+def _prepare(arguments: Namespace, problem: Problem) -> tuple[Callable[[], Solution], list[Path]]:
+    """The call that gives the solution, and all the files that were read."""
+    is_check = arguments.check is not None
+    method: Callable[..., Solution] = (
+        problem.equation.assess if is_check else problem.equation.solve
+    )
+    options = _given(arguments, "method", "start", "select", "marginal")
+    for name in options:
+        if name not in signature(method).parameters:
+            raise InputError(
+                f"--{name} does not apply to {arguments.kind}{' with --check' * is_check}"
+            )
+    if "select" in options:
+        options["select"] = parse_selection(options["select"])
+    files = list(problem.files)
+    for option, text in _given(arguments, "start", "check").items():
+        options["X" if is_check else "start"], path = load_start(text, f"--{option}")
+        files.append(path)
+    return partial(method, **options), files
 
 
 def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
@@ -108,9 +140,7 @@ def _split_sizes(words: list[str]) -> tuple[dict[str, float], list[str]]:
         try:
             size = float(value)
         except ValueError:
-            if not sizes or not any(
-                Path(p).exists() for p in (word, value, value.rpartition(":")[0]) if p
-            ):
+            if not sizes or not any(Source.parse(p).path.exists() for p in (value, word) if p):
                 raise InputError(
                     f"--uncertainty takes NAME=SIZE, such as A=1e-4, not {word!r}"
                 ) from None

@@ -1,6 +1,16 @@
-"""Matrices in files. The ending names the format, and every failure is an InputError."""
+"""Matrices in files. Every failure is an InputError that names the file."""
 
+from mateq._files._load import load
 from mateq._files._read import MatrixFile
-from mateq._files._write import check_destination, write_matrices, written_whole
+from mateq._files._source import Source
+from mateq._files._write import ENDINGS, check_destination, write_matrices, written_whole
 
-__all__ = ["MatrixFile", "check_destination", "write_matrices", "written_whole"]
+__all__ = [
+    "ENDINGS",
+    "MatrixFile",
+    "Source",
+    "check_destination",
+    "load",
+    "write_matrices",
+    "written_whole",
+]

@@ -1,4 +1,4 @@
-"""MATLAB's formats, versions 4 to 7, through SciPy.
+"""MATLAB's formats 5 to 7, through SciPy.
 
 SciPy's compiled reader trusts the file: a damaged type code or sparse index crashes the process,
 and a file that is cut short just seems to have fewer variables. So the framing is checked first.
@@ -6,18 +6,31 @@ and a file that is cut short just seems to have fewer variables. So the framing 
 
 import struct
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
+from io import BytesIO
+from itertools import islice
 
 import scipy.io
 
-from mateq._errors import InputError
+from mateq._files._variables import (
+    Loader,
+    NoMatrix,
+    Opener,
+    Variables,
+    checked_sparse,
+    require_room,
+)
 from mateq._input import MatrixLike
+from mateq._memory import require_memory
 
 _HEADER_BYTES = 128
-_HDF5_VERSIONS = (b"\0\2IM", b"\2\0MI")
-_COMPRESSED = 15
+_ORDERS = {b"\0\1IM": "<", b"\1\0MI": ">"}
+_TAG_BYTES = 8
+_PREFIX_BYTES = 4096  # Room for the flags, the dimensions and the name.
+_CHUNK_BYTES = 2**14  # At most 16 MiB when unpacked.
+_MATRIX, _COMPRESSED = 14, 15
 _NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
 _SPARSE_CLASS = 5
 _MATRIX_CLASSES = range(5, 16)
@@ -25,55 +38,87 @@ _OBJECT_CLASS = 17
 _COMPLEX_FLAG = 0x800
 
 
-def index_mat(path: Path) -> dict[str, Callable[[], MatrixLike]]:
+@dataclass(frozen=True)
+class _Variable:
+    """What the start of a variable declares. `size` is in bytes, unpacked."""
+
+    name: str
+    array_class: int
+    is_complex: bool
+    shape: tuple[int, ...]
+    size: int
+
+
+def is_mat(head: bytes) -> bool:
+    """From a file's first bytes."""
+    return head[124:_HEADER_BYTES] in _ORDERS or head.startswith(b"MATLAB 5.0 MAT-file")
+
+
+def index_mat(opener: Opener) -> Variables:
     """A loader for each variable."""
-    with path.open("rb") as stream:
-        header = stream.read(_HEADER_BYTES)
-        if header.startswith(b"#"):
-            raise InputError("it is in Octave's text format; save it with -v7")
-        if header.startswith(b"\x89HDF") or header.endswith(_HDF5_VERSIONS):
-            raise InputError("it is in the HDF5 format of MATLAB 7.3; save it with -v7")
-        if 0 in header[:4]:  # Version 4 has only matrices, and its reader is safe.
-            names = [name for name in scipy.io.loadmat(str(path)) if not name.startswith("__")]
-            return {name: partial(_load, path, name, True) for name in names}
-        order = {b"IM": "<", b"MI": ">"}.get(header[-2:])
-        if order is None:
-            raise ValueError("no MATLAB header")
-        body = memoryview(stream.read())
-    return {
-        name: partial(_load, path, name, is_matrix)
-        for name, is_matrix in _variables(body, order)
-        if name
-    }
-
-
-def _load(path: Path, name: str, is_matrix: bool) -> MatrixLike:
-    if not is_matrix:
-        raise InputError("it is a struct, cell, text or object; save each matrix as a variable")
-    value: MatrixLike = scipy.io.loadmat(str(path), variable_names=[name])[name]
-    if getattr(value, "format", None) == "csc":
-        value.check_format(full_check=True)
-        if (value.indptr[1:] < value.indptr[:-1]).any():  # SciPy skips this when nnz is 0.
-            raise ValueError("the columns of a sparse matrix overlap")
-    return value
-
-
-def _variables(body: memoryview, order: str) -> Iterator[tuple[str, bool]]:
-    """The name of each variable, and whether it is a matrix. Raises if one is malformed."""
+    with opener() as stream:
+        require_memory(size := stream.seek(0, 2), f"holding its {size:,} bytes")
+        stream.seek(0)
+        header, body = stream.read(_HEADER_BYTES), memoryview(stream.read())
+    if (order := _ORDERS.get(header[124:])) is None:
+        raise ValueError("its header is incomplete")
+    variables: dict[str, Loader] = {}
     for code, data in _elements(body, order, alignment=1):
-        if code == _COMPRESSED:
-            _, data = next(_elements(memoryview(zlib.decompress(data)), order, alignment=1))
-        parts = list(_elements(data, order, alignment=8))
-        flags, _ = struct.unpack(order + "II", parts[0][1])
-        array_class = flags & 0xFF
-        # Flags, dimensions, name, contents; but an object has no dimensions.
-        name = bytes(parts[1 if array_class == _OBJECT_CLASS else 2][1]).decode("latin-1")
-        if array_class in _MATRIX_CLASSES:
-            codes = [code for code, _ in parts[3:]]
-            expected = (3 if array_class == _SPARSE_CLASS else 1) + bool(flags & _COMPLEX_FLAG)
-            if len(codes) != expected or not _NUMBER_TYPES.issuperset(codes):
-                raise ValueError(f"the variable {name!r} is malformed")
-        yield name, array_class in _MATRIX_CLASSES
+        is_packed = code == _COMPRESSED
+        variable = _describe_packed(data, order) if is_packed else _describe(data, len(data), order)
+        if variable.array_class not in _MATRIX_CLASSES:
+            variables[variable.name] = NoMatrix()
+        else:
+            variables[variable.name] = partial(_load, variable, header, data, is_packed)
+    variables.pop("", None)  # The workspace of function handles.
+    return variables
+
+
+def _describe(data: memoryview, size: int, order: str) -> _Variable:
+    # Flags, dimensions, name, contents; but an object has no dimensions.
+    parts = [part for _, part in islice(_elements(data, order, alignment=8), 3)]
+    flags, _ = struct.unpack(order + "II", parts[0])
+    is_object = flags & 0xFF == _OBJECT_CLASS
+    shape = () if is_object else struct.unpack(f"{order}{len(parts[1]) // 4}i", parts[1])
+    name = bytes(parts[1 if is_object else 2]).decode("latin-1")
+    return _Variable(name, flags & 0xFF, bool(flags & _COMPLEX_FLAG), shape, size)
+
+
+def _describe_packed(data: memoryview, order: str) -> _Variable:
+    """Unpacks it all but keeps only the start: the checksum is what vouches for the name."""
+    unpacker, prefix, size = zlib.decompressobj(), b"", 0
+    for start in range(0, len(data), _CHUNK_BYTES):
+        chunk = unpacker.decompress(data[start : start + _CHUNK_BYTES])
+        prefix += chunk[: _PREFIX_BYTES - len(prefix)]
+        size += len(chunk)
+        if (
+            size >= _TAG_BYTES
+            and size > 2 * _TAG_BYTES + struct.unpack_from(order + "II", prefix)[1]
+        ):
+            raise ValueError("a variable is longer than it declares")
+    if not unpacker.eof:
+        raise ValueError("it ends inside a variable")
+    return _describe(memoryview(prefix)[_TAG_BYTES:], size, order)
+
+
+def _load(variable: _Variable, header: bytes, data: memoryview, is_packed: bool) -> MatrixLike:
+    require_room(variable.shape, is_complex=variable.is_complex)
+    require_memory(3 * variable.size, f"unpacking its {variable.size:,} bytes")
+    order = _ORDERS[header[124:]]
+    if is_packed:
+        _, data = next(_elements(memoryview(zlib.decompress(data)), order, alignment=1))
+    codes = [code for code, _ in _elements(data, order, alignment=8)][3:]
+    expected = (3 if variable.array_class == _SPARSE_CLASS else 1) + variable.is_complex
+    if len(codes) != expected or not _NUMBER_TYPES.issuperset(codes):
+        raise ValueError("the variable is malformed")
+    alone = b"".join([header, struct.pack(order + "II", _MATRIX, len(data)), data])
+    return load_variable(alone, variable.name)
+
+
+def load_variable(data: bytes, name: str) -> MatrixLike:
+    """From the bytes of a file, in format 4 to 7, whose framing has been checked."""
+    value = scipy.io.loadmat(BytesIO(data))[name]  # type: ignore[arg-type]
+    return checked_sparse(value) if hasattr(value, "toarray") else value
 
 
 def _elements(data: memoryview, order: str, *, alignment: int) -> Iterator[tuple[int, memoryview]]:

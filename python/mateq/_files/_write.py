@@ -3,40 +3,23 @@
 import os
 import shutil
 import uuid
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
-import numpy as np
 import scipy.io
 
 from mateq._errors import InputError
+from mateq._files._excel import import_openpyxl
+from mateq._files._writers import NAMED, UNNAMED
 from mateq._matrices import Matrix
 
-
-def _write_text(stream: IO[bytes], X: Matrix, *, separator: str) -> None:
-    """Each entry as the shortest decimal that reads back to it; complex ones as 1.5+2.0j."""
-    entry = "{0.real}{0.imag:+}j" if np.iscomplexobj(X) else "{0}"
-    for row in X:
-        stream.write(f"{separator.join(map(entry.format, row.tolist()))}\n".encode())
-
-
-_UNNAMED: dict[str, Callable[[Any, Matrix], None]] = {
-    ".npy": np.save,
-    ".csv": partial(_write_text, separator=","),
-    ".txt": partial(_write_text, separator=" "),
-}
-_NAMED: dict[str, Callable[[Any, dict[str, Any]], None]] = {
-    ".npz": lambda stream, matrices: np.savez(stream, **matrices),
-    ".mat": scipy.io.savemat,
-}
-_ENDINGS = (".npy", ".npz", ".mat", ".csv", ".txt")
+ENDINGS = (*UNNAMED, *NAMED)
 
 
 def check_destination(
-    path: Path, inputs: Iterable[Path], count: int = 1, *, endings: Collection[str] = _ENDINGS
+    path: Path, inputs: Iterable[Path], count: int = 1, *, endings: Collection[str] = ENDINGS
 ) -> None:
     """Raises InputError if `path` cannot take `count` matrices or is an input, by any name.
 
@@ -45,8 +28,10 @@ def check_destination(
     with _explained(path):
         if path.suffix.lower() not in endings:
             raise InputError(f"its name must end in one of {', '.join(endings)}")
-        if count > 1 and path.suffix.lower() not in _NAMED:
-            raise InputError(f"to hold {count} matrices its name must end in {' or '.join(_NAMED)}")
+        if count > 1 and path.suffix.lower() not in NAMED:
+            raise InputError(f"to hold {count} matrices its name must end in {' or '.join(NAMED)}")
+        if path.suffix.lower() == ".xlsx":
+            import_openpyxl()
         target = Path(os.path.realpath(path))
         if not target.parent.is_dir():
             raise InputError(f"there is no directory {target.parent}")
@@ -65,10 +50,10 @@ def check_destination(
 def write_matrices(path: Path, matrices: Mapping[str, Matrix]) -> None:
     """Saves them, under their names where the format has names, to a checked destination."""
     with written_whole(path) as stream:
-        if (ending := path.suffix.lower()) in _NAMED:
-            _NAMED[ending](stream, dict(matrices))
+        if (ending := path.suffix.lower()) in NAMED:
+            NAMED[ending](stream, dict(matrices))
         else:
-            _UNNAMED[ending](stream, *matrices.values())
+            UNNAMED[ending](stream, *matrices.values())
 
 
 @contextmanager
@@ -100,4 +85,5 @@ def _explained(path: Path) -> Iterator[None]:
         yield
     except (InputError, OSError, scipy.io.matlab.MatWriteError) as error:
         reason = getattr(error, "strerror", None) or error
-        raise InputError(f"cannot write {path}: {reason}") from None
+        kind = type(error) if isinstance(error, InputError) else InputError
+        raise kind(f"cannot write {path}: {reason}") from None

@@ -1,0 +1,122 @@
+"""Telling a file's format by its content, since endings such as .mat and .dat say little."""
+
+import bz2
+import gzip
+import lzma
+import re
+from collections.abc import Callable
+from functools import partial
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+from zipfile import ZipFile
+
+from mateq._errors import InputError
+from mateq._files._decode import decode
+from mateq._files._delimited import read_delimited
+from mateq._files._excel import index_workbook
+from mateq._files._hdf5 import index_hdf5, is_hdf5
+from mateq._files._layout import Layout
+from mateq._files._lines import content_lines
+from mateq._files._market import is_market, read_market
+from mateq._files._matlab import index_mat, is_mat
+from mateq._files._matlab4 import index_mat4, is_mat4
+from mateq._files._numpy import index_npy, index_npz
+from mateq._files._octave import index_octave, is_octave
+from mateq._files._script import index_script, is_script
+from mateq._files._variables import Opener, Variables
+from mateq._memory import require_memory
+
+_HEAD_BYTES = 1024
+_CHUNK_BYTES = 2**22
+_TEXT_COPIES = 8  # The bytes, the text, its lines, and an object for each entry.
+_UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_FOREIGN = {
+    rb"\x80[\x02-\x05]": "it holds pickled Python objects, which are never loaded; use numpy.save",
+    rb"\xd0\xcf\x11\xe0": "it is an old .xls workbook, or has a password; save it as .xlsx or .csv",
+    rb"Octave-1-[LB]": "it is in Octave's binary format; save it with -v7 or -text",
+    rb"%PDF-|\{\\rtf": "it is a document; save the numbers as plain text",
+}
+
+
+def index_file(path: Path, layout: Layout) -> Variables:
+    """A loader for each variable."""
+    opener = _unpacked(_opener(path))
+    head = _head(opener)
+    if not head:
+        raise InputError("it is empty")
+    for signature, reason in _FOREIGN.items():
+        if re.match(signature, head):
+            raise InputError(reason)
+    if head.startswith(b"\x93NUMPY"):
+        return index_npy(opener)
+    if head.startswith((b"PK\3\4", b"PK\5\6")):
+        return _index_archive(opener, layout)
+    if is_hdf5(head):
+        return index_hdf5(opener)
+    if is_mat(head):
+        return index_mat(opener)
+    if is_mat4(head):
+        return index_mat4(opener)
+    return _index_text(opener, layout)
+
+
+def _opener(path: Path) -> Opener:
+    if path.is_dir():
+        raise InputError("it is a directory")
+    if path.is_fifo():  # A pipe can be read only once.
+        return partial(BytesIO, path.read_bytes())
+    if path.exists() and not path.is_file():
+        raise InputError("it is a device, not a file")
+    return lambda: path.open("rb")
+
+
+def _head(opener: Opener) -> bytes:
+    with opener() as stream:
+        return stream.read(_HEAD_BYTES)
+
+
+def _unpacked(opener: Opener) -> Opener:
+    head = _head(opener)
+    for signature, unpack in _UNPACKERS.items():
+        if re.match(signature, head):
+            # These formats declare no size that can be trusted, so a first pass only counts.
+            with opener() as stream, unpack(stream) as content:
+                while content.read(_CHUNK_BYTES):
+                    size = content.tell()
+                    require_memory(_TEXT_COPIES * size, f"unpacking {size:,} bytes or more")
+                content.seek(0)
+                return partial(BytesIO, content.read())
+    return opener
+
+
+def _index_archive(opener: Opener, layout: Layout) -> Variables:
+    with opener() as stream, ZipFile(stream) as archive:
+        members = archive.namelist()
+    if "xl/workbook.xml" in members:
+        return index_workbook(opener, layout)
+    if not members or any(member.endswith(".npy") for member in members):
+        return index_npz(opener)
+    raise InputError(
+        "it is a zip archive, but neither .npz nor .xlsx; unpack it, or save it as .xlsx or .csv"
+    )
+
+
+def _index_text(opener: Opener, layout: Layout) -> Variables:
+    with opener() as stream:
+        size = stream.seek(0, 2)
+        require_memory(_TEXT_COPIES * size, f"parsing {size:,} bytes of text")
+        stream.seek(0)
+        lines = decode(stream.read())
+    if is_market(lines):
+        return {"": partial(read_market, lines)}
+    if is_octave(lines):
+        return index_octave(lines)
+    content = content_lines(lines, layout.skip_rows)
+    if is_script(content):
+        return index_script(content, layout)
+    return {"": partial(read_delimited, content, layout)}

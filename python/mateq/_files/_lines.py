@@ -1,0 +1,44 @@
+"""The lines of a text that are not blank or comments."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+# A spreadsheet's #DIV/0! or #N/A, in any language, or the #### of a narrow column, is an entry.
+_ERROR = r"#(?:[A-Z¡¿][^\s,;a-z]*[!?]|N/?[ABDV]|#{2,}(?=[,;\t] *[-+.\d]))(?=$|[\s,;\"])"
+_COMMENT = re.compile(rf'(?!"?{_ERROR})(?:"?[#%]|//|!|```|~~~)')
+# Words have to follow, since "5 %" is a percentage.
+_REMARK = re.compile(
+    rf"(?<=[\d.,;ij\[\])'])(?:\s*(?!{_ERROR})#(?!##)|\s+[%!]|(?<!\d)%|\s*//)(?=.*[^\W\d])"
+)
+
+
+class Line(NamedTuple):
+    """Its number in the file, from 1, and its text."""
+
+    number: int
+    text: str
+
+
+def content_lines(lines: Sequence[str], skip: int) -> list[Line]:
+    """Without the first `skip` lines, comments of any common kind, and Markdown's fences."""
+    content, depth = [], 0
+    for number, text in enumerate(lines[skip:], skip + 1):
+        stripped = text.strip()
+        if stripped in ("%{", "#{"):  # The block comments of MATLAB and Octave.
+            depth += 1
+        elif depth:
+            depth -= stripped in ("%}", "#}")
+        elif stripped and not _COMMENT.match(stripped):
+            content.append(Line(number, _without_remark(text)))
+    return content
+
+
+def _without_remark(text: str) -> str:
+    if any(mark in text for mark in "#%!/"):
+        for found in _REMARK.finditer(text):
+            before = text[: found.start()]
+            # In a header, which has no digit so far, the mark is part of a name: "x,% change".
+            if before.count('"') % 2 == 0 and re.search(r"(?<!\w)\d|[\[\]=]", before):
+                return before
+    return text

@@ -1,0 +1,108 @@
+"""Matrix Market.
+
+Not through SciPy, whose reader takes 1.5D+02 for 1.5 and 2,5 for 2, and fills a symmetric array
+that is cut short with zeros.
+"""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mateq._errors import InputError
+from mateq._files._coordinates import read_positions, read_records
+from mateq._files._lines import Line, content_lines
+from mateq._files._numbers import quoted
+from mateq._files._variables import require_room
+from mateq._matrices import Matrix
+
+_START = re.compile(r"\s*%+ ?MatrixMarket\s", re.IGNORECASE)
+_BANNER = re.compile(
+    r".*market\s+matrix\s+(array|coordinate)\s+(real|double|(?:unsigned-)?integer|complex|pattern)"
+    r"\s+(general|symmetric|skew-symmetric|hermitian)\s*"
+)
+
+
+def is_market(lines: Sequence[str]) -> bool:
+    """Whether the text has the banner."""
+    return _banner(lines) is not None
+
+
+def read_market(lines: Sequence[str]) -> Matrix:
+    """The whole matrix. Entries at one position add up, as they do for SciPy."""
+    banner = _banner(lines) or Line(1, "")
+    kind = _BANNER.fullmatch(banner.text.lower())
+    if kind is None or kind.group(1, 2) == ("array", "pattern"):
+        raise InputError(f"line {banner.number} names no kind of Matrix Market matrix")
+    storage, field, symmetry = kind.groups()
+    is_array = storage == "array"
+    content = content_lines(lines, 0)
+    if not content:
+        raise InputError("it is truncated: it has no line of sizes")
+    m, n, *declared = _sizes(content[0], 2 if is_array else 3)
+    if symmetry != "general" and m != n:
+        raise InputError(f"line {content[0].number}: a {symmetry} matrix cannot be {m} x {n}")
+    require_room((m, n), is_complex=field == "complex")
+    width = {"pattern": 0, "complex": 2}.get(field, 1)
+    body = content[1:]
+    if is_array:
+        gap = int(symmetry == "skew-symmetric")
+        count = m * n if symmetry == "general" else n * (n + 1) // 2 - gap * n
+        values = _values(read_records(body, count, width))
+        if symmetry == "general":
+            return values.reshape((m, n), order="F")
+        columns, rows = np.triu_indices(n, gap)
+    else:
+        records = read_records(body, declared[0], 2 + width)
+        rows, columns = read_positions(records, body, (m, n))
+        values = _values(records[:, 2:])
+    matrix = np.zeros((m, n), values.dtype)
+    np.add.at(matrix, (rows, columns), values)
+    if symmetry != "general":
+        _mirror(matrix, rows, columns, symmetry, body)
+    return matrix
+
+
+def _banner(lines: Sequence[str]) -> Line | None:
+    for number, text in enumerate(lines, 1):
+        if _START.match(text):
+            return Line(number, text)
+        if text.strip()[:1].isdigit():
+            break
+    return None
+
+
+def _sizes(line: Line, count: int) -> list[int]:
+    words = line.text.split()
+    if len(words) != count or not all(word.isdecimal() for word in words):
+        raise InputError(f"line {line.number} must have {count} sizes, not {quoted(line.text)}")
+    return [int(word) for word in words]
+
+
+def _values(parts: Matrix) -> Matrix:
+    """From no column (a pattern), one, or the real and the imaginary one."""
+    if np.iscomplexobj(parts):
+        raise InputError("a complex entry must be two numbers, its real and its imaginary part")
+    if parts.shape[1] == 0:
+        return np.ones(len(parts))
+    return np.ascontiguousarray(parts).view(complex if parts.shape[1] == 2 else float).ravel()
+
+
+def _mirror(
+    matrix: Matrix,
+    rows: NDArray[np.intp],
+    columns: NDArray[np.intp],
+    symmetry: str,
+    lines: Sequence[Line],
+) -> None:
+    """Fills in the other triangle. Where the file has that too, it must agree."""
+    values = matrix[rows, columns]
+    images = {"skew-symmetric": -values, "hermitian": values.conj()}.get(symmetry, values)
+    given = np.zeros(matrix.shape, bool)
+    given[rows, columns] = True
+    clashes = given[columns, rows] & (matrix[columns, rows] != images) & ~np.isnan(values)
+    if clashes.any():
+        number, text = lines[int(np.argmax(clashes))]
+        raise InputError(f"line {number}: with {quoted(text.strip())} it is not {symmetry}")
+    matrix[columns, rows] = images
