@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 from fractions import Fraction
 from pathlib import Path
 
@@ -151,7 +152,8 @@ def test_an_infinite_radius_saves_nothing(rows, fields):
 @pytest.mark.parametrize(
     ("name", "start"), [("map.PNG", b"\x89PNG"), ("map.svg", b"<?xml"), ("map.pdf", b"%PDF")]
 )
-def test_plot(fields, name, start):
+def test_a_plot_needs_no_pyplot(fields, monkeypatch, name, start):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     assert fields(f"detectability system.npz --plot {name}")["plot"] == name
     assert Path(name).read_bytes().startswith(start)
 

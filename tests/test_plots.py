@@ -294,15 +294,9 @@ def test_bad_input_leaves_no_figure_open(call, cause):
     assert not plt.get_fignums()
 
 
-def test_matplotlib_is_loaded_late_and_the_command_line_needs_no_pyplot(tmp_path):
-    np.save(tmp_path / "A.npy", [[-1.0]])
-    program = (
-        "import sys, mateq.plots; from mateq._cli import main;"
-        "assert 'matplotlib' not in sys.modules;"
-        "assert main('radius stability A=A.npy --plot map.png'.split()) == 0;"
-        "assert 'matplotlib.pyplot' not in sys.modules"
-    )
-    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True, capture_output=True)
+def test_importing_does_not_load_matplotlib():
+    program = "import sys, mateq.plots, mateq._cli; sys.exit('matplotlib' in sys.modules)"
+    subprocess.run([sys.executable, "-c", program], check=True)
 
 
 def test_without_matplotlib(monkeypatch, tmp_path):

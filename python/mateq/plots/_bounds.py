@@ -123,7 +123,7 @@ def _why_no_curve(
         return "X is zero, so relative bounds are infinite."
     if np.isfinite(local).any():
         return "The bounds are too large or too small to draw."
-    return "The bounds are infinite: the solution is critical, or not known well enough."
+    return "The bounds are infinite: the solution is missing, critical, or not known well enough."
 
 
 def _size_label(unit: Mapping[str, float], relative: bool) -> str:
