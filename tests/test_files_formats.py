@@ -253,6 +253,11 @@ def test_typed_matrix_market(text, expected):
         assert_same(mateq.load("m.mtx"), expected)
 
 
+def test_coordinates_without_their_banner():
+    Path("m.mtx").write_text("2 2 2\n1 1 5\n2 2 6")
+    refused("m.mtx", "banner")
+
+
 # Workbooks
 
 

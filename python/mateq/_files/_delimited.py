@@ -5,10 +5,11 @@ import re
 from collections.abc import Sequence
 
 from mateq._errors import InputError
+from mateq._files._brackets import read_brackets
 from mateq._files._delimiter import find_delimiter
 from mateq._files._layout import Layout, setting
 from mateq._files._lines import Line
-from mateq._files._numbers import UNIT, UNSIGNED, join_complex, quoted
+from mateq._files._numbers import EMPTY_CELL, UNIT, UNSIGNED, join_complex, quoted
 from mateq._files._rows import Row
 from mateq._files._table import read_table
 from mateq._matrices import Matrix
@@ -26,6 +27,8 @@ def read_delimited(lines: Sequence[Line], layout: Layout) -> Matrix:
     delimiter = layout.delimiter
     if lines and (declared := _DECLARATION.fullmatch(lines[0].text.strip(" "))):  # As for Excel.
         delimiter, lines = delimiter or declared[1], lines[1:]
+    if delimiter is None and len(lines) == 1 and _is_matlab_line(lines[0].text):
+        return read_brackets(f"[{lines[0].text}]", lines[0].number, layout)
     lines = [Line(n, _tidied(text, delimiter)) for n, text in lines if not _RULE.fullmatch(text)]
     # No-break spaces group digits; but pasted from a web page, they stand for any blank.
     if any("\xa0" in text and _UNBROKEN_BLANK.search(text) for _, text in lines if _is_row(text)):
@@ -35,11 +38,20 @@ def read_delimited(lines: Sequence[Line], layout: Layout) -> Matrix:
         if delimiter == " ":
             _refuse_loose_imaginary_parts(lines)
     rows = [_split(line, delimiter) for line in lines]
+    if len(rows) == 1 and delimiter in ",;" and any(rows[0].cells) and not rows[0].cells[0]:
+        # With no other line, nothing shows that this is a margin.
+        raise InputError(f"{_place(rows[0].number, 1)}: {EMPTY_CELL}")
     return read_table(rows, layout, _place, "," if delimiter == ";" else ".")
 
 
 def _place(line: int, column: int | None) -> str:
     return f"line {line}" if column is None else f"line {line}, column {column}"
+
+
+def _is_matlab_line(text: str) -> bool:
+    """Such as `1 2; 3 4`, whose blanks do not group thousands as those of `1 200; 3 400` may."""
+    rows = text.strip("; ").split(";")
+    return len(rows) > 1 and all(re.search(r"\d,? +(?!\d{3})[-+]?\d", row) for row in rows)
 
 
 def _is_row(text: str) -> bool:
@@ -57,7 +69,7 @@ def _split(line: Line, delimiter: str) -> Row:
     if delimiter != ";":
         text = text.rstrip("; ")  # The end of a row in MATLAB.
     if text.strip() == '""':  # How a single column marks a missing value.
-        raise InputError(f"line {number}: the cell is empty; write 0 for a zero")
+        raise InputError(f"line {number}: {EMPTY_CELL}")
     is_quoted = '"' in text
     if delimiter == " ":
         words = _WORD.findall(text) if is_quoted or "\xa0" in text else text.split()
@@ -66,7 +78,8 @@ def _split(line: Line, delimiter: str) -> Row:
         cells = _split_quoted(line._replace(text=text), delimiter)
     else:
         cells = [cell.strip() for cell in text.split(delimiter)]
-    return Row(number, cells, text.startswith('"') and text.count('"') == 2)
+    quoted_label = text.startswith('"') and text.count('"') == 2
+    return Row(number, cells, quoted_label, indented=delimiter == " " and text.startswith(" "))
 
 
 def _split_quoted(line: Line, delimiter: str) -> list[str]:

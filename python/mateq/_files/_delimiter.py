@@ -13,6 +13,7 @@ _QUOTED = re.compile(r'"[^"]*"')
 _WORDLESS = re.compile(r'(?=.*\d)[-+\d\s.,;|()"*eEdDijIJ]*')
 _BLANK_BETWEEN_NUMBERS = re.compile(r"[\d.)ij] +[-+(]?[\d.]")
 _THOUSANDS_BLANK = re.compile(r"(?<=\d) (?=\d{3}(?!\d))")
+_SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}(?: \d{3})+(?:,\d+)?")
 _FRACTION = r"\d+(?:[eEdD][+-]?\d+)?"
 _COMMA_NUMBER = re.compile(rf"([+-]?\d+)(?:,({_FRACTION}))?")
 _COMMA_COMPLEX = re.compile(rf"\(?[+-]?\d+,{_FRACTION}[+-]\d+,{_FRACTION}{UNIT}\)?")
@@ -41,11 +42,15 @@ def find_delimiter(lines: Sequence[Line], decimal: str | None) -> str:
         return " "
     if any("." in text or re.search(r",\S*,|^,", text) for text in texts):
         return ","
+    _refuse_blanks_that_may_group(rows)
     if all(map(_COMMA_COMPLEX.fullmatch, texts)) or any(map(_BLANK_BETWEEN_NUMBERS.search, texts)):
         return " "
-    if any(re.fullmatch(r"[^,]*,(?! )[^,]+", line.text) for line in _headers(lines, rows)):
+    above = "".join(line.text for line in _headers(lines, rows)).strip()
+    if re.fullmatch(r"[^,]*,(?! )[^,]+", above):
         return ","
-    return _one_column_or_two(rows, texts)
+    return _one_column_or_two(
+        rows, texts, has_one_name=len(above.split()) == 1 and "," not in above
+    )
 
 
 def _headers(lines: Sequence[Line], rows: Sequence[Line]) -> list[Line]:
@@ -71,22 +76,32 @@ def _refuse_commas_of_both_kinds(rows: Sequence[Line], decimal: str | None) -> N
                 )
 
 
-def _one_column_or_two(rows: Sequence[Line], texts: Sequence[str]) -> str:
+def _refuse_blanks_that_may_group(rows: Sequence[Line]) -> None:
+    """As in a column of `1 234,5`."""
+    spaced = [line for line in rows if " " in line.text.strip()]
+    if spaced and all(_SPACED_THOUSANDS.fullmatch(line.text.strip()) for line in spaced):
+        raise InputError(
+            f"line {spaced[0].number} is ambiguous: {quoted(spaced[0].text)} may be one number or "
+            f"several. For one, take out the blanks; for several, give {setting(delimiter=' ')}"
+        )
+
+
+def _one_column_or_two(rows: Sequence[Line], texts: Sequence[str], *, has_one_name: bool) -> str:
     """For lines such as `1,5`, with at most one comma and no point."""
     matches = [found for text in texts if (found := _COMMA_NUMBER.fullmatch(text))]
     if len(matches) < len(texts):
         return ","
     tails = [found[2] for found in matches if found[2]]
-    if any(re.match(r"0\d", tail) for tail in tails):
-        return " "  # Nobody writes the whole number 05.
-    if len(tails) == len(texts) and not any(";" in line.text for line in rows):
-        fractional = [tail for tail in tails if not tail.endswith("0")]
-        if len(tails) == 2:
-            # The 2 x 2 matrix, unless it looks like 1,5 and 2,25, or like 1,234.
-            if not all(t.endswith("5") for t in tails) and all(len(t) < 3 for t in fractional):
-                return ","
-        elif "0" in tails and all(len(tail) == 1 and tail != "5" for tail in fractional):
-            return ","  # A spreadsheet writes 1 for 1,0.
+    if any(re.match(r"0\d|\d{14}", tail) for tail in tails):
+        return " "  # No whole number is written 05, or with all the digits of a double.
+    hints_at_decimals = (
+        has_one_name
+        or len(tails) < len(texts)
+        or any(found[1] == "-0" for found in matches)
+        or any(";" in line.text for line in rows)
+    )
+    if not hints_at_decimals and _are_whole_numbers(tails):
+        return ","
     line = next(line for line in rows if "," in line.text)
     lone = [row.number for row in rows if "," not in row.text]
     reading = f"two entries, which makes line {lone[0]} ragged" if lone else "two entries"
@@ -94,3 +109,14 @@ def _one_column_or_two(rows: Sequence[Line], texts: Sequence[str]) -> str:
         f"line {line.number} is ambiguous: {quoted(line.text.strip())} may be one number with a "
         f"decimal comma, or {reading}. Give {setting(decimal=',')} or {setting(delimiter=',')}"
     )
+
+
+def _are_whole_numbers(tails: Sequence[str]) -> bool:
+    """Whether what follows the commas is the second column of an everyday integer matrix."""
+    unround = [tail for tail in tails if not tail.endswith("0")]
+    if len(tails) == 2:  # The 2 x 2 matrix, unless it looks like 1,5 and 2,25, or like 1,234.
+        return not all(t.endswith("5") for t in tails) and all(len(t) < 3 for t in unround)
+    if len(tails) > 2 and not unround:  # More likely 1,0 and 2,0 than a column of zeros.
+        return False
+    # A spreadsheet would write 1 for 1,0.
+    return "0" in tails and all(len(tail) == 1 and tail != "5" for tail in unround)

@@ -18,7 +18,7 @@ from mateq._files._excel import index_workbook
 from mateq._files._hdf5 import index_hdf5, is_hdf5
 from mateq._files._layout import Layout
 from mateq._files._lines import content_lines
-from mateq._files._market import is_market, read_market
+from mateq._files._market import is_market, read_market, refuse_lost_banner
 from mateq._files._matlab import index_mat, is_mat
 from mateq._files._matlab4 import index_mat4, is_mat4
 from mateq._files._numpy import index_npy, index_npz
@@ -62,7 +62,7 @@ def index_file(path: Path, layout: Layout) -> Variables:
         return index_mat(opener)
     if is_mat4(head):
         return index_mat4(opener)
-    return _index_text(opener, layout)
+    return _index_text(opener, layout, path.name.lower())
 
 
 def _opener(path: Path) -> Opener:
@@ -106,7 +106,7 @@ def _index_archive(opener: Opener, layout: Layout) -> Variables:
     )
 
 
-def _index_text(opener: Opener, layout: Layout) -> Variables:
+def _index_text(opener: Opener, layout: Layout, name: str) -> Variables:
     with opener() as stream:
         size = stream.seek(0, 2)
         require_memory(_TEXT_COPIES * size, f"parsing {size:,} bytes of text")
@@ -117,6 +117,8 @@ def _index_text(opener: Opener, layout: Layout) -> Variables:
     if is_octave(lines):
         return index_octave(lines)
     content = content_lines(lines, layout.skip_rows)
+    if name.endswith((".mtx", ".mtx.gz")):
+        refuse_lost_banner(content)
     if is_script(content):
         return index_script(content, layout)
     return {"": partial(read_delimited, content, layout)}

@@ -9,7 +9,7 @@ from mateq._files._numbers import is_number, quoted
 from mateq._files._rows import Place, Row, is_label
 
 _WHOLE = re.compile(r"[+-]?[0-9]+")
-_INDEX_NAME = re.compile(r"(?i)index|idx|id|row|no\.?|nr\.?|unnamed: 0")
+_INDEX_NAME = re.compile(r"(?i)index|idx|id|no\.?|nr\.?|unnamed: 0")
 _NUMBERED_NAME = re.compile(r"(\D+)\d+\]?")
 
 
@@ -30,7 +30,7 @@ def has_header(captions: Sequence[Row], rows: Sequence[Row], layout: Layout, pla
     if len(first) == width - 1 or not first[0] or (is_label(first[0]) and not is_labelled):
         if is_labelled and (not first[0] or _counts(names, 0)):
             return True
-        if len(first) == width - 1 and width == 2:
+        if len(first) == width - 1 and width == 2 and not rows[0].indented:
             return False  # As likely a ragged row.
         if _counts(names, 0) and _counts(labels, 0):
             return True
@@ -73,7 +73,9 @@ def has_index(headers: Sequence[Row], rows: Sequence[Row], layout: Layout, place
     verdict = _is_numbering(labels, rest, by_row=False)
     if verdict and corners:  # A column with a name of its own is not dropped unasked.
         verdict = None
-    if verdict is False and short and is_counter and len(rows) > 1 and len(rows) != width:
+    if short and headers[-1].indented and not rows[0].indented and _counts(labels, 0):
+        verdict = True if width > 2 else verdict or None  # One word may be a centred title.
+    elif verdict is False and short and is_counter and len(rows) not in (1, width):
         verdict = None
     if verdict is None:
         raise InputError(
@@ -103,7 +105,7 @@ def _is_numbering(
         # A program that writes 2.0 would not write 0 and 1 for entries.
         spells_out = any(cell.endswith((".0", ",0")) for row in rest for cell in row)
         return True if depth != count and count > (1 if spells_out else 2) else None
-    return None if depth != count and (count > 2 or (count, depth) == (2, 3)) else False
+    return None if depth != count and count > 1 else False
 
 
 def _counts(cells: Sequence[str], start: int) -> bool:

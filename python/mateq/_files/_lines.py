@@ -7,9 +7,10 @@ from typing import NamedTuple
 # A spreadsheet's #DIV/0! or #N/A, in any language, or the #### of a narrow column, is an entry.
 _ERROR = r"#(?:[A-Z¡¿][^\s,;a-z]*[!?]|N/?[ABDV]|#{2,}(?=[,;\t] *[-+.\d]))(?=$|[\s,;\"])"
 _COMMENT = re.compile(rf'(?!"?{_ERROR})(?:"?[#%]|//|!|```|~~~)')
-# Words have to follow, since "5 %" is a percentage.
 _REMARK = re.compile(
-    rf"(?<=[\d.,;ij\[\])'])(?:\s*(?!{_ERROR})#(?!##)|\s+[%!]|(?<!\d)%|\s*//)(?=.*[^\W\d])"
+    r"\s*#\s|(?<=\])\s*[%#]|(?<=\];)\s*[%#]|(?<=;)\s+%"
+    # Otherwise words have to follow: "5 %" is a percentage, and 1.#INF an infinity.
+    rf"|(?:\s+(?!{_ERROR})[#%!]|\s*//|(?<=[;\[])%)(?=.*(?:[^\W\d]{{2}}|\s[^\W\d]))"
 )
 
 

@@ -17,16 +17,23 @@ from mateq._files._numbers import quoted
 from mateq._files._variables import require_room
 from mateq._matrices import Matrix
 
-_START = re.compile(r"\s*%+ ?MatrixMarket\s", re.IGNORECASE)
+_START = re.compile(r".*% ?MatrixMarket\s+(?:matrix|vector)\b", re.IGNORECASE)
 _BANNER = re.compile(
     r".*market\s+matrix\s+(array|coordinate)\s+(real|double|(?:unsigned-)?integer|complex|pattern)"
-    r"\s+(general|symmetric|skew-symmetric|hermitian)\s*"
+    r"\s+(general|symmetric|skew-symmetric|hermitian)\b.*"
 )
 
 
 def is_market(lines: Sequence[str]) -> bool:
     """Whether the text has the banner."""
     return _banner(lines) is not None
+
+
+def refuse_lost_banner(content: Sequence[Line]) -> None:
+    """For a file named .mtx that has none: its coordinates would pass for three columns."""
+    sizes = content[0].text.split() if content else []
+    if len(sizes) == 3 and all(map(str.isdecimal, sizes)) and int(sizes[2]) == len(content) - 1:
+        raise InputError(f"the banner %%MatrixMarket is missing above line {content[0].number}")
 
 
 def read_market(lines: Sequence[str]) -> Matrix:

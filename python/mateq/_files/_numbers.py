@@ -11,6 +11,7 @@ from mateq._errors import InputError
 from mateq._files._layout import setting
 from mateq._matrices import Matrix
 
+EMPTY_CELL = "the cell is empty; write 0 for a zero"
 UNSIGNED = r"(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?|(?i:inf(?:inity)?|nan))"
 UNIT = r"\*?(?:im|[ijIJ])"
 _REAL = re.compile(rf"[+-]?{UNSIGNED}")
@@ -123,7 +124,7 @@ def _fault(cell: str) -> str:
     if isinstance(cell, Unusable):
         return f"it holds {cell}"
     if not cell:
-        return "the cell is empty; write 0 for a zero"
+        return EMPTY_CELL
     if is_number(cell):
         return f"{quoted(cell)} has the wrong decimal mark: points and commas cannot be mixed"
     return f"{quoted(cell)} is not a number"

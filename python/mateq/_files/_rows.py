@@ -26,11 +26,13 @@ class Row:
         number: its line, or its row on a sheet.
         cells: trimmed of blanks and quotes.
         quoted_label: the first cell is in quotes and no other is, as R writes the name of a row.
+        indented: blanks come first, as they do over the index of a printed data frame.
     """
 
     number: int
     cells: Sequence[str]
     quoted_label: bool = False
+    indented: bool = False
 
     @property
     def width(self) -> int:
@@ -56,7 +58,8 @@ def is_caption(row: Row, width: int, labelled: bool) -> bool:
     cells = [cell for cell in row.cells if cell]
     numbers, labels = sum(map(is_number, cells)), sum(map(is_label, cells))
     if row.width == width:
-        return numbers == 0 and 2 * labels > len(cells)
+        # A row's own name does not count: "x1,NA" is no header.
+        return numbers == 0 and 2 * labels >= len(cells) + labelled
     if numbers == 0:
         return labels > 0 or any(re.search(r"[^\W\d]{3}", cell) for cell in cells)
     is_prose = len(cells) > 2 * numbers

@@ -19,7 +19,8 @@ _ASSIGNMENT = re.compile(rf"\s*{_NAME}")
 _OPENING = re.compile(rf"\s*(?:{_NAME})?{_WRAPPER}(?=[\[{{])")
 # Not a unit such as [1/s], or a label such as R's [1,].
 _FIRST_ENTRY = re.compile(
-    r"(?!\[\d+,\]|\[\d+\]\s*[-\d]|\[\d+ ?x)[\[{\s]+(?:$|\]|\.\.\.|[-+(]*(?:[\d.](?!/\D)|nan|inf|np\.))",
+    r"(?!\[\d+,\]|\[\d+\]\s*[-\d]|\[\d+ ?x)"
+    r"[\[{\s]+(?:$|\]|\.\.\.|[-+(]*(?:[\d.](?!/\D)|nan|inf|np\.))",
     re.IGNORECASE,
 )
 _CLOSING = re.compile(r"(?:,\s*dtype=[\w.'\"]+)?\s*\)")
