@@ -10,7 +10,7 @@ from mateq._cli._plot import add_plot_option, check_plot, plot_radius
 from mateq._cli._radius_kinds import OPTIONS, RADII
 from mateq._cli._radius_report import RadiusReport
 from mateq._errors import InputError
-from mateq._files import MatrixFile, check_destination, write_matrices
+from mateq._files import ENDINGS, MatrixFile, check_destination, write_matrices
 from mateq._input import as_matrix, square
 from mateq._matrices import Matrix
 from mateq.radii._radius import Radius
@@ -39,7 +39,7 @@ def configure(parser: ArgumentParser) -> None:
         type=float,
         help="then report the bracket as it stands; not for surjectivity and stability",
     )
-    add("--output", metavar="FILE", type=Path, help="save Delta as .npy, .npz, .mat, .csv or .txt")
+    add("--output", metavar="FILE", type=Path, help=f"save Delta as {', '.join(ENDINGS)}")
     add_plot_option(parser, "the radius over the lambda-plane (not for surjectivity)")
     add("--json", action="store_true", help="print the report as one JSON object")
     parser.set_defaults(run=run)

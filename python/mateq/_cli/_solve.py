@@ -5,18 +5,18 @@ from collections.abc import Callable
 from functools import partial
 from inspect import signature
 from pathlib import Path
-from typing import Any
 
 from mateq._cli._check import CheckReport
 from mateq._cli._forms import INTEGER_OPTIONS
 from mateq._cli._inputs import add_inputs, load_start
 from mateq._cli._kinds import KINDS
+from mateq._cli._options import SOLVE_KEYWORDS, add_solve_options, given_options, sizes_and_inputs
 from mateq._cli._plot import add_plot_option, check_plot, plot_solution
 from mateq._cli._problem import Problem, load_problem
 from mateq._cli._report import Report
 from mateq._cli._select import parse_selection
 from mateq._errors import InputError
-from mateq._files import ENDINGS, Source, check_destination, write_matrices
+from mateq._files import ENDINGS, check_destination, write_matrices
 from mateq.analysis._perturbation import absolute_sizes
 from mateq.analysis._solution import Solution
 
@@ -32,8 +32,6 @@ def configure(parser: ArgumentParser) -> None:
         "of which only A, B, C and E are used. Lyapunov takes Q=BB'; Riccati takes Q=C'C and R=I",
     )
     add = parser.add_argument
-    add("--exponent", dest="s", metavar="S", help="power: the exponent; the same as s=S")
-    add("--sign", metavar="SIGN", help="rational: +1 (the default) or -1; the same as sign=SIGN")
     add("--output", metavar="FILE", type=Path, help=f"save X as {', '.join(ENDINGS)}")
     add(
         "--check",
@@ -42,46 +40,18 @@ def configure(parser: ArgumentParser) -> None:
     )
     add_plot_option(parser)
     add("--json", action="store_true", help="print the report as one JSON object")
-    add(
-        "--method",
-        help="auto (the default); or, as the kind allows, schur, qz, doubling, bass or newton",
-    )
-    add(
-        "--start",
-        metavar="FILE[:VARIABLE]",
-        help="nonlinear kinds: a first X, from the variable X or the file's only one",
-    )
-    add(
-        "--select",
-        metavar="WHICH",
-        help="Riccati kinds: stabilizing (the default) or antistabilizing; rational: maximal "
-        "(the default) or minimal; or for any of these the eigenvalues, such as -1,-2+1j,-2-1j",
-    )
-    add(
-        "--marginal",
-        action="store_true",
-        help="riccati, discrete-riccati: accept poles on the stability boundary",
-    )
-    add(
-        "--uncertainty",
-        metavar="NAME=SIZE",
-        nargs="+",
-        action="extend",
-        default=[],
-        help="relative sizes of the errors in the data, such as A=1e-4 Q=1e-6; "
-        "bounds how far X can then move",
-    )
+    add_solve_options(parser, "the equation and its solution")
     parser.set_defaults(run=run)
 
 
 def run(arguments: Namespace) -> str:
     """Solves or assesses, saves X and the plot, and returns the report."""
     kind, output, plot, check = arguments.kind, arguments.output, arguments.plot, arguments.check
-    if check is not None and (clashes := _given(arguments, "output", "method", "start")):
+    if check is not None and (clashes := given_options(arguments, "output", "method", "start")):
         raise InputError(f"--{next(iter(clashes))} does not go with --check, which computes no X")
-    sizes, more_inputs = _split_sizes(arguments.uncertainty)
-    inputs = [*arguments.inputs, *more_inputs]
-    problem = load_problem(kind, inputs, arguments.model, _given(arguments, *INTEGER_OPTIONS))
+    sizes, inputs = sizes_and_inputs(arguments)
+    integers = given_options(arguments, *INTEGER_OPTIONS)
+    problem = load_problem(kind, inputs, arguments.model, integers)
     absolute_sizes(problem.equation.coefficients, sizes, True, "--uncertainty")  # Before the work.
     work, files = _prepare(arguments, problem)
     if output is not None:
@@ -107,7 +77,7 @@ def _prepare(arguments: Namespace, problem: Problem) -> tuple[Callable[[], Solut
     method: Callable[..., Solution] = (
         problem.equation.assess if is_check else problem.equation.solve
     )
-    options = _given(arguments, "method", "start", "select", "marginal")
+    options = given_options(arguments, *SOLVE_KEYWORDS)
     for name in options:
         if name not in signature(method).parameters:
             raise InputError(
@@ -116,37 +86,7 @@ def _prepare(arguments: Namespace, problem: Problem) -> tuple[Callable[[], Solut
     if "select" in options:
         options["select"] = parse_selection(options["select"])
     files = list(problem.files)
-    for option, text in _given(arguments, "start", "check").items():
+    for option, text in given_options(arguments, "start", "check").items():
         options["X" if is_check else "start"], path = load_start(text, f"--{option}")
         files.append(path)
     return partial(method, **options), files
-
-
-def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
-    """Those of the options that are on the command line."""
-    values = {name: getattr(arguments, name) for name in names}
-    return {name: value for name, value in values.items() if value not in (None, False)}
-
-
-def _split_sizes(words: list[str]) -> tuple[dict[str, float], list[str]]:
-    """The sizes, and the inputs that argparse took for more of them."""
-    sizes: dict[str, float] = {}
-    inputs = []
-    for word in words:
-        name, _, value = word.partition("=")
-        if sizes and name in INTEGER_OPTIONS:
-            inputs.append(word)
-            continue
-        try:
-            size = float(value)
-        except ValueError:
-            if not sizes or not any(Source.parse(p).path.exists() for p in (value, word) if p):
-                raise InputError(
-                    f"--uncertainty takes NAME=SIZE, such as A=1e-4, not {word!r}"
-                ) from None
-            inputs.append(word)
-            continue
-        if name in sizes:
-            raise InputError(f"--uncertainty names {name} twice")
-        sizes[name] = size
-    return sizes, inputs

@@ -1,4 +1,4 @@
-"""The majorants of the Riccati equations. docs/perturbation-bounds.md derives them.
+"""The majorants of the Riccati equations. docs/derivations.md derives them.
 
 With the gain held fixed, the perturbed equation is a perturbed Lyapunov equation for the closed
 loop, less Δᴴ W⁻¹ Δ, where Δ measures how far that gain is from optimal.

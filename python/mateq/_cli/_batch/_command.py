@@ -14,7 +14,7 @@ from mateq._cli._batch._job import Job, Solved
 from mateq._cli._batch._store import Entry, Store
 from mateq._cli._batch._summary import Summary
 from mateq._cli._kinds import KINDS
-from mateq._cli._solve import _split_sizes
+from mateq._cli._options import add_solve_options, sizes_and_inputs
 from mateq._cli._status import Ending
 from mateq._errors import InputError, MateqError
 
@@ -49,21 +49,14 @@ def configure(parser: ArgumentParser) -> None:
         help="how many equations to solve at once; by default, one for each core or Dask thread",
     )
     add("--json", action="store_true", help="print the summary as one JSON object")
-    add = parser.add_argument_group("for every file, as in 'mateq solve'").add_argument
-    add("--exponent", dest="s", metavar="S")
-    add("--sign")
-    add("--method")
-    add("--start", metavar="FILE[:VARIABLE]")
-    add("--select", metavar="WHICH")
-    add("--marginal", action="store_true")
-    add("--uncertainty", metavar="NAME=SIZE", nargs="+", action="extend", default=[])
+    add_solve_options(parser, "for every file")
     parser.set_defaults(run=run)
 
 
 def run(arguments: Namespace) -> Ending:
     """Solves the files that have no valid result yet, and returns the summary."""
-    sizes, more_inputs = _split_sizes(arguments.uncertainty)
-    sources = _expanded([*arguments.inputs, *more_inputs])
+    sizes, inputs = sizes_and_inputs(arguments)
+    sources = _expanded(inputs)
     if not sources:
         raise InputError("give at least one FILE; see 'mateq batch --help'")
     if arguments.workers is not None and arguments.workers < 1:

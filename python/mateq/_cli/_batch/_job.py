@@ -12,10 +12,10 @@ from mateq._cli._batch._record import digest_of
 from mateq._cli._forms import INTEGER_OPTIONS
 from mateq._cli._inputs import load_start
 from mateq._cli._kinds import KINDS
+from mateq._cli._options import SOLVE_KEYWORDS, given_options
 from mateq._cli._problem import load_problem
 from mateq._cli._report import Report
 from mateq._cli._select import parse_selection
-from mateq._cli._solve import _given
 from mateq._errors import InputError
 from mateq._matrices import Matrix
 from mateq.analysis._perturbation import absolute_sizes
@@ -40,8 +40,8 @@ class Job:
 
     def __init__(self, arguments: Namespace, sizes: Mapping[str, float]) -> None:
         self._kind, self._model, self._sizes = arguments.kind, arguments.model, sizes
-        self._integers = _given(arguments, *INTEGER_OPTIONS)
-        self._options = _given(arguments, "method", "start", "select", "marginal")
+        self._integers = given_options(arguments, *INTEGER_OPTIONS)
+        self._options = given_options(arguments, *SOLVE_KEYWORDS)
         self._check_options()
         self.settings = {"kind": self._kind, "model": self._model} | self._integers | self._options
         self.files: list[Path] = []
