@@ -15,7 +15,7 @@ from statistics import median
 import numpy as np
 import peers
 import report
-from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
+from threadpoolctl import threadpool_limits
 
 sys.path.append(str(Path(__file__).resolve().parent.parent / "tests"))
 from support import SHARED, Case, benchmark_cases, field_cases  # type: ignore[import-not-found]

@@ -13,7 +13,7 @@ from statistics import median_high
 import numpy as np
 import report
 from inputs import planted_generalized_sylvester, planted_rational, random_data
-from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
+from threadpoolctl import threadpool_limits
 
 import mateq
 

@@ -15,7 +15,7 @@ from statistics import median
 import numpy as np
 import report
 from inputs import Matrix, random_data
-from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
+from threadpoolctl import threadpool_limits
 from timing import timed
 
 import mateq

@@ -23,6 +23,7 @@ _FACTOR_AND_SHIFT = {
     "dare": (1.1, 0.0),
 }
 KINDS = tuple(_FACTOR_AND_SHIFT)
+RICCATI_KINDS = ("care", "dare")
 CLASSES: dict[str, Callable[..., mateq.Equation[mateq.Solution]]] = {
     "lyapunov": mateq.Lyapunov,
     "discrete_lyapunov": mateq.DiscreteLyapunov,
@@ -31,21 +32,39 @@ CLASSES: dict[str, Callable[..., mateq.Equation[mateq.Solution]]] = {
 }
 
 
-def random_data(kind: str, n: int, seed: int = 0) -> Data:
+def random_data(kind: str, n: int, seed: int = 0, *, is_complex: bool = False) -> Data:
     """A from a Gaussian matrix and a positive definite Q; for Riccati, n/4 inputs and R = I."""
     rng = np.random.default_rng(seed)
 
     def gaussian(cols: int) -> Matrix:
-        return np.asarray(rng.standard_normal((n, cols)) / np.sqrt(n))
+        N = rng.standard_normal((n, cols))
+        if is_complex:
+            return (N + 1j * rng.standard_normal((n, cols))) / np.sqrt(2 * n)
+        return N / np.sqrt(n)
 
     factor, shift = _FACTOR_AND_SHIFT[kind]
     A, C = factor * gaussian(n) + shift * np.eye(n), gaussian(n)
-    Q = C @ C.T + np.eye(n)
-    data = {"A": A, "Q": (Q + Q.T) / 2}
-    if kind in ("care", "dare"):
+    data = {"A": A, "Q": hermitian_part(C @ C.conj().T + np.eye(n))}
+    if kind in RICCATI_KINDS:
         inputs = max(n // 4, 1)
         data |= {"B": gaussian(inputs), "R": np.eye(inputs)}
     return data
+
+
+def stiff_data(kind: str, n: int) -> Data:
+    """In continuous time: a dense, nonnormal A with poles from −1e-3 to −1e3."""
+    M, N = _gaussians(2, n, seed=1)
+    U = np.linalg.qr(M)[0]
+    # Coupling in proportion to the slower pole keeps the poles insensitive to rounding.
+    T = np.logspace(-3, 3, n)[:, None] * (2 * np.triu(N, 1) - np.eye(n))
+    return random_data(kind, n) | {"A": U @ T @ U.T}
+
+
+def hermitian_data(kind: str, n: int) -> Data:
+    """A is real and symmetric, and its eigenvalues span the real parts of the random family's."""
+    factor, shift = _FACTOR_AND_SHIFT[kind]
+    N = hermitian_part(_gaussians(1, n, seed=1)[0]) / np.sqrt(2)
+    return random_data(kind, n) | {"A": factor * N + shift * np.eye(n)}
 
 
 def planted_generalized_sylvester(n: int, seed: int = 0) -> Planted:
@@ -58,9 +77,9 @@ def planted_generalized_sylvester(n: int, seed: int = 0) -> Planted:
 def planted_rational(n: int, seed: int = 0, *, sign: int = 1) -> Planted:
     """X⁻¹ A has spectral radius 0.7, so the positive definite X is the maximal solution."""
     C, W = _gaussians(2, n, seed)
-    X = _symmetrized(np.eye(n) + C @ C.T)
+    X = hermitian_part(np.eye(n) + C @ C.T)
     W *= 0.7 / np.abs(np.linalg.eigvals(W)).max()
-    return mateq.Rational(X @ W, _symmetrized(X + sign * W.T @ X @ W), sign=sign), X
+    return mateq.Rational(X @ W, hermitian_part(X + sign * W.T @ X @ W), sign=sign), X
 
 
 def planted_power(n: int, seed: int = 0) -> Planted:
@@ -75,5 +94,5 @@ def _gaussians(count: int, n: int, seed: int) -> list[Matrix]:
     return list(np.random.default_rng(seed).standard_normal((count, n, n)) / np.sqrt(n))
 
 
-def _symmetrized(M: Matrix) -> Matrix:
-    return (M + M.T) / 2
+def hermitian_part(M: Matrix) -> Matrix:
+    return (M + M.conj().T) / 2

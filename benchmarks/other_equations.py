@@ -18,7 +18,7 @@ from statistics import median
 import numpy as np
 import report
 from inputs import Planted, planted_generalized_sylvester, planted_power, planted_rational
-from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
+from threadpoolctl import threadpool_limits
 from timing import gemm_seconds, timed
 
 Maker = Callable[[int], Planted]

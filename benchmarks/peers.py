@@ -1,14 +1,16 @@
 """SciPy and SLICOT on mateq's equations. All their signs and transposes are settled here.
 
 Each solver takes the kind of an equation and its coefficients, and returns X. SLICOT is the PyPI
-package `ctrlsys`.
+package `ctrlsys`, a translation into C, or `slycot`, which wraps the Fortran.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import ctrlsys  # type: ignore[import-untyped]
 import numpy as np
 import scipy.linalg
+import slycot  # type: ignore[import-untyped]
 from inputs import Data, Matrix
 
 ANALYSIS_ROUTINES = {
@@ -45,8 +47,6 @@ def slicot_solve(kind: str, data: Data) -> Matrix:
 
     Where several apply, the one that is most accurate on the benchmark collections is called.
     """
-    if any(np.iscomplexobj(M) for M in data.values()):
-        raise NoRoutineError("SLICOT's solvers are real")
     if kind == "sylvester":
         return _solution(ctrlsys.sb04md(*_copies(data["A"], data["B"], data["C"])))
     time = "C" if kind in ("lyapunov", "care") else "D"
@@ -78,21 +78,71 @@ def slicot_analyse(kind: str, data: Data) -> Matrix:
     return _solution(ctrlsys.sb03ud(*arguments), scale_at=1)
 
 
+def bare_slicot(kind: str, *, descriptor: bool = False) -> dict[str, Callable[[str, Data], Matrix]]:
+    """By name, the quickest routine of both packages for X alone, in continuous time."""
+    routine, in_c, in_fortran = {
+        ("lyapunov", False): ("SB03MD", slicot_solve, _slycot_sb03md),
+        ("lyapunov", True): ("SG03AD", slicot_solve, _slycot_sg03ad),
+        ("care", False): ("SB02MD", _ctrlsys_sb02md, _slycot_sb02md),
+        ("care", True): ("SG02AD", slicot_solve, _slycot_sg02ad),
+    }[kind, descriptor]
+    return {f"{routine} (ctrlsys)": in_c, f"{routine} (slycot)": in_fortran}
+
+
+def _ctrlsys_sb02md(kind: str, data: Data) -> Matrix:
+    matrices = _copies(data["A"], _quadratic_term(data), data["Q"])
+    return _solution(ctrlsys.sb02md("C", "D", "U", "N", "S", len(data["A"]), *matrices))
+
+
+def _slycot_sb02md(kind: str, data: Data) -> Matrix:
+    n, matrices = len(data["A"]), _copies(data["A"], _quadratic_term(data), data["Q"])
+    # The default workspace is the least, which would deny LAPACK its blocked code.
+    return slycot.sb02md(n, *matrices, "C", ldwork=_ample_workspace(2 * n))[0]
+
+
+def _slycot_sb03md(kind: str, data: Data) -> Matrix:
+    A, C = _transposed_lyapunov(data)
+    _, _, X, scale, *_ = slycot.sb03md57(A, C=C, ldwork=_ample_workspace(len(A)))
+    return X / scale
+
+
+def _slycot_sg03ad(kind: str, data: Data) -> Matrix:
+    A, C = _transposed_lyapunov(data)
+    E, Q, Z = _copies(data["E"].T, 0 * A, 0 * A)
+    result = slycot.sg03ad("C", "X", "N", "N", "U", len(A), A, E, Q, Z, C, _ample_workspace(len(A)))
+    return result[4] / result[5]
+
+
+def _slycot_sg02ad(kind: str, data: Data) -> Matrix:
+    matrices = _copies(*(data[name] for name in "AEBQR"), 0 * data["B"])
+    form = ("C", "B", "N", "U", "Z", "G", "S", "R", *data["B"].shape, 0)
+    return slycot.sg02ad(*form, *matrices, ldwork=_ample_workspace(2 * len(data["A"])))[1]
+
+
+def _ample_workspace(n: int) -> int:
+    return 2 * n * n + 128 * n + 8192
+
+
+def _quadratic_term(data: Data) -> Matrix:
+    return data["B"] @ np.linalg.solve(data["R"], data["B"].T)
+
+
 def _transposed_lyapunov(data: Data) -> list[Matrix]:
     """A and C of Aᵀ X + X A = C or Aᵀ X A − X = C. With trana="T", `ctrlsys.sb03ud` is wrong."""
     return _copies(data["A"].T, -data["Q"])
 
 
 def _sb02rd(job: str, time: str, data: Data) -> Matrix:
-    G = data["B"] @ np.linalg.solve(data["R"], data["B"].T)
     # With hinv="D", the stabilizing solution belongs to the eigenvalues outside the unit circle.
     first = "S" if time == "C" else "U"
-    matrices = _copies(data["A"], data["Q"], G)
+    matrices = _copies(data["A"], data["Q"], _quadratic_term(data))
     return _solution(ctrlsys.sb02rd(job, time, "D", "N", "U", "G", first, "N", "O", *matrices))
 
 
 def _copies(*matrices: Matrix) -> list[Matrix]:
     """The routines overwrite their arguments."""
+    if any(np.iscomplexobj(M) for M in matrices):
+        raise NoRoutineError("SLICOT's solvers are real")
     return [np.array(M, dtype=float, order="F") for M in matrices]
 
 

@@ -12,7 +12,7 @@ from statistics import median
 import numpy as np
 import report
 from inputs import CLASSES, KINDS, random_data
-from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
+from threadpoolctl import threadpool_limits
 from timing import gemm_seconds, timed
 
 import mateq

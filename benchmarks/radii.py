@@ -1,24 +1,23 @@
 """Times the radii against SLICOT, against a grid, and on real models. Prints Markdown tables."""
 
 import argparse
-import os
 import sys
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from statistics import median
 
 import numpy as np
 import report
 import scipy.io
 import scipy.linalg
+from blas import cores
 from inputs import Matrix
-from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
+from models import MODELS
+from threadpoolctl import threadpool_limits
 from timing import timed
 
 import mateq
 
-MODELS = Path(__file__).resolve().parents[2] / "shared" / "models"
 MODEL_NAMES = ("build", "CDplayer", "ac10", "iss1_2")
 INPUTS = 5
 RTOL = 1e-6
@@ -101,11 +100,6 @@ def models(options: argparse.Namespace) -> str:
         cells = bracket(*timed(partial(mateq.stabilizability_radius, A, B)))
         rows.append([name, *B.shape, *cells])
     return report.table(("Model", "n", "m", *BRACKET), rows)
-
-
-def cores() -> int:
-    """Those that this process may run on."""
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 PARTS: dict[str, tuple[str, Callable[[argparse.Namespace], str]]] = {

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from threadpoolctl import threadpool_info  # type: ignore[import-untyped]
+from threadpoolctl import threadpool_info
 
 import mateq
 
@@ -18,14 +18,24 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], labels: int =
 
 def environment() -> str:
     """A list of the processor, the versions, and every BLAS that is loaded."""
-    peers = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "ctrlsys"))
-    lines = [f"CPU: {_processor()}", f"mateq {mateq.__version__}, {peers}"]
+    lines = machine()
     lines += sorted(
         f"BLAS in {Path(pool['filepath']).parent.name}: {pool['internal_api']} {pool['version']}, "
         f"kernel {pool.get('architecture', 'unknown')}, threads {pool['num_threads']}"
         for pool in threadpool_info()
         if pool["user_api"] == "blas"
     )
+    return bullets(lines)
+
+
+def machine(*packages: str) -> list[str]:
+    """The processor, and the versions of the usual packages and of these."""
+    names = ("numpy", "scipy", "ctrlsys", *packages)
+    versions = ", ".join(f"{name} {version(name)}" for name in names)
+    return [f"CPU: {_processor()}", f"mateq {mateq.__version__}, {versions}"]
+
+
+def bullets(lines: Iterable[str]) -> str:
     return "\n".join(f"- {line}" for line in lines)
 
 

@@ -1,117 +1,109 @@
-"""Times mateq beside SLICOT, and optionally SciPy, on one BLAS thread. Prints a Markdown table.
+"""Times mateq beside SciPy and SLICOT, on one thread and on all, and checks every result.
 
-A machine's speed drifts, so each round times mateq and the peer back to back, between two timings
-of one n x n GEMM. Ratios are formed within a round, and the table gives medians over the rounds.
+Writes speed.json (the raw results), speed.md and speed.png. A peer's wrong answer or refusal is
+shown in the table. One of mateq's fails the run, once the other cases are done.
 """
 
 import argparse
 import math
+import shutil
 import sys
-from collections.abc import Callable
-from dataclasses import dataclass
-from statistics import median
-from time import perf_counter
+from pathlib import Path
 
-import peers
+import blas
 import report
-from inputs import CLASSES, KINDS, Data, Matrix, random_data
-from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
-from timing import gemm_seconds
+import speed_plot
+from models import MODELS
+from speed_cases import SECTIONS
+from speed_results import Results, merged
+from speed_rounds import measure
+from speed_table import markdown
+from verify import WrongResultError
 
-Solver = Callable[[str, Data], Matrix]
+import mateq
 
-# The inputs are well conditioned, so a larger error means that another equation was solved.
-LARGEST_ERROR = 1e-7
-HEADER = (
-    "Equation",
-    "mateq computes",
-    "Peer",
-    "mateq, s",
-    "Peer, s",
-    "mateq, GEMM",
-    "Peer, GEMM",
-    "Peer / mateq (range)",
-    "mateq's error",
-    "Peer's error",
-)
+ROOT = Path(__file__).resolve().parent.parent
+PAGE, PICTURE = ROOT / "docs" / "performance.md", "pictures/speed.png"
+BEGIN, END = "<!-- begin speed.py -->", "<!-- end speed.py -->"
 
 
-def mateq_solve(kind: str, data: Data) -> Matrix:
-    """Every solve includes its error bound."""
-    return CLASSES[kind](**data).solve().X
+def run(sections: list[str], thread_counts: list[int], scale: float, raw: Path) -> Results:
+    """Saves after every case, so that an interrupted run can be merged with the rest."""
+    results = Results(environment=report.machine("slycot"))
+    if scale != 1:
+        results.notes.append(f"Orders are {scale:g} times those for which the targets are set.")
+    if "models" in sections and not MODELS.is_dir():
+        results.notes.append("The models were skipped: they are not in `../shared/models`.")
+        sections = [section for section in sections if section != "models"]
+    for threads in thread_counts:
+        with blas.limited(threads) as libraries:
+            results.environment += libraries
+            for section, case in ((s, case) for s in sections for case in SECTIONS[s](scale)):
+                name = f"{case.kind}, {case.family}, n = {len(case.data['A'])}, threads {threads}"
+                print(name, file=sys.stderr, flush=True)
+                try:
+                    results.rows += measure(section, case, threads)
+                except (WrongResultError, mateq.MateqError) as failure:
+                    results.failures.append(f"{name}: {failure}")
+                results.save(raw)
+    return results
 
 
-def mateq_analyse(kind: str, data: Data) -> Matrix:
-    solution = CLASSES[kind](**data).solve()
-    if not 0 < solution.condition().value < math.inf:
-        sys.exit(f"mateq gave no condition number for {kind}")
-    return solution.X
+def around_block() -> tuple[str, str]:
+    """The page up to and from the marks, both included."""
+    head, _, rest = PAGE.read_text(encoding="utf-8").partition(BEGIN)
+    _, found, tail = rest.partition(END)
+    if not found:
+        sys.exit(f"--docs needs the lines {BEGIN} and {END} in {PAGE}")
+    return head + BEGIN, END + tail
 
 
-@dataclass(frozen=True)
-class Timing:
-    seconds: float
-    gemms: float
-    error: float
+def publish(tables: str, picture: Path) -> None:
+    head, tail = around_block()
+    shutil.copyfile(picture, PAGE.parent / PICTURE)
+    block = f"![The peers' times over mateq's]({PICTURE})\n\n{tables}"
+    PAGE.write_text(f"{head}\n\n{block}\n\n{tail}", encoding="utf-8")
 
 
-def time_round(kind: str, data: Data, solvers: list[Solver]) -> dict[Solver, Timing]:
-    """Runs each solver once, and only then checks the results."""
-    before = gemm_seconds(data["A"])
-    runs = []
-    for solver in solvers:
-        start = perf_counter()
-        X = solver(kind, data)
-        runs.append((solver, X, perf_counter() - start))
-    gemm = (before + gemm_seconds(data["A"])) / 2
-
-    timings = {}
-    for solver, X, seconds in runs:
-        error = CLASSES[kind](**data).assess(X).error_bound
-        if not error <= LARGEST_ERROR:
-            sys.exit(f"{solver.__name__} is wrong on {kind}: its error bound is {error:.1e}")
-        timings[solver] = Timing(seconds, seconds / gemm, error)
-    return timings
-
-
-def compare(kind: str, order: int, repeats: int, ours: Solver, theirs: Solver) -> list[str]:
-    """The numbers of one row of the table."""
-    pair = [ours, theirs]
-    time_round(kind, random_data(kind, min(order, 40)), pair)  # Loads the code.
-    data = random_data(kind, order)
-    rounds = [time_round(kind, data, pair[::-1] if k % 2 else pair) for k in range(repeats)]
-    ratios = [timings[theirs].seconds / timings[ours].seconds for timings in rounds]
-    sides = [[timings[solver] for timings in rounds] for solver in pair]
-    return [
-        *(f"{median(timing.seconds for timing in side):.3g}" for side in sides),
-        *(f"{median(timing.gemms for timing in side):.0f}" for side in sides),
-        f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})",
-        *(f"{max(timing.error for timing in side):.0e}" for side in sides),
-    ]
+def parse() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("--sections", nargs="+", choices=SECTIONS, default=list(SECTIONS), help="(default: all)")
+    add("--threads", nargs="+", choices=("1", "all"), default=("1", "all"), help="(default: both)")
+    add("--scale", type=float, default=1.0, help="multiplies every order but n = 6")
+    add("--merge", nargs="+", type=Path, metavar="JSON", help="time nothing, and join these runs")
+    add("--out", type=Path, default=ROOT / "build" / "speed", help="(default: build/speed)")
+    add("--docs", action="store_true", help="also put the tables and plot on the performance page")
+    options = parser.parse_args()
+    if not 0 < options.scale < math.inf:
+        parser.error("--scale must be positive")
+    if options.docs:
+        around_block()  # Better to fail now than after the run.
+    return options
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--order", type=int, default=1000, help="n (default: %(default)s)")
-    parser.add_argument("--repeats", type=int, default=3, help="rounds (default: %(default)s)")
-    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS, help="(default: all)")
-    parser.add_argument("--scipy", action="store_true", help="also time SciPy's bare solves")
-    options = parser.parse_args()
-    if options.order < 1 or options.repeats < 1:
-        parser.error("--order and --repeats must be positive")
-
-    with threadpool_limits(limits=1):
-        print(f"n = {options.order}, medians of {options.repeats} rounds. Errors are upper bounds.")
-        print(f"\n{report.environment()}\n", flush=True)
-        rows = []
-        for kind in options.kinds:
-            name, run = CLASSES[kind].__name__, (kind, options.order, options.repeats)
-            numbers = compare(*run, mateq_analyse, peers.slicot_analyse)
-            rows.append([name, "X, bound, condition", peers.ANALYSIS_ROUTINES[kind], *numbers])
-            if options.scipy:
-                numbers = compare(*run, mateq_solve, peers.scipy_solve)
-                rows.append([name, "X, bound", "SciPy, X alone", *numbers])
-    print(report.table(HEADER, rows, labels=3))
+    options = parse()
+    options.out.mkdir(parents=True, exist_ok=True)
+    raw, text, picture = (options.out / f"speed.{suffix}" for suffix in ("json", "md", "png"))
+    if options.merge:
+        try:
+            results = merged(options.merge)
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            sys.exit(f"--merge needs the speed.json of earlier runs: {error}")
+        results.save(raw)
+    else:
+        counts = sorted({1 if choice == "1" else blas.cores() for choice in options.threads})
+        results = run(list(dict.fromkeys(options.sections)), counts, options.scale, raw)
+    tables = markdown(results)
+    print(tables)
+    text.write_text(tables + "\n", encoding="utf-8")
+    if results.rows:
+        speed_plot.draw(results, picture)
+    if results.failures:
+        sys.exit("\n".join(f"mateq failed on {failure}" for failure in results.failures))
+    if options.docs and results.rows:
+        publish(tables, picture)
 
 
 if __name__ == "__main__":

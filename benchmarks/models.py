@@ -1,0 +1,27 @@
+"""Equations from the real state-space models, which are kept outside the project."""
+
+from pathlib import Path
+
+import numpy as np
+import scipy.io
+import scipy.sparse
+from inputs import Data, hermitian_part
+
+MODELS = Path(__file__).resolve().parents[2] / "shared" / "models"
+# `peec` and `mna1` have a singular E, and the unstable `ac10` has no Gramian.
+_STABLE = ("build", "pde", "CDplayer", "heat-cont", "random", "tl", "iss1_2", "cbm")
+SOLVABLE = {"lyapunov": _STABLE, "care": ("ac10", *_STABLE)}
+
+
+def model_data(kind: str, name: str) -> Data:
+    """The controllability Gramian, or the regulator of the output with R = I."""
+    stored = scipy.io.loadmat(MODELS / f"{name}.mat", variable_names=("A", "B", "C", "E"))
+    data: Data = {
+        letter: scipy.sparse.csr_array(stored[letter].astype(float)).toarray()
+        for letter in "ABCE"
+        if letter in stored
+    }
+    B, C = data.pop("B"), data.pop("C")
+    if kind == "lyapunov":
+        return data | {"Q": hermitian_part(B @ B.T)}
+    return data | {"B": B, "Q": hermitian_part(C.T @ C), "R": np.eye(B.shape[1])}

@@ -1,0 +1,55 @@
+"""Matrix arithmetic in about twice the working precision, from NumPy's own products."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from inputs import Matrix
+
+
+@dataclass(frozen=True)
+class Twofold:
+    """The unevaluated sum high + low."""
+
+    high: Matrix
+    low: Matrix | None = None
+
+    @property
+    def H(self) -> Twofold:
+        return Twofold(self.high.conj().T, None if self.low is None else self.low.conj().T)
+
+    def rounded(self) -> Matrix:
+        return self.high if self.low is None else self.high + self.low
+
+    def __add__(self, other: Twofold) -> Twofold:
+        """Knuth's sum, which recovers its own rounding error."""
+        high = self.high + other.high
+        share = high - self.high
+        error = (self.high - (high - share)) + (other.high - share)
+        return Twofold(high, sum((M for M in (self.low, other.low) if M is not None), error))
+
+    def __matmul__(self, other: Twofold) -> Twofold:
+        """Products of the leading slices are exact, and the others too small to need to be."""
+        # Two bits are spare for the two terms in each part of a complex product.
+        bits = (51 - math.ceil(math.log2(len(other.high)))) // 2
+        # A grid suits only the largest entries on it, so badly scaled factors are first evened out.
+        even = np.ldexp(1.0, (_exponents(other.high, 1).T - _exponents(self.high, 0)) // 2)
+        A1, A2, A3 = self._slices(even, bits, axis=1)
+        B1, B2, B3 = other._slices(1 / even.T, bits, axis=0)
+        small = A1 @ B3 + A2 @ (B2 + B3) + A3 @ (B1 + B2 + B3)
+        return Twofold(A1 @ B1, small) + Twofold(A1 @ B2) + Twofold(A2 @ B1)
+
+    def _slices(self, scale: Matrix, bits: int, axis: int) -> list[Matrix]:
+        """Of the scaled matrix: two slices of `bits` bits, on a grid along `axis`, and the rest."""
+        slices, rest = [], self.high * scale
+        for _ in range(2):
+            unit = np.ldexp(1.0, np.maximum(_exponents(rest, axis) - bits, np.finfo(float).minexp))
+            slices.append(np.round(rest / unit) * unit)
+            rest = rest - slices[-1]
+        return [*slices, rest if self.low is None else rest + self.low * scale]
+
+
+def _exponents(M: Matrix, axis: int) -> Matrix:
+    return np.frexp(np.abs(M).max(axis, keepdims=True))[1]
