@@ -17,6 +17,7 @@ from scipy.optimize import minimize_scalar
 
 from mateq import (
     InputError,
+    NoSolutionError,
     controllability_radius,
     detectability_radius,
     observability_radius,
@@ -441,3 +442,27 @@ def test_covering_the_boundary_agrees_with_the_level_sets(discrete, field):
     assert levels.lower <= covered.upper
     assert np.linalg.norm(covered.perturbation, 2) == pytest.approx(covered.upper, rel=1e-12)
     assert np.abs(np.linalg.eigvals(A + covered.perturbation) - covered.point).min() < 1e-10
+
+
+def jordan_chain(n, mode):
+    return mode * np.eye(n) + np.eye(n, k=1)
+
+
+@pytest.mark.parametrize(("mode", "discrete"), [(-1e-9, False), (1 - 1e-9, True)])
+def test_a_resolvent_that_overflows_is_named(mode, discrete):
+    I = np.eye(40)
+    with pytest.raises(NoSolutionError, match="resolvent of A overflows"):
+        stability_radius(jordan_chain(40, mode), I[:, -1:], I[:1], discrete=discrete)
+
+
+@pytest.mark.parametrize("n", [10, 25])
+@pytest.mark.parametrize(("mode", "discrete"), [(-(2.0**-20), False), (1 - 2.0**-20, True)])
+def test_huge_states_do_not_hide_a_transfer(n, mode, discrete):
+    A, last = jordan_chain(n, mode), np.eye(n)[-1:]
+    radius = stability_radius(A, last.T, last, discrete=discrete)
+    assert radius.lower <= 2.0**-20
+    assert radius.upper == pytest.approx(2.0**-20, rel=1e-6)
+    assert radius.converged
+    unstructured = stability_radius(A, discrete=discrete)
+    assert unstructured.lower == 0
+    assert unstructured.upper < 1e-14

@@ -11,7 +11,7 @@ import math
 import numpy as np
 import scipy.linalg
 
-from mateq._errors import ConvergenceError
+from mateq._errors import ConvergenceError, NoSolutionError, format_number
 from mateq._matrices import Matrix, adjoint, normalized, product, shifted
 from mateq.analysis._dense_norms import two_norm
 from mateq.radii._radius import Radius, bracket
@@ -23,6 +23,8 @@ from mateq.radii._unstructured import SmallestSingularValue, complex_schur
 _MOST_SEEDS = 24
 _MOST_LEVELS = 50
 _LARGE = 64
+_OVERFLOW = 1e-300  # Stands for r where the resolvent does not fit in double precision.
+_FAINT = 1 / math.sqrt(ROUNDOFF)  # For data of size 1, an r above this is a faint transfer.
 
 
 class _Boundary:
@@ -61,17 +63,35 @@ class _Boundary:
     def _structured(self, z: complex) -> float:
         if (self.modes == z).any():
             return 0.0
+        if (value := self._from_schur_form(z)) is not None:
+            return value
+        try:
+            with np.errstate(all="ignore"):
+                return self.witness(z)[0] if self._transmits(z) else math.inf
+        except np.linalg.LinAlgError:  # z is a mode, which the Schur form has only to rounding.
+            return 0.0
+
+    def _from_schur_form(self, z: complex) -> float | None:
+        """None if the transfer is lost: a weak one, or one beside far larger states."""
         states = scipy.linalg.solve_triangular(z * np.eye(len(self._T)) - self._T, self._in)
         size = scipy.linalg.norm(states.ravel(), check_finite=False)
-        if not size < 1e300:  # As beside a mode with a long Jordan chain.
-            return 1e-300
+        if not size < 1 / _OVERFLOW:
+            return _OVERFLOW
         gain = two_norm(product(self._out, states))
         noise = 8 * len(states) * ROUNDOFF * np.linalg.norm(self._out) * size
-        return 1 / gain if gain > noise else math.inf
+        return 1 / gain if gain > noise else None
+
+    def is_faint(self, t: float, value: float) -> bool:
+        """Whether level sets cannot see this value of r, as along a chain of weak couplings."""
+        z = complex(self.point(np.array(t)))
+        return self.plain is None and value > _FAINT and self._from_schur_form(z) is None
 
     def descend(self, t: float, value: float, width: float, rtol: float) -> tuple[float, float]:
         """A local minimum near t, by Brent's method."""
         from scipy.optimize import minimize_scalar
+
+        if value == 0:
+            return t, value
 
         def along(s: float) -> float:
             return min(float(self(np.array([t + s * width]))[0]) / value, 1e6)
@@ -101,7 +121,7 @@ class _Boundary:
                 np.append(np.angle(values[np.abs(np.abs(values) - 1) <= 1e-5]), [-np.pi, np.pi])
             )
 
-    def transmits(self, z: complex) -> bool:
+    def _transmits(self, z: complex) -> bool:
         """Whether the transfer at z exceeds what rounding each entry of the data could cause."""
         M = z * np.eye(len(self.A)) - self.A
         states, outputs = np.linalg.solve(M, self.D), np.linalg.solve(M.T, self.E.T).T
@@ -183,19 +203,22 @@ def level_set_radius(
             break
         k = values.argmin()
         t, value = boundary.descend(trials[k], values[k], widths[k], rtol)
+        if boundary.plain is None and value == _OVERFLOW:
+            raise _overflow(complex(shifted(boundary.point(np.array(t)), rate)))
+        if value == 0:
+            level = 0.0
+            break
+        if boundary.is_faint(t, value):
+            level = level_set_radius(A, None, None, region, rtol).lower
+            level /= two_norm(boundary.D) * two_norm(boundary.E)
+            break
         level = value * (1 - rtol / 2)
         ends = boundary.crossings(level)
         trials, widths = (ends[1:] + ends[:-1]) / 2, np.diff(ends) / 2
     else:
         raise ConvergenceError("the level sets of the stability radius did not settle; raise rtol")
     if value == math.inf:
-        # Schur coordinates lose a transfer below rounding, as along a chain of weak couplings.
-        faint = [s for s in trials[:4] if boundary.transmits(complex(boundary.point(s)))]
-        if not faint:
-            return bracket(math.inf, math.inf, None, None, rtol)
-        t = min(faint, key=lambda s: boundary.witness(complex(boundary.point(s)))[0])
-        level = level_set_radius(A, None, None, region, rtol).lower
-        level /= two_norm(boundary.D) * two_norm(boundary.E)
+        return bracket(math.inf, math.inf, None, None, rtol)
 
     z = complex(
         boundary.point(
@@ -205,6 +228,14 @@ def level_set_radius(
     upper, delta = boundary.witness(z)
     lower = min(level, upper) - (noise if D is None and E is None else 0)
     return _scaled_back(lower, upper, delta, z, size, rate, rtol)
+
+
+def _overflow(z: complex) -> NoSolutionError:
+    return NoSolutionError(
+        f"the resolvent of A overflows at {format_number(z)} on the stability boundary, as beside "
+        "a mode with a long Jordan chain, so the radius cannot be found in double precision. "
+        "Scale the states, or remove those that D or E does not reach."
+    )
 
 
 def _scaled_back(
