@@ -133,3 +133,10 @@ def test_shell_examples_of_the_page(capsys):
         main(words)
         printed = "".join(capsys.readouterr())
         assert doctest.OutputChecker().check_output(shown, printed, doctest.ELLIPSIS), printed
+
+
+def test_one_variable_is_not_taken_twice_unasked(capsys):
+    save("lone.npz", A=-np.eye(2))
+    assert main(["solve", "lyapunov", "Q=lone.npz", "A=lone.npz"]) == 2
+    assert "lone.npz has no variable Q" in capsys.readouterr().err
+    assert main(["solve", "lyapunov", "Q=lone.npz:A", "A=lone.npz"]) == 0

@@ -162,6 +162,7 @@ def _read(sources: Mapping[str, str]) -> tuple[dict[str, MatrixLike], list[Path]
     """The value of each name, and the files that were opened. An integer may stand for itself."""
     files: dict[Source, MatrixFile] = {}
     data: dict[str, MatrixLike] = {}
+    variables: dict[str, tuple[MatrixFile, str]] = {}
     for name, text in sources.items():
         source = Source.parse(text)
         if name in INTEGER_OPTIONS and not exists(source.path):
@@ -175,7 +176,16 @@ def _read(sources: Mapping[str, str]) -> tuple[dict[str, MatrixLike], list[Path]
         if (whole := replace(source, variable=None)) not in files:
             files[whole] = MatrixFile(whole)
         file = files[whole]
-        data[name] = file.read(source.variable or _default_variable(name, file, f"{name}="))
+        variables[name] = file, source.variable or _default_variable(name, file, f"{name}=")
+        data[name] = file.read(variables[name][1])
+    for name, (file, variable) in variables.items():
+        # With A=m.mat Q=m.mat, a file that has lost its Q must not give its A twice.
+        is_taken = variable != name and variables.get(variable) == (file, variable)
+        if is_taken and Source.parse(sources[name]).variable is None:
+            raise InputError(
+                f"{file.path} has no variable {name}, and its only matrix is used as {variable}. "
+                f"To use it twice, give {name}={file.path}:{variable}"
+            )
     return data, [source.path for source in files]
 
 

@@ -20,10 +20,13 @@ _PRINTED_BY_R = re.compile(r"\[(?:(\d+),|,(\d+))\]")
 _WORD = re.compile(r'"[^"]*"|[\S\xa0]+')
 _UNBROKEN_BLANK = re.compile(r"(?<!\d)\xa0|\xa0(?!\d{3}(?!\d))")
 _LOOSE_IMAGINARY = re.compile(rf"(?<!\S)[+-]?{UNSIGNED}\s+[+-]{UNSIGNED}{UNIT}(?!\S)")
+_COMMON_FACTOR = re.compile(r"\s*(?:1\.0+e[+-]\d+\s*\*|Common Scale Factor is .*)\s*")
+_SPARSE_ENTRY = re.compile(r"\s*\(\d+, ?\d+\)\s+[^\s(][^(]*")
 
 
 def read_delimited(lines: Sequence[Line], layout: Layout) -> Matrix:
     """The matrix of a text whose comments are gone."""
+    _refuse_displays(lines)
     delimiter = layout.delimiter
     if lines and (declared := _DECLARATION.fullmatch(lines[0].text.strip(" "))):  # As for Excel.
         delimiter, lines = delimiter or declared[1], lines[1:]
@@ -46,6 +49,21 @@ def read_delimited(lines: Sequence[Line], layout: Layout) -> Matrix:
 
 def _place(line: int, column: int | None) -> str:
     return f"line {line}" if column is None else f"line {line}, column {column}"
+
+
+def _refuse_displays(lines: Sequence[Line]) -> None:
+    """What a console prints may look like a table, and have other numbers than the matrix."""
+    for number, text in lines:
+        if _COMMON_FACTOR.fullmatch(text):
+            raise InputError(
+                f"line {number}: {quoted(text.strip())} is a factor of all entries, as MATLAB "
+                "displays them. Save the matrix itself, with save or writematrix"
+            )
+    if lines and all(_SPARSE_ENTRY.fullmatch(text) for _, text in lines[len(lines) // 2 :]):
+        raise InputError(
+            f"line {lines[-1].number}: {quoted(lines[-1].text.strip())} is a position and a value, "
+            "as a sparse matrix is displayed. Save the matrix itself, as .mat, .npz or .mtx"
+        )
 
 
 def _is_matlab_line(text: str) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from mateq._errors import InputError
 from mateq._files._layout import setting
 from mateq._files._lines import Line
-from mateq._files._numbers import UNIT, quoted
+from mateq._files._numbers import UNIT, is_number, quoted
 
 _SAMPLE_CHARACTERS = 400
 _QUOTED = re.compile(r'"[^"]*"')
@@ -17,6 +17,8 @@ _SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}(?: \d{3})+(?:,\d+)?")
 _FRACTION = r"\d+(?:[eEdD][+-]?\d+)?"
 _COMMA_NUMBER = re.compile(rf"([+-]?\d+)(?:,({_FRACTION}))?")
 _COMMA_COMPLEX = re.compile(rf"\(?[+-]?\d+,{_FRACTION}[+-]\d+,{_FRACTION}{UNIT}\)?")
+_BOTH_MARKS = re.compile(r"[+-]?[1-9]\d{0,2}(?:(?:,\d{3})+\.|(?:\.\d{3})+,)\d+")
+_TWO_BY_TWO = re.compile(r"[+-]?\d+,(\d+); ?[+-]?\d+,(\d+)")
 
 
 def find_delimiter(lines: Sequence[Line], decimal: str | None) -> str:
@@ -25,6 +27,8 @@ def find_delimiter(lines: Sequence[Line], decimal: str | None) -> str:
     rows = [line for line in lines if _WORDLESS.fullmatch(line.text[:_SAMPLE_CHARACTERS])]
     rows = rows or list(lines[len(lines) // 2 :])
     texts = [_QUOTED.sub("0", line.text).strip().rstrip(";") for line in rows]
+    if decimal is None and len(lines) == 1:
+        _refuse_row_that_may_be_two(lines[0])
     for mark in ";|":
         if any(mark in text for text in texts):
             return mark
@@ -33,6 +37,14 @@ def find_delimiter(lines: Sequence[Line], decimal: str | None) -> str:
         return " " if is_mixed else "\t"
     if not any("," in text for text in texts):
         return "\t" if any(line.text.startswith("\t") for line in _headers(lines, rows)) else " "
+    if _may_be_grouped_column(rows):
+        if decimal is not None:
+            return " "
+        raise InputError(
+            f"line {rows[0].number} is ambiguous: {quoted(rows[0].text.strip())} may be one number "
+            f"with grouped thousands, or two. For one, give {setting(decimal=',')} or "
+            f"{setting(decimal='.')}; for two, {setting(delimiter=',')}"
+        )
     if any('"' in line.text for line in rows) or decimal == ".":
         return ","
     if any(text.endswith(",") or ", " in text for text in texts):
@@ -61,6 +73,22 @@ def _headers(lines: Sequence[Line], rows: Sequence[Line]) -> list[Line]:
 def _has_blank_delimiters(text: str) -> bool:
     is_numbers = _WORDLESS.fullmatch(text)
     return bool(is_numbers and _BLANK_BETWEEN_NUMBERS.search(_THOUSANDS_BLANK.sub("", text)))
+
+
+def _may_be_grouped_column(rows: Sequence[Line]) -> bool:
+    """As of `1.234,5` or of `1,234.5`."""
+    texts = [line.text.strip() for line in rows]
+    return any(map(_BOTH_MARKS.fullmatch, texts)) and all(map(is_number, texts))
+
+
+def _refuse_row_that_may_be_two(line: Line) -> None:
+    """As in `1,0;0,1`."""
+    found = _TWO_BY_TWO.fullmatch(line.text.strip())
+    if found and _are_whole_numbers(found.groups()):
+        raise InputError(
+            f"line {line.number} is ambiguous: {quoted(found[0])} may be one row with decimal "
+            f"commas, or two rows. For one, give {setting(decimal=',')}; for two, put it in [ ]"
+        )
 
 
 def _refuse_commas_of_both_kinds(rows: Sequence[Line], decimal: str | None) -> None:

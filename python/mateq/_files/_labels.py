@@ -23,6 +23,11 @@ def has_header(captions: Sequence[Row], rows: Sequence[Row], layout: Layout, pla
     if layout.header:
         is_short = any(row.width == width - 1 for row in captions[-1:])
         return not named and (not is_short or _counts(first, 0))
+    if not named and _may_be_sizes(first, below, width):
+        raise InputError(
+            f"{place(rows[0].number, None)} is ambiguous: {quoted(' '.join(first))} may be the "
+            f"size of the matrix, or data. Give {setting(header=True)} or {setting(header=False)}"
+        )
     labels = [row.cells[0] for row in below]
     is_labelled = layout.index or all(map(is_label, labels))
     # Labels on both sides, around a corner that is empty, named or left out: pandas' default.
@@ -84,6 +89,12 @@ def has_index(headers: Sequence[Row], rows: Sequence[Row], layout: Layout, place
             f"{setting(index=False)}"
         )
     return verdict
+
+
+def _may_be_sizes(first: Sequence[str], below: Sequence[Row], width: int) -> bool:
+    """Whether it counts the rows and columns below, and is alone in having whole numbers."""
+    is_size = list(first) == [str(len(below)), str(width)]
+    return is_size and not any(_WHOLE.fullmatch(cell) for row in below for cell in row.cells)
 
 
 def _is_numbering(

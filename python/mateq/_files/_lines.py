@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from mateq._errors import InputError
+
 # A spreadsheet's #DIV/0! or #N/A, in any language, or the #### of a narrow column, is an entry.
 _ERROR = r"#(?:[A-Z¡¿][^\s,;a-z]*[!?]|N/?[ABDV]|#{2,}(?=[,;\t] *[-+.\d]))(?=$|[\s,;\"])"
 _COMMENT = re.compile(rf'(?!"?{_ERROR})(?:"?[#%]|//|!|```|~~~)')
@@ -23,15 +25,19 @@ class Line(NamedTuple):
 
 def content_lines(lines: Sequence[str], skip: int) -> list[Line]:
     """Without the first `skip` lines, comments of any common kind, and Markdown's fences."""
-    content, depth = [], 0
+    content = []
+    open_blocks: list[int] = []
     for number, text in enumerate(lines[skip:], skip + 1):
         stripped = text.strip()
         if stripped in ("%{", "#{"):  # The block comments of MATLAB and Octave.
-            depth += 1
-        elif depth:
-            depth -= stripped in ("%}", "#}")
+            open_blocks.append(number)
+        elif open_blocks:
+            if stripped in ("%}", "#}"):
+                open_blocks.pop()
         elif stripped and not _COMMENT.match(stripped):
             content.append(Line(number, _without_remark(text)))
+    if open_blocks:
+        raise InputError(f"line {open_blocks[0]}: the block comment is never closed")
     return content
 
 
