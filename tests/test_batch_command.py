@@ -286,3 +286,22 @@ def test_a_terminal_shows_a_bar(batch, monkeypatch):
     monkeypatch.setattr(sys, "stderr", terminal := Terminal())
     batch()
     assert "0/3" in terminal.getvalue()
+
+
+def test_a_failure_names_the_result_that_is_left_from_other_settings(batch, capsys):
+    (solved,) = batch("riccati in/a.npz")
+    (failed,) = batch("sylvester in/a.npz --format csv", status=2)
+    assert failed["stale"] == solved["output"]
+    assert main(["batch", "sylvester", "in/a.npz", "--out", "out"]) == 2
+    assert "a.X.npy is left from an earlier run" in capsys.readouterr().err
+    assert statuses(batch("riccati in/a.npz")) == "reused"
+
+
+@pytest.mark.parametrize("name", ["p.m", "*.m"])
+def test_options_behind_a_file_settle_its_doubts(batch, name):
+    for entry, expected in (("1,5", 1.5), ("2,5", 2.5)):
+        Path("p.m").write_text(f"A = [-0,5 0; 0 -0,5]\nQ = [{entry} 0; 0 1]\n")
+        assert ":decimal=comma" in batch(f"lyapunov {name}", status=2)[0]["error"]
+        (file,) = batch(f"lyapunov {name}:decimal=comma")
+        assert np.array_equal(np.load(file["output"]), np.diag([expected, 1]))
+        assert statuses(batch(f"lyapunov {name}:decimal=comma")) == "reused"

@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
@@ -114,8 +115,10 @@ def _expanded(words: Sequence[str]) -> list[Path]:
     """Windows leaves patterns to the program, and other shells limit the length of a command."""
     paths = []
     for word in map(os.path.expanduser, words):
-        matches = [] if os.path.lexists(word) else sorted(glob.glob(word, recursive=True))
-        paths += [Path(match) for match in matches or [word]]
+        pattern = re.sub(r"(:\w+=\w+)+$", "", word)  # Options for tables apply to every match.
+        is_file = os.path.lexists(word) or os.path.lexists(pattern)
+        matches = [] if is_file else sorted(glob.glob(pattern, recursive=True))
+        paths += [Path(match + word[len(pattern) :]) for match in matches] or [Path(word)]
     return paths
 
 

@@ -19,7 +19,7 @@ from mateq._cli._batch._record import (
     write_report,
 )
 from mateq._errors import InputError
-from mateq._files import check_destination, write_matrices
+from mateq._files import Source, check_destination, write_matrices
 from mateq._matrices import Matrix
 
 
@@ -28,6 +28,7 @@ class Entry:
     """An input and the files of its result.
 
     Attributes:
+        source: the input as it was named, with any options for its tables behind it.
         key: the path of the input from the directory, which holds if both are moved together.
         record: that of an earlier run on this input.
     """
@@ -38,6 +39,13 @@ class Entry:
     report: Path
     record: Record | None = None
 
+    @property
+    def leftover(self) -> Path | None:
+        """After a failure: the X that is still there, such as one for other options."""
+        name = self.output.name if self.record is None else Path(self.record.output).name
+        path = self.output.parent / name
+        return path if os.path.isfile(path) else None
+
 
 class Store:
     """Saves X in the format of `ending`, and never touches one of the `inputs`."""
@@ -47,9 +55,9 @@ class Store:
     ) -> None:
         self._directory = directory = directory.expanduser()
         self._root = os.path.realpath(directory)
-        self._ending = f".X.{ending.removeprefix('.')}"
+        self._ending = f".X.{ending.lower().removeprefix('.')}"
         self._settings = settings
-        self._inputs = {_identity(path) for path in inputs} - {None}
+        self._inputs = {_identity(_file(path)) for path in inputs} - {None}
         try:
             directory.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -71,7 +79,7 @@ class Store:
         return (
             record is not None
             and (record.settings, record.output) == (self._settings, entry.output.name)
-            and has_digest(entry.source, record.input_sha256)
+            and has_digest(_file(entry.source), record.input_sha256)
             and has_digest(entry.output, record.output_sha256)
         )
 
@@ -82,7 +90,7 @@ class Store:
                 raise InputError(f"cannot write {path}: it is one of the input files")
             if os.path.lexists(path):
                 check_destination(path, [], endings=[path.suffix.lower()])
-        digest = digest_of(entry.source)
+        digest = digest_of(_file(entry.source))
         if entry.record is not None and entry.record.input_sha256 != digest:
             self._remove_output(entry.record)
             with suppress(OSError):
@@ -135,6 +143,11 @@ class Store:
         if not self._is_input(path) and has_digest(path, record.output_sha256):
             with suppress(OSError):
                 path.unlink()
+
+
+def _file(source: Path) -> Path:
+    """Without the options behind it."""
+    return Source.parse(str(source)).path
 
 
 def _identity(path: Path) -> tuple[int, int] | None:

@@ -35,7 +35,10 @@ class Summary:
         """One line for each, which names the file."""
         for file in self._files.values():
             if error := file.get("error"):
-                complain(error if file["input"] in error else f"{file['input']}: {error}")
+                line = error if file["input"] in error else f"{file['input']}: {error}"
+                if "stale" in file:
+                    line += f" ({file['stale']} is left from an earlier run)"
+                complain(line)
 
     def as_text(self) -> str:
         """The counts that are not zero."""
@@ -59,4 +62,7 @@ def _success(entry: Entry, outcome: str) -> dict[str, str]:
 
 def _failure(entry: Entry, error: MateqError) -> dict[str, str]:
     outcome = "bad_input" if status_of(error) == BAD_INPUT else "no_solution"
-    return {"input": str(entry.source), "status": outcome, "error": reworded(str(error))}
+    failure = {"input": str(entry.source), "status": outcome, "error": reworded(str(error))}
+    if (leftover := entry.leftover) is not None:
+        failure["stale"] = str(leftover)
+    return failure
