@@ -15,6 +15,7 @@ from mateq._input import MatrixLike, as_matrix, shaped, square
 from mateq._matrices import Matrix, adjoint, product
 from mateq.analysis._solution import Solution
 from mateq.equations._equation import Equation
+from mateq.radii._arguments import with_columns
 
 
 @dataclass(frozen=True)
@@ -69,20 +70,12 @@ def _from_model(kind: str, path: Path) -> Problem:
     if weight == "B":
         matrices["Q"], formula = _gram(matrices.pop("B"), "B"), "Q = B B'"
     else:
-        C = _output_matrix(file.read("C"), len(A))
+        C = with_columns("C", file.read("C"), len(A), "A")
         matrices["Q"], formula = _gram(adjoint(C), "C"), "Q = C' C, R = I"
     if (E := read_descriptor(file)) is not None:
         matrices["E"] = E
     used = ", ".join(sorted({*matrices, weight} - {"Q"}))
     return Problem(form(matrices), f"{used} from {file.path}; {formula}", [file.path])
-
-
-def _output_matrix(value: MatrixLike, n: int) -> Matrix:
-    """C in double precision. A vector is one output."""
-    C = as_matrix("C", value, rows=1)
-    if C.shape[1] != n:
-        raise InputError(f"C must have {n} columns to match A, but it has shape {value.shape}")
-    return C
 
 
 def _gram(F: Matrix, name: str) -> Matrix:
