@@ -8,6 +8,7 @@
 
 #include <optional>
 
+#include "bindings/watcher.hpp"
 #include "linalg/matrix.hpp"
 
 namespace mateq::bindings {
@@ -42,8 +43,10 @@ Array<T> to_array(Matrix<T> matrix) {
   return Array<T>({owned.rows(), owned.cols()}, owned.data(), owner);
 }
 
+// Lets other threads run, and Ctrl-C stop the work.
 template <class Work>
 auto without_gil(Work work) {
+  Watcher watcher;
   const py::gil_scoped_release release;
   return work();
 }

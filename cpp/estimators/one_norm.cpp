@@ -1,5 +1,6 @@
 #include "estimators/one_norm.hpp"
 
+#include "linalg/checkpoint.hpp"
 #include "linalg/random.hpp"
 #include "operators/packing.hpp"
 
@@ -78,6 +79,7 @@ double estimate_one_norm(const Operator<T>& L) {
     Matrix<T>& x = estimator.x();
     // Weight 2 makes packing an isometry of the 1-norm. Its adjoint then carries no weight.
     for (Request request = Request::apply; request != Request::done; request = estimator.step()) {
+      checkpoint("estimating norms", L.range.rows);
       x = request == Request::apply ? pack(L.apply(unpack(x, L.domain, 2)), L.range, 2)
                                     : pack(L.apply_adjoint(unpack(x, L.range, 1)), L.domain, 1);
     }

@@ -4,6 +4,7 @@
 
 #include <numbers>
 
+#include "linalg/checkpoint.hpp"
 #include "linalg/entrywise.hpp"
 #include "linalg/random.hpp"
 #include "linalg/schur.hpp"
@@ -30,7 +31,7 @@ template <class T>
 Matrix<T> gaussian_matrix(const Space& space) {
   Matrix<T> X(space.rows, space.cols);
   const Matrix<double> uniform = random_matrix<double>(2, X.size() * parts<T>, 1);
-  auto* entries = reinterpret_cast<double*>(X.view().writable());
+  double* entries = doubles(X.view().writable());
   for (Index k = 0; k < uniform.cols(); ++k) {
     const double radius = std::sqrt(-2 * std::log((1 - uniform(0, k)) / 2));
     entries[k] = radius * std::cos(std::numbers::pi * uniform(1, k));
@@ -48,6 +49,7 @@ double bidiagonalize(const Operator<T>& L, Matrix<T> current, Enough enough) {
   std::vector<double> couplings;
   std::vector<double> estimates;
   for (;;) {
+    checkpoint("estimating norms", L.range.rows);
     Matrix<T> next = couplings.size() % 2 == 0 ? L.apply_adjoint(current) : L.apply(current);
     if (!couplings.empty()) add(next.view(), -couplings.back(), previous);
     const double norm = frobenius_norm(next);

@@ -4,7 +4,6 @@
 // result encloses the exact result for every choice of operands within their balls.
 #pragma once
 
-#include <bit>
 #include <vector>
 
 #include "linalg/entrywise.hpp"
@@ -36,13 +35,8 @@ struct Ball {
   }
 };
 
-// Bits that one more step of depth gains, at least, up to inner dimension 8192.
+// Bits that one more step of depth gains, as a rule. The radius tells what it really did.
 inline constexpr int bits_per_depth = 20;
-
-// The same for one inner dimension, counted in doubles: a slice has this many bits.
-inline int slice_bits(Index length) {
-  return (53 - static_cast<int>(std::bit_width(static_cast<std::size_t>(length - 1)))) / 2;
-}
 
 // The greatest depth that is worth its time at this order.
 int deepest(Index order);
@@ -51,19 +45,30 @@ int deepest(Index order);
 template <class T>
 void add(Ball<T>& Y, double sign, const Ball<T>& X, int depth);
 
-// C += sign A B. With Symmetry::hermitian only the upper triangle of C is kept right, and the
-// caller ends with mirror_upper.
+// C += sign op(A) op(B). With Symmetry::hermitian only the upper triangle of C is kept right, and
+// the caller ends with mirror_upper.
+template <class T>
+void multiply_add(Ball<T>& C, double sign, const Ball<T>& A, Op op_a, const Ball<T>& B, Op op_b,
+                  int depth, Symmetry symmetry = Symmetry::general);
+
 template <class T>
 void multiply_add(Ball<T>& C, double sign, const Ball<T>& A, const Ball<T>& B, int depth,
-                  Symmetry symmetry = Symmetry::general);
+                  Symmetry symmetry = Symmetry::general) {
+  multiply_add(C, sign, A, Op::none, B, Op::none, depth, symmetry);
+}
 
-// A B, where an absent factor is the identity.
+// Likewise C += sign L X op(R), where an absent L or R is the identity.
+template <class T>
+void add_two_sided(Ball<T>& C, double sign, const Ball<T>& L, const Ball<T>& X, const Ball<T>& R,
+                   Op op_r, int depth, Symmetry symmetry = Symmetry::general);
+
+// op(A) op(B), where an absent factor is the identity.
+template <class T>
+Ball<T> product(const Ball<T>& A, Op op_a, const Ball<T>& B, Op op_b, int depth);
+
 template <class T>
 Ball<T> product(const Ball<T>& A, const Ball<T>& B, int depth) {
-  if (A.absent() || B.absent()) return A.absent() ? B : A;
-  Ball<T> C(Matrix<T>::zeros(A.rows(), B.cols()));
-  multiply_add(C, 1, A, B, depth);
-  return C;
+  return product(A, Op::none, B, Op::none, depth);
 }
 
 template <class T>
@@ -75,10 +80,7 @@ void mirror_upper(Ball<T>& X);
 
 // X += X^H.
 template <class T>
-void add_adjoint(Ball<T>& X, int depth) {
-  add(X, 1, adjoint(X), depth);
-  mirror_upper(X);
-}
+void add_adjoint(Ball<T>& X, int depth);
 
 // (X + X^H) / 2, which takes two words unless X is Hermitian already.
 template <class T>
@@ -86,13 +88,11 @@ Ball<T> hermitian_part(Matrix<T> X);
 
 // The scaled X. What underflows goes into the radius.
 template <class T>
-Ball<T> scaled(const Ball<T>& X, const Scaling& scaling);
+Ball<T> scaled(Ball<T> X, const Scaling& scaling);
 
-// 2^exponent X.
+// 2^exponent X, likewise, for a power that is a normal double.
 template <class T>
-Ball<T> scaled(const Ball<T>& X, int exponent) {
-  return scaled(X, Scaling{Exponents(X.rows()), Exponents(X.cols()), exponent});
-}
+Ball<T> scaled(Ball<T> X, int exponent);
 
 // The centre in the working type F, which is T or WideComplex, and back.
 template <class F, class T>

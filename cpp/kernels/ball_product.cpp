@@ -1,7 +1,6 @@
 // Extra-precise products from ordinary GEMM, by Ozaki's splitting.
 //
-// Each row of A and each column of B is cut into slices so short that GEMM multiplies two of them
-// without rounding. With d slices, and tails A', B' that hold the rest,
+// With d slices of each factor, and tails A', B' that hold the rest,
 //
 //   A B = sum(i + j < d) A_i B_j  +  sum(i < d) A_i B'_(d - i)  +  A'_d B.
 //
@@ -10,96 +9,21 @@
 // forms each entry as a sum of products, in any order, fused or not.
 
 #include "kernels/ball.hpp"
-#include "kernels/ball_words.hpp"
+#include "kernels/ball_slices.hpp"
+#include "kernels/ball_small.hpp"
 #include "linalg/blas.hpp"
+#include "linalg/checkpoint.hpp"
 
 namespace mateq {
 namespace {
 
-enum class Line : bool { row, column };
+using slices::Cutter;
+using slices::Line;
+using slices::Piece;
 
-// Calls visit(line, x) for each double x of M, where `line` is the index of its row or column.
-template <Line line, class T, class Pointer, class Visit>
-void for_each_double(ConstView<T> M, Pointer first, Visit visit) {
-  for (Index j = 0; j < M.cols(); ++j) {
-    const Pointer x = first + j * M.stride() * parts<T>;
-    for (Index i = 0; i < M.rows() * parts<T>; ++i)
-      visit(line == Line::row ? i / parts<T> : j, x[i]);
-  }
-}
-
-template <Line line, class T>
-std::vector<double> maxima(ConstView<T> M) {
-  std::vector<double> result(line == Line::row ? M.rows() : M.cols());
-  if constexpr (line == Line::row) {
-    double* __restrict largest = result.data();
-    for_each_double<line>(M, words::doubles(M.data()), [largest](Index k, double x) {
-      largest[k] = largest[k] < std::abs(x) ? std::abs(x) : largest[k];
-    });
-  } else {
-    for (Index j = 0; j < M.cols(); ++j) result[j] = max_norm(M(M.all_rows(), {j, j + 1}));
-  }
-  return result;
-}
-
-// The 2-norm of each line.
-template <Line line, class T>
-std::vector<double> norms(ConstView<T> M) {
-  std::vector<double> result(line == Line::row ? M.rows() : M.cols());
-  if constexpr (line == Line::row) {
-    std::vector<double> factors = maxima<line>(M);
-    for (double& factor : factors) factor = 1 / std::max(factor, 0x1p-1020);
-    double* __restrict sum = result.data();
-    for_each_double<line>(
-        M, words::doubles(M.data()),
-        [sum, f = factors.data()](Index k, double x) { sum[k] += (x * f[k]) * (x * f[k]); });
-    for (Index i = 0; i < M.rows(); ++i) result[i] = std::sqrt(result[i]) / factors[i];
-  } else {
-    for (Index j = 0; j < M.cols(); ++j) result[j] = frobenius_norm(M(M.all_rows(), {j, j + 1}));
-  }
-  return result;
-}
-
-template <class T>
-struct Piece {
-  Matrix<T> entries;
-  std::vector<double> norms;
-
-  [[nodiscard]] bool zero() const {
-    return std::ranges::all_of(norms, [](double norm) { return norm == 0; });
-  }
-};
-
-template <Line line, class T>
-Piece<T> piece(Matrix<T> M) {
-  std::vector<double> sizes = norms<line>(M);
-  return {std::move(M), std::move(sizes)};
-}
-
-// Takes the leading `bits` bits of each line out of `rest`. Adding and subtracting 1.5 * 2^k rounds
-// to a multiple of 2^(k - 52).
-template <Line line, class T>
-Piece<T> cut_slice(std::vector<Matrix<T>>& rest, int bits) {
-  Matrix<T>& top = rest.front();
-  std::vector<double> anchors = maxima<line>(top);
-  for (double& anchor : anchors) anchor = std::ldexp(1.5, exponent_of(anchor) + 52 - bits);
-  Matrix<T> slice = top;
-  for_each_double<line>(slice, words::doubles(slice.view().writable()),
-                        [a = anchors.data()](Index k, double& x) { x = (x + a[k]) - a[k]; });
-  add(top.view(), -1, slice);
-  words::normalize(rest);
-  return piece<line>(std::move(slice));
-}
-
-// radius += factor * rows cols^T, in the top of the columns from `first_col` on.
-void add_outer(View<double> radius, double factor, const std::vector<double>& rows,
-               const std::vector<double>& cols) {
-  if (rows.empty() || cols.empty()) return;
-  for (Index j = 0; j < radius.cols(); ++j) {
-    const double col = factor * cols[j];
-    if (col == 0) continue;
-    for (Index i = 0; i < radius.rows(); ++i) radius(i, j) += rows[i] * col;
-  }
+// Tiles bound the memory for the slices, and let a Hermitian product skip most of a triangle.
+Index widest_tile(Index extent) {
+  return std::clamp((extent + 1) / 2, words::longest_stretch / 2, words::longest_stretch);
 }
 
 double least_positive(const std::vector<double>& values) {
@@ -108,97 +32,168 @@ double least_positive(const std::vector<double>& values) {
   return least;
 }
 
-// The slices of A and its last tail, against which the panels of B are multiplied in turn.
-template <class T>
-class Multiplier {
+// The radius of a tile of a product, as a sum of outer products.
+class Charges {
  public:
-  Multiplier(const Ball<T>& A, int depth)
-      : depth_(depth),
-        length_(A.cols() * parts<T>),
-        bits_(slice_bits(length_)),
-        norms_(norms<Line::row>(A.nearest())),
-        radii_(norms<Line::row>(A.radius)) {
-    std::vector<Matrix<T>> rest = A.words;
-    for (int i = 0; i < depth; ++i) pieces_.push_back(cut_slice<Line::row>(rest, bits_));
-    pieces_.push_back(piece<Line::row>(std::move(rest.front())));
+  // For the product of lines with these norms, which has the relative error `factor`.
+  void charge(double factor, const std::vector<double>& rows, std::vector<double> cols) {
+    const double least = least_positive(cols);
+    may_underflow_ = may_underflow_ || least_positive(rows) * least < words::underflow_threshold ||
+                     (factor > 0 && least < words::underflow_threshold);
+    if (factor == 0 || rows.empty() || cols.empty()) return;
+    for (double& col : cols) col *= factor;
+    outers_.emplace_back(&rows, std::move(cols));
   }
 
-  // C(rows, cols) += sign A(rows, :) B(:, cols), where `rows` begins at 0.
-  void multiply_panel(Ball<T>& C, double sign, const Ball<T>& B, Range rows, Range cols) const {
-    const Range inner = B.nearest().all_rows();
-    std::vector<Matrix<T>> rest;
-    rest.reserve(B.words.size());
-    for (const Matrix<T>& word : B.words) rest.emplace_back(word(inner, cols));
-
-    const View<double> radius = C.radius(rows, cols);
-    bool may_underflow = false;
-    const auto charge = [&](double factor, const std::vector<double>& a,
-                            const std::vector<double>& b) {
-      may_underflow = may_underflow || least_positive(a) * least_positive(b) < 0x1p-850 ||
-                      (factor > 0 && least_positive(b) < 0x1p-850);
-      if (factor > 0) add_outer(radius, factor, a, b);
-    };
-    Matrix<T> term(rows.size(), cols.size());
-    const auto multiply = [&](const Piece<T>& a, const Piece<T>& b, double rounding) {
-      if (a.zero() || b.zero()) return;
-      gemm(1, a.entries(rows, inner), Op::none, b.entries, Op::none, 0, term.view());
-      words::accumulate(C, sign, term, cols.begin);
-      charge(rounding, a.norms, b.norms);
-    };
-
-    // The sum's own rounding, and that of each tail to its leading word.
-    const double rounding =
-        static_cast<double>(length_ + 4) * unit_roundoff * (is_complex<T> ? 1.5 : 1);
-    for (int j = 0; j <= depth_; ++j) {
-      const Piece<T> tail = piece<Line::column>(rest.front());
-      multiply(pieces_[depth_ - j], tail, rounding);
-      if (j == 0) {
-        const std::vector<double> b_radii = norms<Line::column>(B.radius(inner, cols));
-        charge(1, radii_, tail.norms);
-        charge(1, norms_, b_radii);
-        charge(1, radii_, b_radii);
-      }
-      if (j == depth_ || tail.zero()) break;
-      const Piece<T> slice = cut_slice<Line::column>(rest, bits_);
-      for (int i = 0; i + j < depth_; ++i) multiply(pieces_[i], slice, 0);
+  void add_to_column(double* __restrict radius, Index height, Index j) const {
+    for (const auto& [rows, cols] : outers_) {
+      const double col = cols[j];
+      for (Index i = 0; i < height; ++i) radius[i] += (*rows)[i] * col;
     }
-    if (may_underflow) {
-      add_outer(radius, words::underflow_allowance, std::vector(rows.size(), 1.0),
-                std::vector(cols.size(), 1.0));
-    }
+    for (Index i = 0; may_underflow_ && i < height; ++i) radius[i] += words::underflow_allowance;
   }
 
  private:
+  std::vector<std::pair<const std::vector<double>*, std::vector<double>>> outers_;
+  bool may_underflow_ = false;
+};
+
+// The slices of some rows of op(A), against which the tiles of op(B) are multiplied in turn.
+template <class T>
+class Multiplier {
+ public:
+  Multiplier(const Ball<T>& A, Op op, Range rows, int depth)
+      : op_(op),
+        height_(rows.size()),
+        depth_(depth),
+        cutter_(A, op == Op::none ? Line::row : Line::column, rows),
+        norms_(cutter_.rest().norms),
+        storage_(depth) {
+    for (Matrix<T>& storage : storage_) pieces_.push_back(cutter_.cut(storage));
+    pieces_.push_back(cutter_.rest());
+    // The tails are summed as one, and each was rounded to its leading word.
+    const Index length = (op == Op::none ? A.cols() : A.rows()) * parts<T> * (depth + 1);
+    rounding_ = static_cast<double>(length + 4) * unit_roundoff * (is_complex<T> ? 1.5 : 1);
+  }
+
+  // Adds sign times the product to C, from `row` down and from `first_col` to the right.
+  void multiply_add(Ball<T>& C, Index row, Index first_col, double sign, const Ball<T>& B,
+                    Op op_b) const {
+    for_each_piece({first_col, C.cols()}, widest_tile(C.cols()), [&](Range cols) {
+      checkpoint({}, cols.size());
+      multiply_tile(C, row, cols, sign, Cutter<T>(B, op_b == Op::none ? Line::column : Line::row, cols), op_b);
+    });
+  }
+
+ private:
+  void multiply_tile(Ball<T>& C, Index row, Range cols, double sign, Cutter<T> B, Op op_b) const {
+    const auto stretch = [&](Index j) {
+      const Index begin = row + (cols.begin + j) * C.rows();
+      return Range{begin, begin + height_};
+    };
+    Charges charges;
+    charges.charge(1, cutter_.radii(), B.rest().norms);
+    charges.charge(1, norms_, B.radii());
+    charges.charge(1, cutter_.radii(), B.radii());
+
+    Matrix<T> tails = Matrix<T>::zeros(height_, cols.size());
+    Matrix<T> exact(depth_ > 0 ? height_ : 0, cols.size());
+    Matrix<T> storage;
+    for (int j = 0; j <= depth_ && !B.rest().zero(); ++j) {
+      if (const Piece<T>& a = pieces_[depth_ - j]; !a.zero()) {
+        gemm(1, a.entries, op_, B.rest().entries, op_b, 1, tails.view());
+        charges.charge(rounding_, a.norms, B.rest().norms);
+      }
+      if (j == depth_) break;
+      const Piece<T> slice = B.cut(storage);
+      for (int i = 0; i + j < depth_ && !pieces_[i].zero(); ++i) {
+        gemm(1, pieces_[i].entries, op_, slice.entries, op_b, 0, exact.view());
+        charges.charge(0, pieces_[i].norms, slice.norms);
+        vectorized([&] {
+          for (Index k = 0; k < cols.size(); ++k) {
+            words::accumulate(C, stretch(k), sign, exact.column(k));
+          }
+        });
+      }
+    }
+    vectorized([&] {
+      for (Index k = 0; k < cols.size(); ++k) {
+        words::accumulate(C, stretch(k), sign, tails.column(k));
+        words::normalize(C.words, stretch(k));
+        charges.add_to_column(C.radius.entries().data() + stretch(k).begin, height_, k);
+      }
+    });
+  }
+
+  Op op_;
+  Index height_;
   int depth_;
-  Index length_;
-  int bits_;
+  Cutter<T> cutter_;
   std::vector<double> norms_;
-  std::vector<double> radii_;
+  std::vector<Matrix<T>> storage_;
   std::vector<Piece<T>> pieces_;
+  double rounding_;
 };
 
 }  // namespace
 
 template <class T>
-void multiply_add(Ball<T>& C, double sign, const Ball<T>& A, const Ball<T>& B, int depth,
-                  Symmetry symmetry) {
+void multiply_add(Ball<T>& C, double sign, const Ball<T>& A, Op op_a, const Ball<T>& B, Op op_b,
+                  int depth, Symmetry symmetry) {
   if (A.nearest().empty() || B.nearest().empty()) return;
-  words::widen(C, depth);
-  const Multiplier<T> multiplier(A, depth);
-  // Panels bound the memory for the slices of B, and let a Hermitian product skip half of C.
-  constexpr Index widest = 256;
-  const Index panels = (B.cols() + widest - 1) / widest;
-  for (Index k = 0; k < panels; ++k) {
-    const Range cols{B.cols() * k / panels, B.cols() * (k + 1) / panels};
-    const Range rows{0, symmetry == Symmetry::hermitian ? cols.end : C.rows()};
-    multiplier.multiply_panel(C, sign, B, rows, cols);
+  if (const auto small = small_product(A, op_a, B, op_b, depth)) {
+    add(C, sign, *small, depth);
+    return;
   }
-  words::normalize(C.words);
+  words::widen(C, depth);
+  for_each_piece({0, C.rows()}, widest_tile(C.rows()), [&](Range rows) {
+    const Index first_col = symmetry == Symmetry::hermitian ? rows.begin : 0;
+    Multiplier<T>(A, op_a, rows, depth).multiply_add(C, rows.begin, first_col, sign, B, op_b);
+  });
 }
 
-template void multiply_add(Ball<double>&, double, const Ball<double>&, const Ball<double>&, int,
-                           Symmetry);
-template void multiply_add(Ball<Complex>&, double, const Ball<Complex>&, const Ball<Complex>&, int,
-                           Symmetry);
+template <class T>
+Ball<T> product(const Ball<T>& A, Op op_a, const Ball<T>& B, Op op_b, int depth) {
+  if (A.absent()) return op_b == Op::none ? B : adjoint(B);
+  if (B.absent()) return op_a == Op::none ? A : adjoint(A);
+  if (auto small = small_product(A, op_a, B, op_b, depth)) return std::move(*small);
+  Ball<T> C(Matrix<T>::zeros(op_a == Op::none ? A.rows() : A.cols(),
+                             op_b == Op::none ? B.cols() : B.rows()));
+  multiply_add(C, 1, A, op_a, B, op_b, depth);
+  return C;
+}
+
+// L X is formed a tile of rows at a time, and never held whole.
+template <class T>
+void add_two_sided(Ball<T>& C, double sign, const Ball<T>& L, const Ball<T>& X, const Ball<T>& R,
+                   Op op_r, int depth, Symmetry symmetry) {
+  if (L.absent() && R.absent()) {
+    add(C, sign, X, depth);
+  } else if (R.absent()) {
+    multiply_add(C, sign, L, Op::none, X, Op::none, depth, symmetry);
+  } else if (L.absent()) {
+    multiply_add(C, sign, X, Op::none, R, op_r, depth, symmetry);
+  } else if (C.rows() <= widest_tile(C.rows())) {
+    multiply_add(C, sign, product(L, X, depth), Op::none, R, op_r, depth, symmetry);
+  } else {
+    words::widen(C, depth);
+    for_each_piece({0, C.rows()}, widest_tile(C.rows()), [&](Range rows) {
+      Ball<T> LX(Matrix<T>::zeros(rows.size(), X.cols()));
+      words::widen(LX, depth);
+      Multiplier<T>(L, Op::none, rows, depth).multiply_add(LX, 0, 0, 1, X, Op::none);
+      const Index first_col = symmetry == Symmetry::hermitian ? rows.begin : 0;
+      Multiplier<T>(LX, Op::none, {0, rows.size()}, depth)
+          .multiply_add(C, rows.begin, first_col, sign, R, op_r);
+    });
+  }
+}
+
+#define MATEQ_INSTANTIATE(T) \
+  template void multiply_add(Ball<T>&, double, const Ball<T>&, Op, const Ball<T>&, Op, int, Symmetry); \
+  template Ball<T> product(const Ball<T>&, Op, const Ball<T>&, Op, int); \
+  template void add_two_sided(Ball<T>&, double, const Ball<T>&, const Ball<T>&, const Ball<T>&, Op, int, Symmetry);
+MATEQ_INSTANTIATE(double)
+MATEQ_INSTANTIATE(Complex)
+#undef MATEQ_INSTANTIATE
 
 }  // namespace mateq

@@ -1,6 +1,6 @@
 #include "kernels/triangular.hpp"
 
-#include <map>
+
 
 #include "kernels/triangular_leaf.hpp"
 #include "linalg/blas.hpp"
@@ -12,11 +12,13 @@ using triangular::Block;
 using triangular::leaf_order;
 using triangular::Term;
 
-// Two ranges that cover A and part no 2 x 2 block.
+// Two ranges that cover A and part no 2 x 2 block. The first holds a whole number of full leaves,
+// as far as those blocks allow.
 template <class T>
 std::pair<Range, Range> halves(ConstView<T> A) {
-  Index middle = A.rows() / 2;
-  if (triangular::joined(A, middle)) ++middle;
+  const Index leaves = (A.rows() + leaf_order - 1) / leaf_order;
+  Index middle = leaves / 2 * leaf_order;
+  if (triangular::joined(A, middle)) --middle;
   return {{0, middle}, {middle, A.rows()}};
 }
 
@@ -43,10 +45,9 @@ class Recursion {
   explicit Recursion(const Block<T>& whole) : whole_(whole) {
     // No update can overflow while C and X stay below these limits.
     double growth = 1;
-    std::map<const T*, double> norms;  // A Lyapunov equation has each factor twice.
+    const double left_norm = std::max(triangle_norm(whole.A), 1.0);
     const auto norm = [&](ConstView<T> M) {
-      if (!norms.contains(M.data())) norms[M.data()] = std::max(triangle_norm(M), 1.0);
-      return norms[M.data()];
+      return M.data() == whole.A.data() ? left_norm : std::max(triangle_norm(M), 1.0);
     };
     for (const Term<T>& term : whole.terms) growth = std::max(growth, norm(term.L) * norm(term.R));
     constexpr double headroom = 0x1p960;
@@ -57,7 +58,7 @@ class Recursion {
   int solve(Symmetry symmetry) {
     Block<T> block = whole_;
     const bool hermitian = symmetry == Symmetry::hermitian;
-    const Index half = block.C.rows() <= leaf_order ? 0 : block.C.rows() / 2 + 2;
+    const Index half = block.C.rows() <= leaf_order ? 0 : block.C.rows() / 2 + leaf_order + 1;
     for (int t = 0; t < 2; ++t) {
       if (!two_sided(block.terms[t])) continue;
       products_[t] = hermitian ? Matrix<T>::zeros(half, half)
@@ -83,7 +84,7 @@ class Recursion {
     constexpr int most = 1024 + step;
     exponent_ += step;
     if (exponent_ > most) throw Breakdown("the triangular equation is singular");
-    const double factor = std::ldexp(1.0, -step);
+    const double factor = power_of_two(-step);
     scale(whole_.C, factor);
     for (Matrix<T>& M : products_) scale(M.view(), factor);
     for (Matrix<T>& M : incoming_) scale(M.view(), factor);
@@ -158,9 +159,7 @@ class Recursion {
       her2k(-term.sign, two_sided(term) ? term.V : corner.C, block.terms[t].R(first, second),
             block.C(first, first));
     }
-    const View<T> X21 = block.C(second, first);
-    for_each_tiled(X21.rows(), X21.cols(),
-                   [&](Index i, Index j) { X21(i, j) = conjugate(corner.C(j, i)); });
+    assign_adjoint(block.C(second, first), corner.C);
     solve_hermitian(block(first, first));
   }
 

@@ -1,5 +1,6 @@
 #include "linalg/balance.hpp"
 
+#include <functional>
 #include <numeric>
 
 #include "linalg/blas.hpp"
@@ -38,8 +39,21 @@ struct Cost {
 
 double off_diagonal_sum(ConstView<double> A, Index j) {
   const double* column = A.column(j);
-  return std::accumulate(column + j + 1, column + A.rows(),
-                         std::accumulate(column, column + j, 0.0));
+  const auto sum = [](const double* x, Index count) {
+    return fold(count, [x](Index i) { return x[i]; }, std::plus());
+  };
+  return sum(column, j) + sum(column + j + 1, A.rows() - j - 1);
+}
+
+// The same for every row, read column by column.
+std::vector<double> off_diagonal_row_sums(ConstView<double> A) {
+  std::vector<double> sums(A.rows());
+  for (Index j = 0; j < A.cols(); ++j) {
+    const double before = sums[j];
+    for (Index i = 0; i < A.rows(); ++i) sums[i] += A(i, j);
+    sums[j] = before;
+  }
+  return sums;
 }
 
 void scale_cross(Matrix<double>& A, Index k, double row, double col) {
@@ -48,6 +62,13 @@ void scale_cross(Matrix<double>& A, Index k, double row, double col) {
   for (Index j = 0; j < A.cols(); ++j) A(k, j) *= row;
   for (Index i = 0; i < A.rows(); ++i) A(i, k) *= col;
   A(k, k) = diagonal * (row * col);
+}
+
+// Enough to make A irreducible, and true of every dense matrix.
+bool has_full_cycle(ConstView<double> A) {
+  bool unbroken = !A.empty() && A(0, A.cols() - 1) != 0;
+  for (Index i = 1; unbroken && i < A.rows(); ++i) unbroken = A(i, i - 1) != 0;
+  return unbroken;
 }
 
 Exponents flattened_if_mild(Exponents exponents) {
@@ -64,6 +85,11 @@ Exponents flattened_if_mild(Exponents exponents) {
 // Tarjan's algorithm, where column j lists the indices that must not come after j.
 BlockStructure block_structure(ConstView<double> A) {
   const Index n = A.rows();
+  if (has_full_cycle(A)) {
+    BlockStructure whole{std::vector<Index>(n), std::vector<Index>(n, 0)};
+    std::iota(whole.order.begin(), whole.order.end(), 0);
+    return whole;
+  }
   BlockStructure result{{}, std::vector<Index>(n, -1)};
   std::vector<Index> number(n, -1);
   std::vector<Index> lowest(n);
@@ -101,7 +127,8 @@ BlockStructure block_structure(ConstView<double> A) {
 }
 
 Exponents balance(Matrix<double> A, const BlockStructure& structure) {
-  for (Index j = 0; j < A.cols(); ++j) {
+  const bool irreducible = std::ranges::adjacent_find(structure.block, std::not_equal_to()) == structure.block.end();
+  for (Index j = 0; !irreducible && j < A.cols(); ++j) {
     for (Index i = 0; i < A.rows(); ++i) {
       if (structure.block[i] != structure.block[j]) A(i, j) = 0;
     }
@@ -118,9 +145,10 @@ Exponents balance_hamiltonian(Matrix<double> A, Matrix<double> G, Matrix<double>
   bool changed = true;
   for (int sweep = 0; changed && sweep < most_sweeps; ++sweep) {
     changed = false;
+    const std::vector<double> row_sums = off_diagonal_row_sums(A);  // Good until the first change.
     for (Index k = 0; k < n; ++k) {
-      Cost cost{.up = off_diagonal_sum(A, k), .fixed = A(k, k)};
-      for (Index j = 0; j < n; ++j) cost.down += j == k ? 0 : A(k, j);
+      Cost cost{.up = off_diagonal_sum(A, k), .down = changed ? 0 : row_sums[k], .fixed = A(k, k)};
+      for (Index j = 0; changed && j < n; ++j) cost.down += j == k ? 0 : A(k, j);
       if (!G.empty()) {
         cost.up += off_diagonal_sum(Q, k);
         cost.down += off_diagonal_sum(G, k);
@@ -129,7 +157,7 @@ Exponents balance_hamiltonian(Matrix<double> A, Matrix<double> G, Matrix<double>
       }
       const int exponent = cost.best_exponent();
       if (exponent == 0) continue;
-      const double d = std::ldexp(1.0, exponent);
+      const double d = power_of_two(exponent);
       scale_cross(A, k, 1 / d, d);
       scale_cross(G, k, 1 / d, 1 / d);
       scale_cross(Q, k, d, d);
@@ -145,7 +173,7 @@ template <class T>
 Scaling equilibrate(ConstView<T> A) {
   const Matrix<T> transposed = adjoint(A);
   Scaling scaling{Exponents(A.rows()), Exponents(A.cols())};
-  scaling.shift = -scaled_exponent(A, scaling).value_or(0);
+  scaling.shift = -largest_exponent(A).value_or(0);
   constexpr int most_sweeps = 12;
   bool changed = true;
   const auto halve = [&](Exponents& side, const Exponents& sizes) {
@@ -176,6 +204,11 @@ Matrix<T> solve_equilibrated(ConstView<T> A, ConstView<T> B) {
 
 template <class T>
 bool singular_to_precision(ConstView<T> A) {
+  if (is_diagonal(A)) {
+    bool zero = false;
+    for (Index i = 0; i < A.rows(); ++i) zero = zero || A(i, i) == T{};
+    return zero;
+  }
   Matrix<T> unit = scaled(A, equilibrate(A));
   const Matrix<double> direct = magnitudes(unit);
   Matrix<double> inverse;

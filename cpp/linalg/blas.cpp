@@ -1,5 +1,6 @@
 #include "linalg/blas.hpp"
 
+#include "linalg/checkpoint.hpp"
 #include "linalg/entrywise.hpp"
 #include "linalg/fortran.hpp"
 
@@ -45,6 +46,7 @@ void upper_product(ConstView<T> A, Op op_a, ConstView<T> B, Op op_b, View<T> C, 
 template <class T>
 void gemm(double alpha, ConstView<T> A, Op op_a, ConstView<T> B, Op op_b, double beta, View<T> C) {
   if (C.empty()) return;
+  if (constexpr Index long_product = 1000; C.rows() >= long_product) checkpoint({}, C.rows());
   if constexpr (std::is_same_v<T, WideComplex>) {
     wide_gemm(alpha, A, op_a, B, op_b, beta, C);
   } else if (A.empty()) {

@@ -23,6 +23,16 @@ struct Range {
   [[nodiscard]] Index size() const { return end - begin; }
 };
 
+// Calls visit(piece) for the fewest pieces of about equal size, at most `widest`, that cover `whole`.
+template <class Visit>
+void for_each_piece(Range whole, Index widest, Visit visit) {
+  const Index count = whole.size() <= widest ? 1 : (whole.size() + widest - 1) / widest;
+  for (Index k = 0, begin = whole.begin; begin < whole.end;) {
+    const Index end = ++k == count ? whole.end : whole.begin + whole.size() * k / count;
+    visit(Range{std::exchange(begin, end), end});
+  }
+}
+
 template <class T>
 class ConstView {
  public:
@@ -35,6 +45,7 @@ class ConstView {
   [[nodiscard]] Index stride() const { return stride_; }
   [[nodiscard]] Index size() const { return rows_ * cols_; }
   [[nodiscard]] bool empty() const { return size() == 0; }
+  [[nodiscard]] bool contiguous() const { return stride_ == rows_; }
   [[nodiscard]] Range all_rows() const { return {0, rows_}; }
   [[nodiscard]] Range all_cols() const { return {0, cols_}; }
   [[nodiscard]] const T* data() const { return data_; }
@@ -94,6 +105,10 @@ class Matrix : public ConstView<T> {
   }
 
   explicit Matrix(ConstView<T> source) : Matrix(source.rows(), source.cols()) {
+    if (source.contiguous()) {
+      std::copy_n(source.data(), source.size(), storage_.get());
+      return;
+    }
     for (Index j = 0; j < source.cols(); ++j) {
       std::copy_n(source.column(j), source.rows(), view().writable(j));
     }

@@ -2,9 +2,11 @@
 #pragma once
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <complex>
 #include <cstddef>
+#include <cstdint>
 #include <limits>
 #include <stdexcept>
 #include <type_traits>
@@ -55,9 +57,25 @@ inline Complex times(Complex x, Complex y) {
 
 // The least e with |x| < 2^e; 0 for zero and for what is not finite.
 inline int exponent_of(double x) {
-  int exponent = 0;
-  if (std::isfinite(x)) std::frexp(x, &exponent);
-  return exponent;
+  const auto biased = static_cast<int>((std::bit_cast<std::uint64_t>(x) >> 52) & 2047);
+  if (biased == 2047 || x == 0) return 0;
+  return biased == 0 ? std::ilogb(x) + 1 : biased - 1022;
+}
+
+// 2^exponent, without a call into the C library where that is a normal number.
+inline double power_of_two(int exponent) {
+  if (exponent < -1022 || exponent > 1023) return std::ldexp(1.0, exponent);
+  return std::bit_cast<double>(static_cast<std::uint64_t>(exponent + 1023) << 52);
+}
+
+// The doubles of an array of double or Complex: real and imaginary parts in turn.
+template <class T>
+double* doubles(T* array) {
+  return reinterpret_cast<double*>(array);
+}
+template <class T>
+const double* doubles(const T* array) {
+  return reinterpret_cast<const double*>(array);
 }
 
 // A factorization or a solve could not go on: a zero pivot, an overflow, no convergence.

@@ -23,7 +23,7 @@ Exponents row_exponents_or_absent(ConstView<T> A, const Exponents& cols) {
   // A run of columns with one exponent needs only its row maxima.
   for (Index j = 0; j < A.cols(); ++j) {
     for (Index i = 0; i < A.rows(); ++i) {
-      sizes[i] = std::max({sizes[i], std::abs(std::real(A(i, j))), std::abs(std::imag(A(i, j)))});
+      sizes[i] = larger(sizes[i], larger(std::abs(std::real(A(i, j))), std::abs(std::imag(A(i, j)))));
     }
     if (j + 1 < A.cols() && cols[j + 1] == cols[j]) continue;
     for (Index i = 0; i < A.rows(); ++i) {
@@ -55,26 +55,43 @@ Scaling after(Scaling second, const Scaling& first) {
 int Scaling::peak() const { return largest(rows) + largest(cols) + shift; }
 
 template <class T>
-void scale(View<T> A, const Scaling& scaling) {
-  if (A.empty()) return;
+void assign_scaled(View<T> Y, ConstView<T> X, const Scaling& scaling) {
+  if (X.empty()) return;
   constexpr int safe = 500;  // Two factors within 2^±safe have an exact product.
-  const int top = largest(scaling.rows);
-  const bool narrow = spread(scaling.rows) < safe;
-  std::vector<double> row_factors(A.rows());
-  for (Index i = 0; i < A.rows(); ++i) row_factors[i] = std::ldexp(1.0, scaling.rows[i] - top);
-  for (Index j = 0; j < A.cols(); ++j) {
+  const auto [bottom, top] = std::ranges::minmax(scaling.rows);
+  std::vector<double> row_factors(top == bottom ? 0 : X.rows());
+  for (Index i = 0; i < std::ssize(row_factors); ++i) {
+    row_factors[i] = power_of_two(scaling.rows[i] - top);
+  }
+  for (Index j = 0; j < X.cols(); ++j) {
     const int col = scaling.cols[j] + scaling.shift;
-    if (narrow && std::abs(col + top) < safe) {
-      const double factor = std::ldexp(1.0, col + top);
-      for (Index i = 0; i < A.rows(); ++i) A(i, j) *= row_factors[i] * factor;
+    const double factor = power_of_two(col + top);
+    const T* x = X.column(j);
+    T* y = Y.writable(j);
+    if (top - bottom >= safe || std::abs(col + top) >= safe) {
+      for (Index i = 0; i < X.rows(); ++i) y[i] = shifted(x[i], scaling.rows[i] + col);
+    } else if (row_factors.empty()) {
+      for (Index i = 0; i < X.rows(); ++i) y[i] = x[i] * factor;
     } else {
-      for (Index i = 0; i < A.rows(); ++i) A(i, j) = shifted(A(i, j), scaling.rows[i] + col);
+      for (Index i = 0; i < X.rows(); ++i) y[i] = x[i] * (row_factors[i] * factor);
     }
   }
 }
 
 template <class T>
+std::optional<int> largest_exponent(ConstView<T> A) {
+  const double size = max_norm(ConstView<double>(doubles(A.data()), A.rows() * parts<T>, A.cols(),
+                                                 A.stride() * parts<T>));
+  return size == 0 ? std::nullopt : std::optional(exponent_of(size));
+}
+
+template <class T>
 std::optional<int> scaled_exponent(ConstView<T> A, const Scaling& scaling) {
+  if (A.empty()) return std::nullopt;
+  if (scaling.uniform()) {
+    const std::optional<int> own = largest_exponent(A);
+    return own ? std::optional(*own + scaling.peak()) : own;
+  }
   const Exponents rows = row_exponents_or_absent(A, scaling.cols);
   int result = absent;
   for (Index i = 0; i < A.rows(); ++i) {
@@ -91,11 +108,13 @@ Exponents row_exponents(ConstView<T> A, const Exponents& cols) {
   return result;
 }
 
-template void scale(View<double>, const Scaling&);
-template void scale(View<Complex>, const Scaling&);
-template std::optional<int> scaled_exponent(ConstView<double>, const Scaling&);
-template std::optional<int> scaled_exponent(ConstView<Complex>, const Scaling&);
-template Exponents row_exponents(ConstView<double>, const Exponents&);
-template Exponents row_exponents(ConstView<Complex>, const Exponents&);
+#define MATEQ_INSTANTIATE(T) \
+  template void assign_scaled(View<T>, ConstView<T>, const Scaling&); \
+  template std::optional<int> largest_exponent(ConstView<T>); \
+  template std::optional<int> scaled_exponent(ConstView<T>, const Scaling&); \
+  template Exponents row_exponents(ConstView<T>, const Exponents&);
+MATEQ_INSTANTIATE(double)
+MATEQ_INSTANTIATE(Complex)
+#undef MATEQ_INSTANTIATE
 
 }  // namespace mateq

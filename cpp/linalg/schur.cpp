@@ -1,5 +1,6 @@
 #include "linalg/schur.hpp"
 
+#include "linalg/checkpoint.hpp"
 #include "linalg/entrywise.hpp"
 #include "linalg/fortran.hpp"
 
@@ -55,6 +56,7 @@ template <class F>
 Schur<F> schur(Matrix<F> A) {
   require_finite(A);
   const Index n = A.rows();
+  checkpoint("Schur form", n);
   Matrix<F> Z(n, n);
   Quotients<F> lambda(n);
   std::vector<double> real_work(n);
@@ -78,6 +80,7 @@ Schur<F> schur(Matrix<F> A, Matrix<F> E) {
   require_finite(A);
   require_finite(E);
   const Index n = A.rows();
+  checkpoint("generalized Schur form", n);
   Matrix<F> Q(n, n);
   Matrix<F> Z(n, n);
   Quotients<F> lambda(n);
@@ -101,6 +104,7 @@ Schur<F> schur(Matrix<F> A, Matrix<F> E) {
 template <class F>
 void reorder(Schur<F>& form, const std::vector<bool>& chosen) {
   const Index n = form.S.rows();
+  checkpoint("ordering eigenvalues", n);
   std::vector<std::int64_t> select(n);
   for (Index i = 0; i < n; ++i) fortran::store(select.data(), i, chosen[i] ? 1 : 0);
   Quotients<F> lambda(n);

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "linalg/scalar.hpp"
+#include "linalg/vectorized.hpp"
 
 namespace mateq {
 
@@ -11,6 +12,7 @@ namespace mateq {
 struct Wide {
   double hi = 0;
   double lo = 0;
+  bool operator==(const Wide&) const = default;
 };
 
 // a + b, exactly.
@@ -27,11 +29,10 @@ inline Wide ordered_two_sum(double a, double b) {
 }
 
 // a b, exactly.
-inline Wide two_product(double a, double b) {
+template <class Target = PortableIsa>
+Wide two_product(double a, double b) {
   const double product = a * b;
-#ifdef FP_FAST_FMA
-  return {product, std::fma(a, b, -product)};
-#else
+  if constexpr (Target::fused) return {product, std::fma(a, b, -product)};
   const auto halves = [](double x) {
     const double spread = (0x1p27 + 1) * x;
     const double hi = spread - (spread - x);
@@ -40,7 +41,6 @@ inline Wide two_product(double a, double b) {
   const Wide x = halves(a);
   const Wide y = halves(b);
   return {product, (((x.hi * y.hi - product) + x.hi * y.lo) + x.lo * y.hi) + x.lo * y.lo};
-#endif
 }
 
 inline Wide operator-(Wide x) { return {-x.hi, -x.lo}; }
@@ -79,6 +79,7 @@ struct WideComplex {
   WideComplex(Wide real, Wide imaginary) : re(real), im(imaginary) {}
   explicit WideComplex(double x) : re{x} {}
   explicit WideComplex(Complex z) : re{z.real()}, im{z.imag()} {}
+  bool operator==(const WideComplex&) const = default;
 };
 
 template <>
@@ -105,7 +106,7 @@ inline WideComplex operator*(const WideComplex& x, const WideComplex& y) {
 inline WideComplex times(const WideComplex& x, const WideComplex& y) { return x * y; }
 
 inline WideComplex operator/(const WideComplex& x, const WideComplex& y) {
-  const double scale = std::ldexp(1.0, -exponent_of(abs1(y)));
+  const double scale = power_of_two(-exponent_of(abs1(y)));
   const WideComplex unit = y * scale;
   return x * conjugate(unit) * (Wide{scale} / squared_modulus(unit));
 }

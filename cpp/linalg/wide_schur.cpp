@@ -1,5 +1,6 @@
 // The complex Schur form in double-word arithmetic, by plane rotations: Hessenberg reduction, then
 // the QR iteration with Wilkinson's shift.
+#include "linalg/checkpoint.hpp"
 #include "linalg/entrywise.hpp"
 #include "linalg/schur.hpp"
 
@@ -17,7 +18,7 @@ struct Rotation {
   Rotation(WideComplex f, WideComplex g) {
     if (abs1(g) == 0) return;
     const auto rescale = [](double size) {
-      return std::ldexp(1.0, -std::max(exponent_of(size), -1000));
+      return power_of_two(-std::max(exponent_of(size), -1000));
     };
     WideComplex phase(1.0);
     if (abs1(f) > 0) {
@@ -106,6 +107,7 @@ Form schur(Matrix<WideComplex> A) {
       sweeps = 0;
       continue;
     }
+    checkpoint("Schur form in 31 digits", n);
     if (++sweeps > most_sweeps) throw Breakdown("the QR iteration did not converge");
     const bool exceptional = sweeps % 12 == 0;  // Breaks the cycles of permutation matrices.
     const WideComplex shift =

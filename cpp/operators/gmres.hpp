@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "linalg/blas.hpp"
+#include "linalg/checkpoint.hpp"
 #include "operators/many_terms.hpp"
 
 namespace mateq {
@@ -44,6 +45,7 @@ double gmres_cycle(const std::function<Matrix<T>(const Matrix<T>&)>& apply, Matr
   std::vector<T> y{T(norm)};
   Index k = 0;
   for (; k < length && modulus(y[k]) > wanted; ++k) {
+    checkpoint({}, X.rows());
     Matrix<T> next = apply(basis[k]);
     for (Index i = 0; i <= k; ++i) {
       H(i, k) = inner_product(basis[i], next);

@@ -27,7 +27,8 @@ class Reduction {
     const Exponents exponents = balance(std::move(pattern), structure);
     const bool balanced = spread(exponents) > 0;
     order_ = structure.order;
-    for (const Index i : order_) factors_.push_back(balanced ? std::ldexp(1.0, exponents[i]) : 1);
+    rearranges_ = balanced || !std::ranges::is_sorted(order_);
+    for (const Index i : order_) factors_.push_back(balanced ? power_of_two(exponents[i]) : 1);
 
     if (E.empty()) {
       form_ = schur(rearranged(std::move(A)));
@@ -38,7 +39,7 @@ class Reduction {
       form_.Q = restored(form_.Q.empty() ? form_.Z : form_.Q, Op::adjoint);
       if (!E_inverse.empty()) form_.Q = product(E_inverse, Op::adjoint, form_.Q, Op::none);
     }
-    form_.Z = restored(form_.Z, Op::none);
+    form_.Z = restored(std::move(form_.Z), Op::none);
   }
 
   [[nodiscard]] bool unitary() const { return form_.Q.empty(); }
@@ -58,6 +59,7 @@ class Reduction {
 
  private:
   [[nodiscard]] Matrix<F> rearranged(Matrix<F> M) const {
+    if (!rearranges_) return M;
     Matrix<F> result(M.rows(), M.cols());
     for (Index j = 0; j < M.cols(); ++j) {
       for (Index i = 0; i < M.rows(); ++i) {
@@ -67,7 +69,8 @@ class Reduction {
     return result;
   }
 
-  [[nodiscard]] Matrix<F> restored(ConstView<F> basis, Op op) const {
+  [[nodiscard]] Matrix<F> restored(Matrix<F> basis, Op op) const {
+    if (!rearranges_) return basis;
     Matrix<F> result(basis.rows(), basis.cols());
     for (Index j = 0; j < basis.cols(); ++j) {
       for (Index i = 0; i < basis.rows(); ++i) {
@@ -79,6 +82,7 @@ class Reduction {
 
   std::vector<Index> order_;
   std::vector<double> factors_;
+  bool rearranges_ = false;
   Schur<F> form_;
   mutable std::once_flag flip_once_;
   mutable std::pair<Matrix<F>, Matrix<F>> flipped_;
@@ -94,10 +98,9 @@ class SchurInverse final : public Inverse<T> {
       : time_(time), left_(std::move(left)), right_(std::move(right)) {}
 
   [[nodiscard]] Ball<T> solve(const Ball<T>& C, Op op, Symmetry symmetry) const override {
-    Matrix<F> Y =
-        two_sided_product(left_->in(op), centre<F>(C), right_->in(op), Op::adjoint, symmetry);
-    Y = substitute(std::move(Y), op, symmetry);
-    return to_ball<T>(two_sided_product(left_->out(op), Y, right_->out(op), Op::none, symmetry));
+    Matrix<F> Y = substitute(reduced(C, op, symmetry), op, symmetry);
+    Y = product(left_->out(op), Y);
+    return to_ball<T>(product(Y, Op::none, right_->out(op), Op::adjoint, symmetry));
   }
 
   [[nodiscard]] Matrix<T> solve_reduced(Matrix<T> C, Op op, Symmetry symmetry) const override {
@@ -127,13 +130,25 @@ class SchurInverse final : public Inverse<T> {
  private:
   [[nodiscard]] const Factors& of(Side side) const { return side == Side::left ? left_ : right_; }
 
+  [[nodiscard]] Matrix<F> reduced(const Ball<T>& C, Op op, Symmetry symmetry) const {
+    const auto turned = [&](ConstView<F> M) {
+      if (left_ == right_ && left_->unitary() && is_scalar(M)) return Matrix<F>(M);
+      return two_sided_product(left_->in(op), M, right_->in(op), Op::adjoint, symmetry);
+    };
+    if constexpr (std::is_same_v<T, F>) {
+      return turned(C.nearest());
+    } else {
+      return turned(centre<F>(C));
+    }
+  }
+
   [[nodiscard]] Matrix<F> substitute(Matrix<F> C, Op op, Symmetry symmetry) const {
     if (op == Op::adjoint) std::ranges::reverse(C.entries());
     const int exponent =
         solve_triangular(time_, left_->triangular(op), right_->triangular(op), C.view(), symmetry);
     if (op == Op::adjoint) std::ranges::reverse(C.entries());
     if (exponent > 0) {
-      scale(C.view(), std::ldexp(1.0, exponent));
+      scale(C.view(), power_of_two(exponent));
       if (max_norm(C) == infinity) throw Breakdown("the solution overflows");
     }
     return C;

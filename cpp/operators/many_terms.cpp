@@ -82,7 +82,7 @@ class Unstructured final : public Inverse<T> {
   [[nodiscard]] Ball<T> solve(const Ball<T>& C, Op op, Symmetry symmetry) const override {
     Ball<T> X = general_->solve(C, op, Symmetry::general);
     if (symmetry == Symmetry::hermitian) {
-      X = scaled(X, -1);
+      X = scaled(std::move(X), -1);
       add_adjoint(X, 2 * static_cast<int>(X.words.size() - 1));
       X.radius = {};
     }
@@ -177,12 +177,7 @@ std::shared_ptr<const Inverse<T>> factor_general(const ManyTerms<T>& omega, Fact
 template <class T>
 Ball<T> ManyTerms<T>::apply(const Ball<T>& X, Ball<T> C, int depth) const {
   for (const BallTerm<T>& term : terms) {
-    const Ball<T> LX = product(term.L, X, depth);
-    if (term.R.absent()) {
-      add(C, term.sign, LX, depth);
-    } else {
-      multiply_add(C, term.sign, LX, term.R, depth);
-    }
+    add_two_sided(C, term.sign, term.L, X, term.R, Op::none, depth);
   }
   return C;
 }

@@ -3,6 +3,7 @@
 
 #include <numbers>
 
+#include "linalg/checkpoint.hpp"
 #include "linalg/entrywise.hpp"
 #include "operators/operator.hpp"
 
@@ -50,11 +51,12 @@ Matrix<double> dense_matrix(const Operator<T>& L) {
   if (rows < cols) return adjoint(dense_matrix(adjoint(L)));
   Matrix<double> result(rows, cols);
   for (Index j = 0; j < cols; ++j) {
+    checkpoint("forming a Kronecker matrix", L.range.rows);
     Matrix<T> x = Matrix<T>::zeros(packed_length(L.domain), 1);
-    reinterpret_cast<double*>(x.view().writable())[j] = 1;
+    doubles(x.view().writable())[j] = 1;
     const Matrix<T> y =
         pack(L.apply(unpack(x, L.domain, std::numbers::sqrt2)), L.range, std::numbers::sqrt2);
-    std::copy_n(reinterpret_cast<const double*>(y.data()), rows, result.view().writable(j));
+    std::copy_n(doubles(y.data()), rows, result.view().writable(j));
   }
   return result;
 }

@@ -106,8 +106,13 @@ class Evaluator {
     for (Index j = 0; j < n_; ++j) basis_[0].set(j, start(j, 0));
     // Without F nothing overwrites R, and it needs no spare copy.
     Rows& rows = m_ > 0 ? given_ : R_;
-    for_each_tiled(n_ + m_, n_, [&](Index i, Index j) {
-      if (i <= j || i >= n_) rows[i].set(j, i < n_ ? T(i, j) : F(i - n_, j));
+    constexpr Index panel = 32;  // Of columns, which stay in cache from one row to the next.
+    for_each_piece({0, n_}, panel, [&](Range cols) {
+      for (Index i = 0; i < n_ + m_; ++i) {
+        for (Index j = cols.begin; j < cols.end; ++j) {
+          if (i <= j || i >= n_) rows[i].set(j, i < n_ ? T(i, j) : F(i - n_, j));
+        }
+      }
     });
   }
 

@@ -3,6 +3,7 @@
 //   W = I + G H,   G += A W^-1 G A^H,   H += A^H H W^-1 A,   A = A W^-1 A,
 //
 // and H is then within |A|^2 |X| of X. A Cayley transform makes a continuous equation discrete.
+#include "linalg/checkpoint.hpp"
 #include "solvers/first_solution.hpp"
 #include "solvers/standard_form.hpp"
 
@@ -53,6 +54,7 @@ Ball<T> by_doubling(const RiccatiData<T>& data, Spectrum wanted, double nudge) {
   // By then a closed loop that is one roundoff inside the circle has died away.
   const int most_steps = 12 - exponent_of(precision<F>);
   for (int step = 0; step < most_steps; ++step) {
+    checkpoint("doubling", A.rows());
     Matrix<F> W = product(G, H);
     shift_diagonal(W.view(), 1);
     const Lu<F> lu(std::move(W));

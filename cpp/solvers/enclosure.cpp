@@ -21,7 +21,7 @@ std::vector<double> relative_factors(const Exponents& exponents) {
   const int top = *std::ranges::max_element(exponents);
   std::vector<double> factors(exponents.size());
   std::ranges::transform(exponents, factors.begin(),
-                         [top](int e) { return std::ldexp(1.0, e - top); });
+                         [top](int e) { return power_of_two(e - top); });
   return factors;
 }
 
@@ -41,15 +41,17 @@ Needs needs(const Iterate<T>& iterate, const InverseBound& bound) {
   double user_size = 0;
   Extremes cols;
   Extremes col_weights;
+  std::vector<double> row_reciprocals(X.rows());
+  std::ranges::transform(bound.rows, row_reciprocals.begin(), [](double x) { return 1 / x; });
   for (Index j = 0; j < X.cols(); ++j) {
-    double col_size = 0;
-    double col_user_size = 0;
-    for (Index i = 0; i < X.rows(); ++i) {
-      const double size = abs1(X(i, j));
-      row_sizes[i] = std::max(row_sizes[i], size / bound.cols[j]);
-      col_size = std::max(col_size, size / bound.rows[i]);
-      col_user_size = std::max(col_user_size, size * row_units[i]);
-    }
+    const auto [col_size, col_user_size] = vectorized([&, x = X.column(j)] {
+      const double reciprocal = 1 / bound.cols[j];
+      for (Index i = 0; i < X.rows(); ++i) row_sizes[i] = larger(row_sizes[i], abs1(x[i]) * reciprocal);
+      const auto weighted_maximum = [&](const double* weights) {
+        return fold(X.rows(), [=](Index i) { return abs1(x[i]) * weights[i]; }, larger);
+      };
+      return std::pair(weighted_maximum(row_reciprocals.data()), weighted_maximum(row_units.data()));
+    });
     user_size = std::max(user_size, col_user_size * col_units[j]);
     cols.include(col_size / bound.cols[j]);
     col_weights.include(bound.cols[j] * col_units[j]);
@@ -84,21 +86,21 @@ std::optional<Enclosure> enclose(Iterate<T>& iterate, const Inverse<T>& inverse,
                                  Witnesses<T>& witnesses) {
   const bool linear = iterate.problem().linear();
   // A constant Omega can be checked first, which spares a singular equation the refinement.
-  if (linear && !witnesses.verify(iterate.at().derivative)) return std::nullopt;
+  if (linear && !witnesses.verified() && !witnesses.verify(iterate.at().derivative)) return std::nullopt;
   InverseBound bound = witnesses.bound();
   const bool settled = refine<T>(iterate, inverse, [&](const Iterate<T>& now) {
     return std::min(needs(now, bound).every_row, quadratic_range(now.at(), bound) / 2);
   });
   if (!linear) {
     const auto in_range = [&] {
-      return iterate.at().residual.norm_bound() <= quadratic_range(iterate.at(), bound);
+      return iterate.residual_bound() <= quadratic_range(iterate.at(), bound);
     };
     if (!(settled || in_range()) || !witnesses.verify(iterate.at().derivative)) return std::nullopt;
     bound = witnesses.bound();
     if (!in_range()) return std::nullopt;
   }
 
-  const double r = iterate.at().residual.norm_bound();
+  const double r = iterate.residual_bound();
   if (!(r * bound.norm < infinity)) return std::nullopt;
   const bool tight = r <= 4 * needs(iterate, bound).largest_entry;
   const double root = round_up * std::sqrt(linear ? r : 2 * r);

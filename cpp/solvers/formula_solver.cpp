@@ -12,22 +12,17 @@ Ball<T> starting_ball(ConstView<T> start, Symmetry symmetry) {
   return Ball<T>(std::move(X));
 }
 
-template <class T>
-double residual_norm(const Iterate<T>& iterate) {
-  return frobenius_norm(iterate.at().residual.nearest());
-}
-
 // X - t step for the largest t among 1, 1/2, ... that lowers the residual enough (Armijo's rule).
 template <class T>
 std::optional<Iterate<T>> search_line(const Iterate<T>& from, const Matrix<T>& step, bool trusted) {
   constexpr int most_halvings = 30;
   for (int halvings = 0; halvings < most_halvings; ++halvings) {
-    const double t = std::ldexp(1.0, -halvings);
+    const double t = power_of_two(-halvings);
     Matrix<T> X = from.X().nearest();
     add(X.view(), -t, step);
     try {
       Iterate<T> next(from.problem(), Ball<T>(std::move(X)), from.depth());
-      if (trusted || residual_norm(next) <= (1 - 1e-4 * t) * residual_norm(from)) return next;
+      if (trusted || next.residual_size() <= (1 - 1e-4 * t) * from.residual_size()) return next;
     } catch (const Breakdown&) {
       continue;  // The equation is not defined there.
     }
@@ -44,7 +39,7 @@ Matrix<T> rough_step(const Iterate<T>& iterate, const Inverse<T>& inverse) {
 
 template <class T>
 bool at_rounding_level(const Iterate<T>& iterate) {
-  return residual_norm(iterate) <= 1e3 * unit_roundoff * iterate.at().magnitude;
+  return iterate.residual_size() <= 1e3 * unit_roundoff * iterate.at().magnitude;
 }
 
 // Goes on with an old derivative for as long as that gains fast, since at a large order a step
@@ -54,7 +49,7 @@ bool coast(Iterate<T>& iterate, const Inverse<T>& inverse) {
   while (!at_rounding_level(iterate)) {
     const Matrix<T> step = rough_step(iterate, inverse);
     std::optional<Iterate<T>> next = search_line(iterate, step, true);
-    if (!next || !(residual_norm(*next) < residual_norm(iterate) / 4)) return false;
+    if (!next || !(next->residual_size() < iterate.residual_size() / 4)) return false;
     iterate = std::move(*next);
     if (max_norm(step) < 1e-8 * max_norm(iterate.X().nearest())) break;
   }
@@ -72,7 +67,7 @@ bool approach(Iterate<T>& iterate, Factoring factoring) {
   int crawling = 0;
   for (int count = 0; count < most_steps && crawling < most_crawling; ++count) {
     if (at_rounding_level(iterate)) return true;
-    const double before = residual_norm(iterate);
+    const double before = iterate.residual_size();
     const auto inverse = factor(iterate.at().derivative, factoring);
     const Matrix<T> step = rough_step(iterate, *inverse);
     const double size = max_norm(step) / max_norm(iterate.X().nearest());
@@ -80,7 +75,7 @@ bool approach(Iterate<T>& iterate, Factoring factoring) {
     if (!next) return false;
     iterate = std::move(*next);
     if ((step.rows() >= large && coast(iterate, *inverse)) || size < arrived) return true;
-    crawling = residual_norm(iterate) < 0.98 * before ? 0 : crawling + 1;
+    crawling = iterate.residual_size() < 0.98 * before ? 0 : crawling + 1;
   }
   return false;
 }

@@ -1,6 +1,7 @@
 #include "solvers/inverse_bound.hpp"
 
 #include "linalg/balance.hpp"
+#include "linalg/checkpoint.hpp"
 #include "linalg/factor.hpp"
 #include "linalg/random.hpp"
 #include "solvers/refinement.hpp"
@@ -13,9 +14,8 @@ constexpr double probe_overlap = 0x1p-20;
 
 // Cholesky's backward error is below (n + 1) u trace(P) in norm, a little more for complex P. If it
 // succeeds after several times that is taken off the diagonal, P is positive definite.
-template <class F, class T>
-bool positive_definite_in(const Ball<T>& unit) {
-  Matrix<F> P = centre<F>(unit);
+template <class F>
+bool positive_definite(Matrix<F> P) {
   double trace = 0;
   for (Index i = 0; i < P.rows(); ++i) trace += abs1(P(i, i));
   shift_diagonal(P.view(), -4 * static_cast<double>(P.rows() + 2) * precision<F> * trace);
@@ -26,10 +26,10 @@ template <class T>
 bool positive_definite(const Ball<T>& P) {
   Exponents halves(P.rows());
   for (Index i = 0; i < P.rows(); ++i) halves[i] = -exponent_of(abs1(P.nearest()(i, i))) / 2;
-  const Ball<T> unit = scaled(P, Scaling{halves, halves});
+  const Scaling unit{halves, halves};
   constexpr Index widest_cholesky = 4 * widest_order;
-  return positive_definite_in<T>(unit) ||
-         (P.rows() <= widest_cholesky && positive_definite_in<WideComplex>(unit));
+  return positive_definite(scaled(P.nearest(), unit)) ||
+         (P.rows() <= widest_cholesky && positive_definite(centre<WideComplex>(scaled(P, unit))));
 }
 
 }  // namespace
@@ -61,6 +61,7 @@ Witnesses<T>::Witnesses(const Derivative<T>& omega, std::shared_ptr<const Invers
     if (!omega.lyapunov()) witnesses_.push_back({inverse->lyapunov(Side::right), {}});
   }
   for (std::size_t k = 0; k < witnesses_.size(); ++k) {
+    checkpoint("bounding the error", omega.order());
     const Derivative<T> own = operator_of(k, omega);
     const Ball<T> W(right_hand_side(k, own.range().rows, own.range().cols));
     witnesses_[k].Y = witnesses_[k].inverse->solve(W, Op::none, symmetry());
@@ -84,6 +85,7 @@ Derivative<T> Witnesses<T>::operator_of(std::size_t k, const Derivative<T>& omeg
 
 template <class T>
 bool Witnesses<T>::verify(const Derivative<T>& omega) {
+  verified_ = false;
   const double allowed = is_proof() ? proof_residual : probe_overlap / 2;
   for (std::size_t k = 0; k < witnesses_.size(); ++k) {
     Witness& witness = witnesses_[k];
@@ -93,7 +95,7 @@ bool Witnesses<T>::verify(const Derivative<T>& omega) {
     const LinearProblem<T> problem(own, Ball<T>(std::move(constant)), symmetry());
     try {
       Iterate<T> iterate(problem, witness.Y, 0);
-      first_residual_ = std::max(first_residual_, iterate.at().residual.norm_bound());
+      first_residual_ = std::max(first_residual_, iterate.residual_bound());
       if (!refine<T>(iterate, *witness.inverse, [=](const Iterate<T>&) { return allowed; })) {
         return false;
       }
@@ -103,7 +105,7 @@ bool Witnesses<T>::verify(const Derivative<T>& omega) {
     }
     if (is_proof() && !positive_definite(witness.Y)) return false;
   }
-  return true;
+  return verified_ = true;
 }
 
 template <class T>

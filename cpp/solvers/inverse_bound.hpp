@@ -44,6 +44,8 @@ class Witnesses {
   // refines them if need be. On success `bound` holds for every operator in that ball.
   [[nodiscard]] bool verify(const Derivative<T>& omega);
 
+  [[nodiscard]] bool verified() const { return verified_; }
+
   // Before `verify`, a forecast.
   [[nodiscard]] InverseBound bound() const;
 
@@ -71,6 +73,7 @@ class Witnesses {
   Spectrum spectrum_;
   std::vector<Witness> witnesses_;
   double first_residual_ = 0;
+  bool verified_ = false;
 };
 
 }  // namespace mateq

@@ -93,21 +93,26 @@ Attempt<T> attempt(const LinearProblem<T>& problem, Factoring factoring, bool ke
     for (Matrix<T>& word : first.words) scale(word.view(), -1);
     Matrix<T> unrefined;
     if (keep_unrefined) unrefined = scaled(first.nearest(), problem.units().unknown);
-    Iterate<T> iterate(problem, std::move(first), 1);
+    std::optional<Iterate<T>> iterate;  // Made late: it and the check of the witnesses are both large.
 
     const auto certify = [&](Spectrum assumed) {
       try {
         Witnesses<T> witnesses(omega, inverse, assumed);
-        std::optional<Enclosure> enclosure = enclose(iterate, *inverse, witnesses);
+        std::optional<Enclosure> enclosure;
+        if (witnesses.verify(omega)) {
+          if (!iterate) iterate.emplace(problem, std::exchange(first, {}), usual_depth);
+          enclosure = enclose(*iterate, *inverse, witnesses);
+        }
         if (result.evening.rows.empty() && !(enclosure && enclosure->tight)) {
           result.evening = witnesses.evening();
         }
         if (!enclosure) return false;
         result.solved = std::make_shared<Solved<T>>(
-            iterate, std::move(enclosure),
+            *iterate, std::move(enclosure),
             Factored<T>{inverse, factoring, witnesses.first_residual()});
         return true;
       } catch (const Breakdown&) {
+        if (!iterate && first.absent()) throw;
         return false;  // One side alone can be singular where the equation is not.
       }
     };

@@ -17,7 +17,7 @@ double user_size(const Matrix<T>& X, const Scaling& unknown) {
 
 template <class T>
 double backward_error(const Iterate<T>& iterate) {
-  const double size = iterate.at().residual.norm_bound();
+  const double size = iterate.residual_bound();
   return size == 0 ? 0 : size / iterate.at().magnitude;
 }
 

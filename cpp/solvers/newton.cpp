@@ -11,7 +11,7 @@ NewtonResult<T> newton(const RiccatiProblem<T>& problem, const Ball<T>& X, Spect
   const Index order = X.rows();
   std::optional<Iterate<T>> held;
   try {
-    Iterate<T>& iterate = held.emplace(problem, X, 1);
+    Iterate<T>& iterate = held.emplace(problem, X, usual_depth);
     double least_step = infinity;
     int setbacks = 0;
     constexpr int most_steps = 120;  // Enough to halve a start that is 2^100 too large.

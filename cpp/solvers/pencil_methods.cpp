@@ -1,5 +1,7 @@
 #include "solvers/pencil_methods.hpp"
 
+#include "linalg/checkpoint.hpp"
+
 namespace mateq {
 namespace {
 
@@ -15,6 +17,7 @@ class Accumulator {
   // Returns whether to go on.
   bool take(double sign, const Matrix<T>& change) {
     constexpr int most_steps = 64;
+    checkpoint("doubling", change.rows());
     const double norm = frobenius_norm(change);
     if (norm == infinity) throw Breakdown("the iteration has overflowed");
     if (previous_ < 1e-6 * frobenius_norm(X_) && norm > 0.75 * previous_) return false;

@@ -9,7 +9,9 @@ template <class T>
 struct Evaluation {
   Ball<T> residual;
   Derivative<T> derivative;
-  Ball<T> gain;  // Of a Riccati equation, whose derivative holds the adjoint of the closed loop.
+  // Of a Riccati equation, whose derivative holds the adjoint of the closed loop.
+  Ball<T> gain;
+  Ball<T> weight;  // R + B^H X B, in discrete time.
 
   // The size of the terms that cancel in the residual.
   double magnitude = 0;
@@ -49,6 +51,12 @@ class Problem {
   [[nodiscard]] virtual Evaluation<T> evaluate(const Ball<T>& X, Symmetry symmetry,
                                                int depth) const = 0;
 
+  // Takes `at` from X to X + step, with rounding errors that go with the size of the step and not
+  // of X. Returns false, and does nothing, if the equation has no formula for that.
+  [[nodiscard]] virtual bool update(Evaluation<T>& /*at*/, const Ball<T>& /*step*/, int /*depth*/) const {
+    return false;
+  }
+
  private:
   Units units_;
   Symmetry symmetry_;
@@ -67,7 +75,12 @@ class LinearProblem final : public Problem<T> {
 
   [[nodiscard]] Evaluation<T> evaluate(const Ball<T>& X, Symmetry symmetry,
                                        int depth) const override {
-    return {omega_.apply(X, C_, symmetry, depth), omega_, {}};
+    return {omega_.apply(X, C_, symmetry, depth), omega_, {}, {}};
+  }
+
+  [[nodiscard]] bool update(Evaluation<T>& at, const Ball<T>& step, int depth) const override {
+    at.residual = omega_.apply(step, std::move(at.residual), this->symmetry(), depth);
+    return true;
   }
 
  private:

@@ -1,13 +1,15 @@
 #include "solvers/refinement.hpp"
 
+#include "linalg/checkpoint.hpp"
+
 namespace mateq {
 namespace {
 
 // The steps of depth that should bring `noise` below `wanted`.
-int depth_to_gain(double noise, double wanted, int bits = bits_per_depth) {
+int depth_to_gain(double noise, double wanted) {
   if (noise <= wanted) return 0;
   if (!(wanted > 0)) return 1;
-  return (exponent_of(noise) - exponent_of(wanted)) / bits + 1;
+  return (exponent_of(noise) - exponent_of(wanted)) / bits_per_depth + 1;
 }
 
 template <class T>
@@ -50,21 +52,47 @@ double Iterate<T>::relative_step() const {
 
 template <class T>
 void Iterate<T>::correct(const Inverse<T>& inverse, int depth) {
+  checkpoint("refining", X_.rows());
+  last_step_ = {};
   Ball<T> step = inverse.solve(at_.residual, Op::none, problem_->symmetry());
-  at_.residual = {};
-  add(X_, -1, step, std::min(depth, depth_limit(X_)));
+  for (Matrix<T>& word : step.words) scale(word.view(), -1);
+  add(X_, 1, step, std::min(depth, depth_limit(X_)));
+  // What the sum lost makes the step that X really took differ from the one that was meant.
+  if (max_norm(X_.radius) > 0) step.radius = std::move(X_.radius);
   X_.radius = {};
+  const bool updated = update(step, depth);
   last_step_ = std::move(step.words.front());
-  evaluate(depth);
+  step = {};
+  if (!updated) evaluate(depth);
+}
+
+// A step that is smaller than X by some depths needs that many fewer.
+template <class T>
+bool Iterate<T>::update(const Ball<T>& step, int depth) {
+  const double size = frobenius_norm(X_.nearest());
+  const double change = frobenius_norm(step.nearest());
+  if (depth > depth_ || !(change > 0 && change < size && size < infinity)) return false;
+  const int spared = std::min((exponent_of(size) - exponent_of(change) - 1) / bits_per_depth, depth_);
+  if (spared <= 0 || !problem_->update(at_, step, depth_ - spared)) return false;
+  measure();
+  return true;
+}
+
+template <class T>
+void Iterate<T>::measure() {
+  size_ = frobenius_norm(at_.residual.nearest());
+  noise_ = at_.residual.uncertainty();
+  if (residual_bound() == infinity) throw Breakdown("the residual has overflowed");
 }
 
 template <class T>
 void Iterate<T>::evaluate(int depth) {
   if (max_norm(X_.nearest()) == infinity) throw Breakdown("the iterate has overflowed");
   depth_ = std::min(depth, depth_limit(X_));
+  checkpoint("residual", X_.rows());
   at_.residual = {};
   at_ = evaluate_from(*problem_, X_, problem_->symmetry(), depth_);
-  if (at_.residual.norm_bound() == infinity) throw Breakdown("the residual has overflowed");
+  measure();
 }
 
 template <class T>
@@ -76,10 +104,10 @@ void Iterate<T>::resolve(Factoring factoring) {
     const double loop_size = std::max(frobenius_norm(loop.A.nearest()), discrete ? 1.0 : 0.0);
     const double e = factor_norm(loop.E);
     const double operator_size = discrete ? loop_size * loop_size + e * e : 2 * loop_size * e;
-    const double residual_size = std::max(0x1p-10 * frobenius_norm(at_.residual.nearest()),
+    const double residual_size = std::max(0x1p-10 * size_,
                                           accuracy * operator_size * frobenius_norm(X_.nearest()));
     const int more = std::max(depth_to_gain(loop.A.uncertainty(), accuracy * loop_size),
-                              depth_to_gain(at_.residual.uncertainty(), residual_size));
+                              depth_to_gain(noise_, residual_size));
     if (more == 0) return;
     evaluate(depth_ + more);
   }
@@ -89,15 +117,15 @@ template <class T>
 bool refine(Iterate<T>& iterate, const Inverse<T>& inverse, const Goal<T>& goal) {
   constexpr int most_steps = 120;
   constexpr double newton_range = 1e-5;
-  const int bits = slice_bits(std::max(iterate.X().rows(), iterate.X().cols()) * parts<T>);
+  
   double previous_step = infinity;
   double least_size = infinity;
   int stalls = 0;
   bool depth_helps = true;
   for (int count = 0; count < most_steps; ++count) {
     const double wanted = goal(iterate);
-    const double size = round_up * frobenius_norm(iterate.at().residual.nearest());
-    const double noise = iterate.at().residual.uncertainty();
+    const double size = round_up * iterate.residual_size();
+    const double noise = iterate.residual_noise();
     if (size + noise <= wanted) return true;
     if (stalls == 2) return false;
 
@@ -105,13 +133,13 @@ bool refine(Iterate<T>& iterate, const Inverse<T>& inverse, const Goal<T>& goal)
     const double next_noise =
         std::max(wanted / 2, size > noise ? size * inverse.tolerance() / 64 : 0);
     const int more =
-        depth_helps && iterate.can_deepen() ? depth_to_gain(noise, next_noise, bits) : 0;
+        depth_helps && iterate.can_deepen() ? depth_to_gain(noise, next_noise) : 0;
     if (size > noise) {
       iterate.correct(inverse, iterate.depth() + more);
       if (!iterate.problem().linear() && iterate.relative_step() > newton_range) return false;
       const double step = max_norm(iterate.last_step());
       // Far from normal, either of the two can stand still while the other falls.
-      const double now = frobenius_norm(iterate.at().residual.nearest());
+      const double now = iterate.residual_size();
       stalls = step < previous_step / 2 || now < least_size / 2 ? 0 : stalls + 1;
       least_size = std::min({least_size, size, now});
       previous_step = step;
@@ -122,7 +150,7 @@ bool refine(Iterate<T>& iterate, const Inverse<T>& inverse, const Goal<T>& goal)
       return false;
     }
     // Noise that comes from the radius of the data does not yield to depth.
-    if (more > 0 && size <= noise) depth_helps = iterate.at().residual.uncertainty() < noise / 16;
+    if (more > 0 && size <= noise) depth_helps = iterate.residual_noise() < noise / 16;
   }
   return false;
 }

@@ -9,6 +9,9 @@
 
 namespace mateq {
 
+// What all but small or trivial equations need in the end, so that starting lower saves nothing.
+inline constexpr int usual_depth = 2;
+
 // An approximate solution and the equation at it.
 template <class T>
 class Iterate {
@@ -22,13 +25,18 @@ class Iterate {
   [[nodiscard]] int depth() const { return depth_; }
   [[nodiscard]] bool can_deepen() const;
 
+  // The Frobenius norms of the centre of the residual and of its radius, and a bound on their sum.
+  [[nodiscard]] double residual_size() const { return size_; }
+  [[nodiscard]] double residual_noise() const { return noise_; }
+  [[nodiscard]] double residual_bound() const { return round_up * size_ + noise_; }
+
   // The last correction; empty before the first.
   [[nodiscard]] const Matrix<T>& last_step() const { return last_step_; }
 
   // Its largest entry, relative to that of X; infinite before the first.
   [[nodiscard]] double relative_step() const;
 
-  // X -= Omega^-1 F(X), then `evaluate(depth)`.
+  // X -= Omega^-1 F(X), and the equation at that X to this depth.
   void correct(const Inverse<T>& inverse, int depth);
 
   void evaluate(int depth);
@@ -38,11 +46,16 @@ class Iterate {
   void resolve(Factoring factoring);
 
  private:
+  bool update(const Ball<T>& step, int depth);
+  void measure();
+
   const Problem<T>* problem_;
   Ball<T> X_;
   Evaluation<T> at_;
   Matrix<T> last_step_;
   int depth_ = 0;
+  double size_ = 0;
+  double noise_ = 0;
 };
 
 // The norm of the residual that would be small enough at this iterate.

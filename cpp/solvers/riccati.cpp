@@ -92,7 +92,7 @@ class Search {
     switch (source) {
       case Source::zero: {
         Ball<T> zero(Matrix<T>::zeros(n, n));
-        if (Iterate<T>(problem, zero, 3).at().residual.norm_bound() == 0) return zero;
+        if (Iterate<T>(problem, zero, 3).residual_bound() == 0) return zero;
         throw Breakdown("zero is no solution");
       }
       case Source::start:

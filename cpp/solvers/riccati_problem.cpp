@@ -1,5 +1,7 @@
 #include "solvers/riccati_problem.hpp"
 
+#include <optional>
+
 namespace mateq {
 namespace {
 
@@ -26,88 +28,121 @@ RiccatiProblem<T>::RiccatiProblem(const RiccatiEquation<T>& equation, const Ricc
             scaled_ball(equation.R, units.R(), Symmetry::hermitian),
             scaled_ball(equation.S, units.S()),
             scaled_ball(equation.G, units.G(), Symmetry::hermitian)},
-      open_loop_(derivative(data_.A)),
-      B_adjoint_(adjoint(data_.B)) {
+      open_loop_(derivative(adjoint(data_.A))),
+      B_norm_(data_.B.absent() ? 0 : data_.B.norm_bound()) {
   if (data_.time == Time::continuous && !data_.R.absent())
     R_solver_ = std::make_unique<const BallSolver<T>>(data_.R);
 }
 
 template <class T>
-TwoTerm<T> RiccatiProblem<T>::derivative(const Ball<T>& closed_loop) const {
+TwoTerm<T> RiccatiProblem<T>::derivative(Ball<T> loop_adjoint) const {
   const auto pencil =
-      std::make_shared<const Pencil<T>>(Pencil<T>{adjoint(closed_loop), adjoint(data_.E)});
+      std::make_shared<const Pencil<T>>(Pencil<T>{std::move(loop_adjoint), adjoint(data_.E)});
   return {data_.time, pencil, pencil};
 }
 
 template <class T>
 Evaluation<T> RiccatiProblem<T>::evaluate(const Ball<T>& X, Symmetry symmetry, int depth) const {
-  Evaluation<T> at =
-      data_.G.absent() ? evaluate_with_b(X, symmetry, depth) : evaluate_with_g(X, symmetry, depth);
-  if (symmetry == Symmetry::hermitian) mirror_upper(at.residual);
-  const double omega = at.derivative.pencils().norm_bound();
-  const double e = factor_norm(data_.E);
-  at.stretch = data_.time == Time::continuous ? e * e : omega;
+  Evaluation<T> at{data_.Q, open_loop_, {}, data_.time == Time::discrete ? data_.R : Ball<T>()};
+  if (data_.G.absent()) {
+    advance_with_b(at, X, data_.S, symmetry, depth);
+  } else if (data_.time == Time::continuous) {
+    advance_with_g(at, X, symmetry, depth);
+  } else {
+    evaluate_discrete_with_g(at, X, symmetry, depth);
+  }
+  const double omega = finish(at, symmetry);
   at.magnitude = omega * X.norm_bound() + data_.Q.norm_bound();
   return at;
 }
 
-// From B and R, never from a rounded B R^-1 B^H: that alone can lose the answer.
+// The equation for the step is of the same kind, with the closed loop for A, the residual for Q, the
+// weight for R, and no S.
 template <class T>
-Evaluation<T> RiccatiProblem<T>::evaluate_with_b(const Ball<T>& X, Symmetry symmetry,
-                                                 int depth) const {
-  const bool discrete = data_.time == Time::discrete;
-  const auto numerator = [&](const Ball<T>& BX) {
-    Ball<T> N = product(BX, discrete ? data_.A : data_.E, depth);
-    if (!data_.S.absent()) add(N, 1, adjoint(data_.S), depth);
-    return N;
-  };
-  const Ball<T> BX = product(B_adjoint_, X, depth);
-  const Ball<T> N = numerator(BX);
-
-  std::unique_ptr<const BallSolver<T>> weight;
-  if (discrete) {
-    Ball<T> sum = data_.R;
-    multiply_add(sum, 1, BX, data_.B, depth);
-    weight = std::make_unique<const BallSolver<T>>(std::move(sum));
+bool RiccatiProblem<T>::update(Evaluation<T>& at, const Ball<T>& step, int depth) const {
+  if (data_.G.absent()) {
+    advance_with_b(at, step, {}, Symmetry::hermitian, depth);
+  } else if (data_.time == Time::continuous) {
+    advance_with_g(at, step, Symmetry::hermitian, depth);
+  } else {
+    return false;
   }
-  const BallSolver<T>& solver = discrete ? *weight : *R_solver_;
-
-  Evaluation<T> at;
-  at.gain = solver.solve(N, depth);
-  at.curvature = data_.B.norm_bound() * data_.B.norm_bound() * solver.inverse_norm();
-  at.residual = open_loop_.apply(X, data_.Q, symmetry, depth);
-  const bool hermitian = symmetry == Symmetry::hermitian;
-  multiply_add(at.residual, -1,
-               hermitian ? adjoint(N) : adjoint(numerator(product(B_adjoint_, adjoint(X), depth))),
-               at.gain, depth, symmetry);
-  Ball<T> loop = data_.A;
-  multiply_add(loop, -1, data_.B, at.gain, depth);
-  at.derivative = derivative(loop);
-  return at;
+  finish(at, Symmetry::hermitian);
+  return true;
 }
 
 template <class T>
-Evaluation<T> RiccatiProblem<T>::evaluate_with_g(const Ball<T>& X, Symmetry symmetry,
-                                                 int depth) const {
-  Evaluation<T> at;
-  at.curvature = data_.G.norm_bound();
-  Ball<T> GX = product(data_.G, X, depth);
-  Ball<T> loop = data_.A;
-  if (data_.time == Time::continuous) {
-    at.residual = open_loop_.apply(X, data_.Q, symmetry, depth);
-    multiply_add(at.residual, -1, X, GX, depth, symmetry);
-    add(loop, -1, GX, depth);
-  } else {
-    add(GX, 1, Ball<T>(Matrix<T>::identity(X.rows())), depth);
-    const BallSolver<T> solver(std::move(GX));
-    loop = solver.solve(loop, depth);
-    at.curvature *= solver.inverse_norm();
-    at.residual = data_.Q;
-    add(at.residual, -1, X, depth);
-    multiply_add(at.residual, 1, product(open_loop_.left->A, X, depth), loop, depth, symmetry);
+double RiccatiProblem<T>::finish(Evaluation<T>& at, Symmetry symmetry) const {
+  if (symmetry == Symmetry::hermitian) mirror_upper(at.residual);
+  const double omega = at.derivative.pencils().norm_bound();
+  const double e = factor_norm(data_.E);
+  at.stretch = data_.time == Time::continuous ? e * e : omega;
+  return omega;
+}
+
+// From B and R, never from a rounded B R^-1 B^H: that alone can lose the answer.
+template <class T>
+void RiccatiProblem<T>::advance_with_b(Evaluation<T>& at, const Ball<T>& X, const Ball<T>& S,
+                                       Symmetry symmetry, int depth) const {
+  const bool discrete = data_.time == Time::discrete;
+  const TwoTerm<T> omega = at.derivative.pencils();
+  const Ball<T>& partner = discrete ? omega.left->A : omega.left->E;
+  const auto numerator = [&](Ball<T> BX) {
+    Ball<T> N = partner.absent() ? std::move(BX) : product(BX, Op::none, partner, Op::adjoint, depth);
+    if (!S.absent()) add(N, 1, adjoint(S), depth);
+    return N;
+  };
+  Ball<T> BX = product(data_.B, Op::adjoint, X, Op::none, depth);
+  std::optional<BallSolver<T>> weight;
+  if (discrete) {
+    multiply_add(at.weight, 1, BX, data_.B, depth);
+    weight.emplace(at.weight);
   }
-  at.derivative = derivative(loop);
-  return at;
+  const BallSolver<T>& solver = discrete ? *weight : *R_solver_;
+  Ball<T> N = numerator(std::move(BX));
+  Ball<T> K = solver.solve(N, depth);
+  at.curvature = B_norm_ * B_norm_ * solver.inverse_norm();
+
+  if (symmetry == Symmetry::general) {
+    N = numerator(product(data_.B, Op::adjoint, X, Op::adjoint, depth));
+  }
+  at.residual = omega.apply(X, std::move(at.residual), symmetry, depth);
+  multiply_add(at.residual, -1, N, Op::adjoint, K, Op::none, depth, symmetry);
+  // The closed loop is only ever multiplied by steps, which need a depth less.
+  Ball<T> loop = omega.left->A;
+  multiply_add(loop, -1, K, Op::adjoint, data_.B, Op::adjoint, std::max(depth - 1, std::min(depth, 1)));
+  at.derivative = derivative(std::move(loop));
+  if (at.gain.absent()) {
+    at.gain = std::move(K);
+  } else {
+    add(at.gain, 1, K, depth);
+  }
+}
+
+template <class T>
+void RiccatiProblem<T>::advance_with_g(Evaluation<T>& at, const Ball<T>& X, Symmetry symmetry,
+                                       int depth) const {
+  const TwoTerm<T> omega = at.derivative.pencils();
+  const Ball<T> XG = product(X, data_.G, depth);
+  at.curvature = data_.G.norm_bound();
+  at.residual = omega.apply(X, std::move(at.residual), symmetry, depth);
+  multiply_add(at.residual, -1, XG, X, depth, symmetry);
+  Ball<T> loop = omega.left->A;
+  add(loop, -1, XG, depth);
+  at.derivative = derivative(std::move(loop));
+}
+
+template <class T>
+void RiccatiProblem<T>::evaluate_discrete_with_g(Evaluation<T>& at, const Ball<T>& X,
+                                                 Symmetry symmetry, int depth) const {
+  Ball<T> W(Matrix<T>::identity(X.rows()));
+  multiply_add(W, 1, data_.G, X, depth);
+  const BallSolver<T> solver(std::move(W));
+  const Ball<T> loop = solver.solve(data_.A, depth);
+  at.curvature = data_.G.norm_bound() * solver.inverse_norm();
+  add(at.residual, -1, X, depth);
+  add_two_sided(at.residual, 1, open_loop_.left->A, X, loop, Op::none, depth, symmetry);
+  at.derivative = derivative(adjoint(loop));
 }
 
 template <class T>

@@ -31,20 +31,28 @@ class RiccatiProblem final : public Problem<T> {
   [[nodiscard]] bool linear() const override { return false; }
   [[nodiscard]] Evaluation<T> evaluate(const Ball<T>& X, Symmetry symmetry,
                                        int depth) const override;
+  [[nodiscard]] bool update(Evaluation<T>& at, const Ball<T>& step, int depth) const override;
 
   // In the user's units.
   [[nodiscard]] Matrix<T> gain(const Evaluation<T>& at) const;
   [[nodiscard]] Matrix<T> closed_loop(const Evaluation<T>& at) const;
 
  private:
-  [[nodiscard]] Evaluation<T> evaluate_with_b(const Ball<T>& X, Symmetry symmetry, int depth) const;
-  [[nodiscard]] Evaluation<T> evaluate_with_g(const Ball<T>& X, Symmetry symmetry, int depth) const;
-  [[nodiscard]] TwoTerm<T> derivative(const Ball<T>& closed_loop) const;
+  // These take `at` from some point to that point plus X. The first point is zero.
+  void advance_with_b(Evaluation<T>& at, const Ball<T>& X, const Ball<T>& S, Symmetry symmetry, int depth) const;
+  void advance_with_g(Evaluation<T>& at, const Ball<T>& X, Symmetry symmetry, int depth) const;
+
+  void evaluate_discrete_with_g(Evaluation<T>& at, const Ball<T>& X, Symmetry symmetry, int depth) const;
+
+  // Completes the residual and sets the stretch. Returns a bound on the norm of the derivative.
+  double finish(Evaluation<T>& at, Symmetry symmetry) const;
+
+  [[nodiscard]] TwoTerm<T> derivative(Ball<T> loop_adjoint) const;
 
   RiccatiUnits scaling_;
   RiccatiData<T> data_;
   TwoTerm<T> open_loop_;
-  Ball<T> B_adjoint_;
+  double B_norm_;
   std::unique_ptr<const BallSolver<T>> R_solver_;  // In continuous time.
 };
 

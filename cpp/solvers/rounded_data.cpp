@@ -37,7 +37,7 @@ template <class T>
 std::shared_ptr<const Pencil<T>> shaken(const Pencil<T>& pencil, std::uint64_t seed) {
   Matrix<T> change = pencil.A.nearest();
   const Matrix<double> noise = random_matrix<double>(change.rows() * parts<T>, change.cols(), seed);
-  auto* entries = reinterpret_cast<double*>(change.view().writable());
+  double* entries = doubles(change.view().writable());
   for (Index k = 0; k < noise.size(); ++k) entries[k] *= 2 * unit_roundoff * noise.entries()[k];
   auto result = std::make_shared<Pencil<T>>(pencil);
   add(result->A, 1, Ball<T>(std::move(change)), 1);

@@ -17,12 +17,12 @@ Solved<T>::Solved(const Iterate<T>& iterate, std::optional<Enclosure> enclosure,
   // solution seen through rounding. Zero is the better answer, and its error is measured as any.
   const Matrix<T>& step = iterate.last_step();
   if (!enclosure_ || step.empty()) return;
-  vanishing_.resize(step.size());
+  
   for (Index j = 0; j < step.cols(); ++j) {
     for (Index i = 0; i < step.rows(); ++i) {
       const double size = abs1(X_.nearest()(i, j));
       if (size <= 0x1p-8 * abs1(step(i, j)) && size <= enclosure_->rows[i] * enclosure_->cols[j]) {
-        vanishing_[i + j * step.rows()] = true;
+        if (size > 0) vanishing_.push_back(i + j * step.rows());
       }
     }
   }
@@ -31,9 +31,7 @@ Solved<T>::Solved(const Iterate<T>& iterate, std::optional<Enclosure> enclosure,
 template <class T>
 Matrix<T> Solved<T>::X() const {
   Matrix<T> result = scaled(X_.nearest(), units_.unknown);
-  for (std::size_t k = 0; k < vanishing_.size(); ++k) {
-    if (vanishing_[k]) result.entries()[k] = T{};
-  }
+  for (const Index k : vanishing_) result.entries()[k] = T{};
   return result;
 }
 
@@ -41,22 +39,29 @@ template <class T>
 double Solved<T>::relative_error(ConstView<T> Y) const {
   const double size = max_norm(Y);
   if (!enclosure_ || size == infinity) return infinity;
-  Ball<T> difference = X_;
-  add(difference, -1, scaled(Ball<T>(Matrix<T>(Y)), units_.unknown.inverse()), 1);
-  Matrix<double>& error = difference.radius;
+  const int exponent = exponent_of(size);
   bool exact = true;
-  for (Index j = 0; j < Y.cols(); ++j) {
-    for (Index i = 0; i < Y.rows(); ++i) {
-      error(i, j) +=
-          modulus(difference.nearest()(i, j)) + enclosure_->rows[i] * enclosure_->cols[j];
-      exact = exact && error(i, j) == 0;
+  double largest = 0;
+  constexpr Index panel = 32;
+  for_each_piece(Y.all_cols(), panel, [&](Range cols) {
+    const Scaling unknown = units_.unknown.of_columns(cols);
+    Ball<T> difference;
+    for (const Matrix<T>& word : X_.words) difference.words.emplace_back(word(Y.all_rows(), cols));
+    add(difference, -1, scaled(Ball<T>(Matrix<T>(Y(Y.all_rows(), cols))), unknown.inverse()), 1);
+    Matrix<double>& error = difference.radius;
+    for (Index j = 0; j < cols.size(); ++j) {
+      const double weight = enclosure_->cols[cols.begin + j];
+      for (Index i = 0; i < Y.rows(); ++i) {
+        error(i, j) += modulus(difference.nearest()(i, j)) + enclosure_->rows[i] * weight;
+      }
     }
-  }
+    exact = exact && max_norm(error) == 0;
+    scale(error.view(), unknown.shifted(-exponent));
+    largest = std::max(largest, max_norm(error));
+  });
   if (exact) return 0;
   if (size == 0) return infinity;
-  const int exponent = exponent_of(size);
-  scale(error.view(), units_.unknown.shifted(-exponent));
-  return round_up * (max_norm(error) + 0x1p-1000) / std::ldexp(size, -exponent);
+  return round_up * (largest + 0x1p-1000) / std::ldexp(size, -exponent);
 }
 
 // The size of one step of refinement, on a right-hand side with no structure.

@@ -59,7 +59,7 @@ class Solved {
 
   Units units_;
   Ball<T> X_;
-  std::vector<bool> vanishing_;
+  std::vector<Index> vanishing_;
   std::optional<Enclosure> enclosure_;
   Derivative<T> derivative_;
   bool solved_wide_;

@@ -1,0 +1,42 @@
+#include "bindings/watcher.hpp"
+
+#include <pybind11/pybind11.h>
+
+namespace mateq::bindings {
+namespace {
+
+void report(std::string_view stage) {
+  pybind11::module_::import("mateq._progress").attr("report_stage")(stage);
+}
+
+}  // namespace
+
+void Watcher::reached(std::string_view stage, Index order) {
+  using namespace std::chrono_literals;
+  // From this order on a stage may be long, and it is announced only as it begins.
+  constexpr Index large = 500;
+  const bool announce = order >= large && !stage.empty() && stage != stage_;
+  if (!stage.empty()) stage_ = stage;
+  const auto now = std::chrono::steady_clock::now();
+  if (due_ == decltype(due_){}) due_ = now + 200ms;
+  if (now < due_ && !announce) return;
+  due_ = now + 100ms;
+
+  const pybind11::gil_scoped_acquire gil;
+  if (PyErr_CheckSignals() != 0) throw pybind11::error_already_set();
+  reported_ = true;
+  report(stage_);
+}
+
+Watcher::~Watcher() {
+  if (!reported_) return;
+  try {
+    report({});
+  } catch (pybind11::error_already_set& error) {
+    // A Ctrl-C at this very moment is passed on to the interpreter, and not lost.
+    if (error.matches(PyExc_KeyboardInterrupt)) PyErr_SetInterrupt();
+  } catch (...) {  // NOLINT(bugprone-empty-catch): only a line on the terminal is at stake.
+  }
+}
+
+}  // namespace mateq::bindings

@@ -1,0 +1,27 @@
+// Python's side of the core's checkpoints: signals, and the stage on a terminal.
+#pragma once
+
+#include <chrono>
+#include <string_view>
+
+#include "linalg/checkpoint.hpp"
+
+namespace mateq::bindings {
+
+// It must be made and destroyed under the GIL. In between it takes the GIL only now and then.
+class Watcher final : public Observer {
+ public:
+  Watcher() = default;
+  Watcher(const Watcher&) = delete;
+  Watcher& operator=(const Watcher&) = delete;
+  ~Watcher() override;
+
+  void reached(std::string_view stage, Index order) override;
+
+ private:
+  std::chrono::steady_clock::time_point due_;
+  std::string_view stage_;
+  bool reported_ = false;
+};
+
+}  // namespace mateq::bindings
