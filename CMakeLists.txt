@@ -43,7 +43,9 @@ if(MSVC)
 else()
   target_compile_options(mateq_core PUBLIC
     -fno-fast-math -ffp-contract=off -fno-math-errno -fno-trapping-math -fopenmp-simd
-    -Wall -Wextra -Wpedantic $<$<BOOL:${MATEQ_WERROR}>:-Werror>)
+    -Wall -Wextra -Wpedantic $<$<BOOL:${MATEQ_WERROR}>:-Werror>
+    # GCC takes the files of a unit for headers.
+    $<$<AND:$<CXX_COMPILER_ID:GNU>,$<BOOL:${CMAKE_UNITY_BUILD}>>:-Wno-subobject-linkage>)
 endif()
 if(MATEQ_SANITIZE)
   target_compile_options(mateq_core PUBLIC
@@ -57,6 +59,8 @@ if(MATEQ_PYTHON)
   file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
   pybind11_add_module(_core NO_EXTRAS ${binding_sources})
   target_link_libraries(_core PRIVATE mateq_core)
+  # The bindings hold no loop that matters, and take long to optimize.
+  target_compile_options(_core PRIVATE $<$<AND:$<CONFIG:Release>,$<NOT:$<CXX_COMPILER_ID:MSVC>>>:-O1>)
   install(TARGETS _core DESTINATION mateq)
 endif()
 

@@ -61,6 +61,7 @@ void bind_operators(py::module_& module);
 template <class T>
 void bind_solvers(py::module_& module);
 
+void bind_input(py::module_& module);
 void bind_radii(py::module_& module);
 
 }  // namespace mateq::bindings

@@ -39,6 +39,7 @@ PYBIND11_MODULE(_core, module) {
   load_routines_from_scipy();
   py::register_exception<mateq::Breakdown>(module, "Breakdown", PyExc_ArithmeticError);
   py::register_exception<mateq::NoConvergence>(module, "NoConvergence", module.attr("Breakdown"));
+  bind_input(module);
   bind_radii(module);
   bind_scalar_type<double>(module.def_submodule("real"));
   bind_scalar_type<mateq::Complex>(module.def_submodule("complex"));

@@ -11,7 +11,7 @@ namespace {
 using namespace pybind11::literals;
 
 template <class T>
-using TermTuple = std::tuple<MaybeArray<T>, MaybeArray<T>, bool>;
+using TermTuple = std::tuple<MaybeArray<T>, MaybeArray<T>, bool, double>;
 
 template <class T>
 Array<T> apply(const Operator<T>& L, const Array<T>& argument) {
@@ -28,9 +28,9 @@ Operator<T> make_sensitivity(const Linearization<T>& linearization,
                              bool hermitian_argument, bool hermitian_result, bool isometric) {
   std::vector<Term<T>> terms;
   terms.reserve(tuples.size());
-  for (const auto& [left, right, conjugated] : tuples) {
+  for (const auto& [left, right, conjugated, weight] : tuples) {
     terms.push_back(
-        {Matrix<T>(view(left)), Matrix<T>(view(right)), conjugated ? Op::adjoint : Op::none});
+        {Matrix<T>(view(left)), Matrix<T>(view(right)), conjugated ? Op::adjoint : Op::none, weight});
   }
   return without_gil([&] {
     return sensitivity(
@@ -57,7 +57,7 @@ void bind_operators(py::module_& module) {
 
   py::class_<Linearization<T>>(module, "Linearization")
       .def_property_readonly("exponent", &Linearization<T>::exponent)
-      .def("loosened", &Linearization<T>::loosened)
+      .def_readonly("excess", &Linearization<T>::excess)
       .def("lyapunov", [](const Linearization<T>& self,
                           bool left) { return self.lyapunov(left ? Side::left : Side::right); })
       .def("sensitivity", &make_sensitivity<T>, "terms"_a, "shape"_a, py::kw_only(),

@@ -152,6 +152,7 @@ void bind_solved(py::module_& module) {
       .def("has_pencils", &Self::has_pencils)
 
       .def("linearization", &Self::linearization, Release())
+      .def("rough_linearization", &Self::rough_linearization, Release())
       .def("solve_error", &Self::solve_error, Release())
       .def("eigenvalues", &Self::eigenvalues, Release());
 }

@@ -8,6 +8,7 @@
 
 #include "linalg/entrywise.hpp"
 #include "linalg/scaling.hpp"
+#include "linalg/single.hpp"
 
 namespace mateq {
 
@@ -94,11 +95,13 @@ Ball<T> scaled(Ball<T> X, const Scaling& scaling);
 template <class T>
 Ball<T> scaled(Ball<T> X, int exponent);
 
-// The centre in the working type F, which is T or WideComplex, and back.
+// The centre in the working type F, which is T, Single<T> or WideComplex, and back.
 template <class F, class T>
 Matrix<F> centre(const Ball<T>& X) {
   if constexpr (std::is_same_v<F, T>) {
     return X.absent() ? Matrix<F>() : X.nearest();
+  } else if constexpr (is_single<F>) {
+    return X.absent() ? Matrix<F>() : converted<F>(X.nearest());
   } else {
     if (X.absent()) return {};
     Matrix<F> result = Matrix<F>::zeros(X.rows(), X.cols());
@@ -113,6 +116,8 @@ template <class T, class F>
 Ball<T> to_ball(Matrix<F> X) {
   if constexpr (std::is_same_v<F, T>) {
     return Ball<T>(std::move(X));
+  } else if constexpr (is_single<F>) {
+    return Ball<T>(converted<T>(X));
   } else {
     Ball<T> result;
     for (const auto word : {leading, trailing}) {

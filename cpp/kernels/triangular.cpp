@@ -2,6 +2,8 @@
 
 
 
+#include <vector>
+
 #include "kernels/triangular_leaf.hpp"
 #include "linalg/blas.hpp"
 
@@ -39,6 +41,40 @@ bool two_sided(const Term<T>& term) {
   return !term.L.empty() && !term.R.empty();
 }
 
+// With diagonal factors each entry is an equation of its own. Returns false, and does nothing, if
+// they are not diagonal, or if an entry might overflow.
+template <class T>
+bool solve_diagonal(const Block<T>& whole) {
+  using W = Widened<T>;
+  if (whole.C.rows() <= leaf_order) return false;
+  std::array<std::vector<W>, 2> left;
+  std::array<std::vector<W>, 2> right;
+  const auto read = [](ConstView<T> M, std::vector<W>& diagonal, Index order) {
+    diagonal.assign(order, W(1.0));
+    for (Index i = 0; i < M.rows(); ++i) diagonal[i] = M(i, i);
+    return is_diagonal(M);
+  };
+  for (int t = 0; t < 2; ++t) {
+    const Term<T>& term = whole.terms[t];
+    if (!read(term.L, left[t], whole.C.rows()) || !read(term.R, right[t], whole.C.cols())) return false;
+    for (W& entry : right[t]) entry = conjugate(entry) * term.sign;
+  }
+  const auto pivot = [&](Index i, Index j) {
+    return times(left[0][i], right[0][j]) + times(left[1][i], right[1][j]);
+  };
+  const double least = max_norm(whole.C) * (is_single<T> ? 0x1p-100 : 0x1p-900);
+  for (Index j = 0; j < whole.C.cols(); ++j) {
+    const auto too_small = [&](Index i) { return abs1(pivot(i, j)) > least ? 0.0 : 1.0; };
+    if (fold(whole.C.rows(), too_small, larger) > 0) return false;
+  }
+  for (Index j = 0; j < whole.C.cols(); ++j) {
+    for (Index i = 0; i < whole.C.rows(); ++i) {
+      whole.C(i, j) = static_cast<T>(quotient(W(whole.C(i, j)), pivot(i, j)));
+    }
+  }
+  return true;
+}
+
 template <class T>
 class Recursion {
  public:
@@ -50,7 +86,7 @@ class Recursion {
       return M.data() == whole.A.data() ? left_norm : std::max(triangle_norm(M), 1.0);
     };
     for (const Term<T>& term : whole.terms) growth = std::max(growth, norm(term.L) * norm(term.R));
-    constexpr double headroom = 0x1p960;
+    constexpr double headroom = is_single<T> ? 0x1p100 : 0x1p960;
     limit_ = headroom / growth;
     if (frobenius_norm(whole.C) > headroom) scale_down();
   }
@@ -80,8 +116,8 @@ class Recursion {
  private:
   // All that is computed so far is linear in C, so it scales with it.
   void scale_down() {
-    constexpr int step = 128;
-    constexpr int most = 1024 + step;
+    constexpr int step = is_single<T> ? 32 : 128;
+    constexpr int most = std::numeric_limits<Real<T>>::max_exponent + step;
     exponent_ += step;
     if (exponent_ > most) throw Breakdown("the triangular equation is singular");
     const double factor = power_of_two(-step);
@@ -183,13 +219,17 @@ int solve_triangular(Time time, TriangularPencil<T> left, TriangularPencil<T> ri
   } else {
     whole.terms = {{{1, left.A, right.A, {}}, {-1, left.E, right.E, {}}}};
   }
-  return Recursion<T>(whole).solve(symmetry);
+  if (!solve_diagonal(whole)) return Recursion<T>(whole).solve(symmetry);
+  if (is_complex<T> && symmetry == Symmetry::hermitian) mirror_upper(C);
+  return 0;
 }
 
 #define MATEQ_INSTANTIATE(T) \
   template int solve_triangular(Time, TriangularPencil<T>, TriangularPencil<T>, View<T>, Symmetry);
 MATEQ_INSTANTIATE(double)
 MATEQ_INSTANTIATE(Complex)
+MATEQ_INSTANTIATE(float)
+MATEQ_INSTANTIATE(SingleComplex)
 MATEQ_INSTANTIATE(WideComplex)
 #undef MATEQ_INSTANTIATE
 

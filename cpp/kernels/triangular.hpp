@@ -6,7 +6,7 @@
 //   A X B^H - E X F^H = C   in discrete time.
 //
 // All four factors are upper triangular, but a real A or B may have 2 x 2 diagonal blocks. The
-// adjoint equation has the same form: see `flipped`. For double, Complex and WideComplex.
+// adjoint equation has the same form: see `flipped`. In single, double and wide precision.
 #pragma once
 
 #include "linalg/entrywise.hpp"

@@ -4,51 +4,19 @@
 #include <array>
 
 #include "kernels/triangular_pairs.hpp"
+#include "linalg/small_solve.hpp"
 
 namespace mateq::triangular {
 
-template <class T, int N>
-using Square = std::array<std::array<T, N>, N>;
-
-template <class T>
-T quotient(const T& x, const T& y) {
-  if constexpr (std::is_same_v<T, Complex>) {
-    // The C library's division scales its operands, which few need. This waits only for x.
-    const double square = y.real() * y.real() + y.imag() * y.imag();
-    if (square > 0x1p-900 && square < 0x1p900) return times(x, conjugate(y) / square);
-  }
-  return x / y;
-}
-
-// x = K^-1 x, by elimination with partial pivoting. A singular K leaves Inf or NaN.
-template <class T, int N>
-void solve_small(Square<T, N>& K, std::array<T, N>& x) {
-  for (int k = 0; k < N; ++k) {
-    for (int i = k + 1; i < N; ++i) {
-      if (abs1(K[i][k]) > abs1(K[k][k])) {
-        std::swap(K[i], K[k]);
-        std::swap(x[i], x[k]);
-      }
-    }
-    if constexpr (N > 1) K[k][k] = T(1.0) / K[k][k];
-    for (int i = k + 1; i < N; ++i) {
-      const T factor = K[i][k] * K[k][k];
-      for (int j = k + 1; j < N; ++j) K[i][j] -= factor * K[k][j];
-      x[i] -= factor * x[k];
-    }
-  }
-  for (int k = N - 1; k >= 0; --k) {
-    for (int j = k + 1; j < N; ++j) x[k] -= K[k][j] * x[j];
-    x[k] = N > 1 ? x[k] * K[k][k] : quotient(x[k], K[k][k]);
-  }
-}
-
-// Works on a copy of its block, so that a solve which overflows can be scaled and repeated.
-template <class T>
+// Works on a copy of its block, so that a solve which overflows can be scaled and repeated. The
+// copy is in double precision at least.
+template <class Stored>
 class Leaf {
+  using T = Widened<Stored>;
+
  public:
   // Stores the solution and returns true, unless an entry exceeds `limit`.
-  bool solve(const Block<T>& block, double limit) {
+  bool solve(const Block<Stored>& block, double limit) {
     if constexpr (std::is_same_v<T, WideComplex>) {
       return solve_for<PortableIsa>(block, limit);
     } else {
@@ -60,7 +28,7 @@ class Leaf {
   using Storage = std::array<T, leaf_order * leaf_order>;
 
   template <class Target>
-  bool solve_for(const Block<T>& block, double limit) {
+  bool solve_for(const Block<Stored>& block, double limit) {
     const Index cols = block.C.cols();
     load(x_, block.C, cols);
     for (int t = 0; t < 2; ++t) {
@@ -89,27 +57,27 @@ class Leaf {
   }
 
   // Whether there is neither E nor F.
-  static bool plain(const Block<T>& block) {
+  static bool plain(const Block<Stored>& block) {
     return block.terms[1].L.empty() && (block.terms[0].R.empty() || block.terms[1].R.empty());
   }
 
   // Fills up with zeros. A whole column has a fixed length, which unrolls.
-  static void load(Storage& storage, ConstView<T> M, Index cols) {
+  static void load(Storage& storage, ConstView<Stored> M, Index cols) {
     for (Index j = 0; j < cols; ++j) {
       T* column = &storage[j * leaf_order];
       if (M.rows() == leaf_order) {
 #pragma omp simd
         for (Index i = 0; i < leaf_order; ++i) column[i] = M(i, j);
       } else {
-        for (Index i = 0; i < leaf_order; ++i) column[i] = i < M.rows() ? M(i, j) : T{};
+        for (Index i = 0; i < leaf_order; ++i) column[i] = i < M.rows() ? T(M(i, j)) : T{};
       }
     }
   }
 
-  static void store(View<T> M, const Storage& storage) {
+  static void store(View<Stored> M, const Storage& storage) {
     for (Index j = 0; j < M.cols(); ++j) {
 #pragma omp simd
-      for (Index i = 0; i < M.rows(); ++i) M(i, j) = storage[i + j * leaf_order];
+      for (Index i = 0; i < M.rows(); ++i) M(i, j) = static_cast<Stored>(storage[i + j * leaf_order]);
     }
   }
 
@@ -119,35 +87,35 @@ class Leaf {
 
   // The N x N diagonal block at k, of the identity if M is empty.
   template <int N>
-  static Square<T, N> diagonal_block(ConstView<T> M, Index k) {
+  static Square<T, N> diagonal_block(ConstView<Stored> M, Index k) {
     Square<T, N> result{};
     for (int i = 0; i < N; ++i) {
       for (int j = 0; j < N; ++j)
-        result[i][j] = M.empty() ? T(i == j ? 1.0 : 0.0) : M(k + i, k + j);
+        result[i][j] = M.empty() ? T(i == j ? 1.0 : 0.0) : T(M(k + i, k + j));
     }
     return result;
   }
 
   // Solves for the Q columns from j on, and takes them out of the columns to their left.
   template <class Target, int Q>
-  void solve_columns(const Block<T>& block, Index j) {
+  void solve_columns(const Block<Stored>& block, Index j) {
     if (!solve_as_pairs<Target, Q>(block, j)) solve_by_elimination<Target, Q>(block, j);
     // The rows beyond the block are zero, and a fixed length unrolls.
     const Index rows = std::is_same_v<T, WideComplex> ? block.C.rows() : leaf_order;
     for (int t = 0; t < 2; ++t) {
-      const Term<T>& term = block.terms[t];
+      const Term<Stored>& term = block.terms[t];
       if (term.R.empty()) continue;
       const T* W = local(term.L.empty() ? x_ : w_[t]).column(j);
       for (Index k = j - 1; k >= 0; --k) {
         std::array<T, Q> r{};
-        for (int q = 0; q < Q; ++q) r[q] = conjugate(term.R(k, j + q)) * -term.sign;
+        for (int q = 0; q < Q; ++q) r[q] = conjugate(T(term.R(k, j + q))) * -term.sign;
         accumulate<Target, Q>(local(x_).writable(k), W, leaf_order, r, rows);
       }
     }
   }
 
   template <class Target, int Q>
-  bool solve_as_pairs([[maybe_unused]] const Block<T>& block, [[maybe_unused]] Index j) {
+  bool solve_as_pairs([[maybe_unused]] const Block<Stored>& block, [[maybe_unused]] Index j) {
     if constexpr (is_complex<T>) {
       return false;
     } else {
@@ -160,7 +128,7 @@ class Leaf {
   }
 
   template <class Target, int Q>
-  void solve_by_elimination(const Block<T>& block, Index j) {
+  void solve_by_elimination(const Block<Stored>& block, Index j) {
     std::array<Square<T, Q>, 2> right{};
     for (int t = 0; t < 2; ++t) {
       right[t] = diagonal_block<Q>(block.terms[t].R, j);
@@ -181,7 +149,7 @@ class Leaf {
 
   // Solves for the P x Q block at (i, j) through its Kronecker matrix, and adds it to L X.
   template <class Target, int P, int Q>
-  void solve_entries(const Block<T>& block, const std::array<Square<T, Q>, 2>& right, Index i,
+  void solve_entries(const Block<Stored>& block, const std::array<Square<T, Q>, 2>& right, Index i,
                      Index j) {
     const View<T> X = local(x_);
     const Square<T, P> left0 = diagonal_block<P>(block.terms[0].L, i);
@@ -206,7 +174,7 @@ class Leaf {
       std::array<T, P> column{};
       for (int p = 0; p < P; ++p) X(i + p, j + q) = column[p] = x[p + P * q];
       for (int t = 0; t < 2; ++t) {
-        const ConstView<T>& L = block.terms[t].L;
+        const ConstView<Stored>& L = block.terms[t].L;
         if (L.empty()) continue;
         accumulate<Target, P>(local(w_[t]).writable(j + q), L.column(i), L.stride(), column, i + P);
       }
@@ -215,12 +183,12 @@ class Leaf {
 
   // y += M x, for the first `rows` rows of the N columns of M.
   template <class Target, int N>
-  static void accumulate(T* __restrict y, const T* __restrict M, Index stride,
+  static void accumulate(T* __restrict y, const auto* __restrict M, Index stride,
                          const std::array<T, N>& x, Index rows) {
     #pragma omp simd
     for (Index i = 0; i < rows; ++i) {
       if constexpr (is_complex<T>) {
-        y[i] += times(M[i], x[0]);
+        y[i] += times(T(M[i]), x[0]);
       } else {
         for (int k = 0; k < N; ++k) y[i] = Target::madd(M[i + k * stride], x[k], y[i]);
       }
@@ -230,7 +198,7 @@ class Leaf {
   alignas(64) Storage x_;
   alignas(64) std::array<Storage, 2> w_;
   PairSolver pairs_;
-  const T* left_of_pairs_ = nullptr;
+  const Stored* left_of_pairs_ = nullptr;
 };
 
 }  // namespace mateq::triangular

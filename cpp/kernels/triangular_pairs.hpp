@@ -26,9 +26,10 @@ struct DiagonalBlock {
   double below = 0;
 
   DiagonalBlock() = default;
-  DiagonalBlock(ConstView<double> A, Index k, Index order) : a(A(k, k)) {
+  template <class Stored>
+  DiagonalBlock(ConstView<Stored> A, Index k, Index order) : a(A(k, k)) {
     if (order == 1) return;
-    half_gap = (A(k, k) - A(k + 1, k + 1)) / 2;
+    half_gap = (a - A(k + 1, k + 1)) / 2;
     a -= half_gap;
     above = A(k, k + 1);
     below = A(k + 1, k);
@@ -45,7 +46,8 @@ struct DiagonalBlock {
 
 class PairSolver {
  public:
-  void set_left(ConstView<double> A) {
+  template <class Stored>
+  void set_left(ConstView<Stored> A) {
     count_ = 0;
     L_.fill(0);
     for (Index k = 0; k < A.rows(); k = starts_[count_]) {
@@ -65,8 +67,8 @@ class PairSolver {
 
   // Solves for the Q columns x of a leaf, which go with the block of B at j, and adds A x to the
   // columns w. Returns false, and does nothing, where cancellation would take more than a few bits.
-  template <class Target, bool discrete, int Q>
-  bool solve(ConstView<double> B, Index j, double* __restrict x, double* __restrict w) {
+  template <class Target, bool discrete, int Q, class Stored>
+  bool solve(ConstView<Stored> B, Index j, double* __restrict x, double* __restrict w) {
     const DiagonalBlock right(B, j, Q);
     if (!invert<Target, discrete>(right.a, right.m())) return false;
     for (Index k = count_ - 1; k >= 0; --k) {

@@ -3,11 +3,17 @@
 #include "linalg/checkpoint.hpp"
 #include "linalg/entrywise.hpp"
 #include "linalg/fortran.hpp"
+#include "linalg/single.hpp"
 
 namespace mateq {
 namespace {
 
 using fortran::Routine;
+
+template <class T>
+T scalar(double x) {
+  return static_cast<Real<T>>(x);
+}
 
 void wide_gemm(double alpha, ConstView<WideComplex> A, Op op_a, ConstView<WideComplex> B, Op op_b,
                double beta, View<WideComplex> C) {
@@ -51,11 +57,11 @@ void gemm(double alpha, ConstView<T> A, Op op_a, ConstView<T> B, Op op_b, double
     wide_gemm(alpha, A, op_a, B, op_b, beta, C);
   } else if (A.empty()) {
     for (Index j = 0; j < C.cols(); ++j) {
-      for (Index i = 0; i < C.rows(); ++i) C(i, j) = beta == 0 ? T{} : C(i, j) * beta;
+      for (Index i = 0; i < C.rows(); ++i) C(i, j) = beta == 0 ? T{} : C(i, j) * static_cast<Real<T>>(beta);
     }
   } else {
     const Index inner = op_a == Op::none ? A.cols() : A.rows();
-    fortran::call<T>(Routine::gemm, op_a, op_b, C.rows(), C.cols(), inner, T(alpha), A, B, T(beta),
+    fortran::call<T>(Routine::gemm, op_a, op_b, C.rows(), C.cols(), inner, scalar<T>(alpha), A, B, scalar<T>(beta),
                      C);
   }
 }
@@ -66,7 +72,7 @@ void her2k(double alpha, ConstView<T> A, ConstView<T> B, View<T> C) {
     gemm(alpha, A, Op::none, B, Op::adjoint, 1, C);
     gemm(alpha, B, Op::none, A, Op::adjoint, 1, C);
   } else {
-    fortran::call<T>(Routine::her2k, 'U', 'N', C.rows(), A.cols(), T(alpha), A, B, 1.0, C);
+    fortran::call<T>(Routine::her2k, 'U', 'N', C.rows(), A.cols(), scalar<T>(alpha), A, B, Real<T>{1}, C);
   }
 }
 
@@ -79,6 +85,7 @@ Matrix<T> product(ConstView<T> A, Op op_a, ConstView<T> B, Op op_b, Symmetry sym
     upper_product(A, op_a, B, op_b, C.view(), C.all_rows());
     mirror_upper(C.view());
   }
+  flush_tiny(C);
   return C;
 }
 
@@ -88,6 +95,8 @@ Matrix<T> product(ConstView<T> A, Op op_a, ConstView<T> B, Op op_b, Symmetry sym
   template Matrix<T> product(ConstView<T>, Op, ConstView<T>, Op, Symmetry);
 MATEQ_INSTANTIATE(double)
 MATEQ_INSTANTIATE(Complex)
+MATEQ_INSTANTIATE(float)
+MATEQ_INSTANTIATE(SingleComplex)
 MATEQ_INSTANTIATE(WideComplex)
 #undef MATEQ_INSTANTIATE
 

@@ -1,4 +1,4 @@
-// Matrix products, for double, Complex and WideComplex.
+// Matrix products, in single, double and wide precision.
 #pragma once
 
 #include "linalg/matrix.hpp"

@@ -8,15 +8,15 @@ namespace mateq {
 namespace {
 
 // Tiles keep the entries (j, i) in cache beside the entries (i, j).
-constexpr Index tile_order = 32;
+constexpr Index tile_order = 64;
 
-// Calls visit(i, j) for all i < j < n.
+// Calls visit(i, j) for all i < j < n, with j running fastest.
 template <class Visit>
 void for_each_above_diagonal(Index n, Visit visit) {
-  for (Index j0 = 0; j0 < n; j0 += tile_order) {
-    for (Index i0 = 0; i0 <= j0; i0 += tile_order) {
-      for (Index j = j0; j < std::min(j0 + tile_order, n); ++j) {
-        for (Index i = i0; i < std::min(i0 + tile_order, j); ++i) visit(i, j);
+  for (Index i0 = 0; i0 < n; i0 += tile_order) {
+    for (Index j0 = i0; j0 < n; j0 += tile_order) {
+      for (Index i = i0; i < std::min(i0 + tile_order, n); ++i) {
+        for (Index j = std::max(j0, i + 1); j < std::min(j0 + tile_order, n); ++j) visit(i, j);
       }
     }
   }
@@ -68,7 +68,7 @@ void add(View<T> Y, double alpha, ConstView<T> X) {
   for_each_stretch(X.rows(), X.cols(), contiguous, [=](Index j, Index count) {
     T* y = Y.writable(j);
     const T* x = X.column(j);
-    for (Index i = 0; i < count; ++i) y[i] += x[i] * alpha;
+    for (Index i = 0; i < count; ++i) y[i] += x[i] * static_cast<Real<T>>(alpha);
   });
 }
 
@@ -76,7 +76,7 @@ template <class T>
 void scale(View<T> X, double alpha) {
   for_each_stretch(X.rows(), X.cols(), X.contiguous(), [=](Index j, Index count) {
     T* x = X.writable(j);
-    for (Index i = 0; i < count; ++i) x[i] = x[i] * alpha;
+    for (Index i = 0; i < count; ++i) x[i] = x[i] * static_cast<Real<T>>(alpha);
   });
 }
 
@@ -84,14 +84,14 @@ template <class T>
 void mirror_upper(View<T> X) {
   for_each_above_diagonal(X.rows(), [=](Index i, Index j) { X(j, i) = conjugate(X(i, j)); });
   if constexpr (is_complex<T>) {
-    for (Index i = 0; i < X.rows(); ++i) X(i, i) = (X(i, i) + conjugate(X(i, i))) * 0.5;
+    for (Index i = 0; i < X.rows(); ++i) X(i, i) = (X(i, i) + conjugate(X(i, i))) * Real<T>{0.5};
   }
 }
 
 template <class T>
 void symmetrize(View<T> X, double alpha) {
   const auto pair = [=](Index i, Index j) {
-    const T sum = (X(i, j) + conjugate(X(j, i))) * alpha;
+    const T sum = (X(i, j) + conjugate(X(j, i))) * static_cast<Real<T>>(alpha);
     X(j, i) = conjugate(sum);
     X(i, j) = sum;
   };
@@ -145,7 +145,7 @@ double frobenius_norm(ConstView<T> X) {
   if (std::isnan(plain)) return infinity;
   if (X.empty() || (plain >= 0x1p-450 && plain < infinity)) return plain;
   const double factor = plain < 1 ? 0x1p600 : 0x1p-600;
-  const auto term = [factor](const T& x) { return square_of(x * factor); };
+  const auto term = [factor](const T& x) { return square_of(Widened<T>(x) * factor); };
   return or_infinity(std::sqrt(fold_entries(X, term, std::plus())) / factor);
 }
 
@@ -162,6 +162,8 @@ double frobenius_norm(ConstView<T> X) {
   template double frobenius_norm(ConstView<T>);
 MATEQ_INSTANTIATE(double)
 MATEQ_INSTANTIATE(Complex)
+MATEQ_INSTANTIATE(float)
+MATEQ_INSTANTIATE(SingleComplex)
 MATEQ_INSTANTIATE(WideComplex)
 #undef MATEQ_INSTANTIATE
 

@@ -1,4 +1,4 @@
-// Operations of O(n^2): sums, transposes and norms. For double, Complex and WideComplex.
+// Operations of O(n^2): sums, transposes and norms. In single, double and wide precision.
 #pragma once
 
 #include <array>
@@ -36,7 +36,7 @@ void scale(View<T> X, double alpha);
 // X += alpha I.
 template <class T>
 void shift_diagonal(View<T> X, double alpha) {
-  for (Index i = 0; i < X.rows(); ++i) X(i, i) += T(alpha);
+  for (Index i = 0; i < X.rows(); ++i) X(i, i) += T(static_cast<Real<T>>(alpha));
 }
 
 // Overwrites the lower triangle, so that X is Hermitian.

@@ -1,5 +1,8 @@
 #include "linalg/factor.hpp"
 
+#include <numeric>
+
+#include "linalg/blas.hpp"
 #include "linalg/fortran.hpp"
 #include "linalg/wide.hpp"
 
@@ -9,83 +12,123 @@ namespace {
 using fortran::Integer;
 using fortran::Routine;
 
-// One step of elimination: divides column k below the diagonal, and updates what trails.
-void eliminate(View<WideComplex> A, Index k, Symmetry symmetry) {
-  const WideComplex reciprocal = WideComplex(1.0) / A(k, k);
-  for (Index j = A.cols() - 1; j > k; --j) {
-    const bool lower_only = symmetry == Symmetry::hermitian;
-    const WideComplex factor = (lower_only ? conjugate(A(j, k)) : A(k, j)) * reciprocal;
-    for (Index i = lower_only ? j : k + 1; i < A.rows(); ++i) A(i, j) -= A(i, k) * factor;
-  }
-  for (Index i = k + 1; i < A.rows(); ++i) A(i, k) = A(i, k) * reciprocal;
+// Plain loops serve wide arithmetic, and orders at which a library call costs more than the work.
+template <class T>
+bool by_loops(Index order) {
+  constexpr Index largest_by_loops = 8;
+  return std::is_same_v<T, WideComplex> || order <= largest_by_loops;
 }
 
-bool wide_lu(View<WideComplex> A, std::vector<std::int64_t>& pivots) {
+// One step of elimination: divides column k below the diagonal, and updates what trails.
+template <class T>
+void eliminate(View<T> A, Index k) {
+  for (Index i = k + 1; i < A.rows(); ++i) A(i, k) = A(i, k) / A(k, k);
+  for (Index j = k + 1; j < A.cols(); ++j) {
+    for (Index i = k + 1; i < A.rows(); ++i) A(i, j) -= A(i, k) * A(k, j);
+  }
+}
+
+// The same on the lower triangle of a Hermitian matrix, whose column k stays as it is.
+void eliminate_hermitian(View<WideComplex> A, Index k) {
+  const WideComplex reciprocal = WideComplex(1.0) / A(k, k);
+  for (Index j = k + 1; j < A.cols(); ++j) {
+    const WideComplex factor = conjugate(A(j, k)) * reciprocal;
+    for (Index i = j; i < A.rows(); ++i) A(i, j) -= A(i, k) * factor;
+  }
+}
+
+template <class T>
+bool factor_by_loops(View<T> A, std::vector<Index>& order) {
   for (Index k = 0; k < A.rows(); ++k) {
     Index pivot = k;
     for (Index i = k; i < A.rows(); ++i) pivot = abs1(A(i, k)) > abs1(A(pivot, k)) ? i : pivot;
     if (abs1(A(pivot, k)) == 0) return false;
-    pivots[k] = pivot;
+    std::swap(order[k], order[pivot]);
     for (Index j = 0; j < A.cols(); ++j) std::swap(A(k, j), A(pivot, j));
-    eliminate(A, k, Symmetry::general);
+    eliminate(A, k);
   }
   return true;
 }
 
-void wide_lu_solve(ConstView<WideComplex> LU, const std::vector<std::int64_t>& pivots,
-                   View<WideComplex> B) {
+enum class Triangle : char { unit_lower = 'L', upper = 'U' };
+
+template <class T>
+void substitute_by_loops(ConstView<T> LU, Triangle triangle, Op op, View<T> B) {
   const Index n = LU.rows();
-  for (Index j = 0; j < B.cols(); ++j) {
-    for (Index k = 0; k < n; ++k) std::swap(B(k, j), B(pivots[k], j));
-    for (Index k = 0; k < n; ++k) {
-      for (Index i = k + 1; i < n; ++i) B(i, j) -= LU(i, k) * B(k, j);
-    }
-    for (Index k = n - 1; k >= 0; --k) {
-      B(k, j) = B(k, j) / LU(k, k);
-      for (Index i = 0; i < k; ++i) B(i, j) -= LU(i, k) * B(k, j);
+  const bool forward = (triangle == Triangle::unit_lower) == (op == Op::none);
+  const auto entry = [&](Index i, Index k) { return op == Op::none ? LU(i, k) : conjugate(LU(k, i)); };
+  for (Index step = 0; step < n; ++step) {
+    const Index k = forward ? step : n - 1 - step;
+    for (Index j = 0; triangle == Triangle::upper && j < B.cols(); ++j) B(k, j) = B(k, j) / entry(k, k);
+    for (Index i = forward ? k + 1 : 0; i < (forward ? n : k); ++i) {
+      const T factor = entry(i, k);
+      for (Index j = 0; j < B.cols(); ++j) B(i, j) -= factor * B(k, j);
     }
   }
 }
 
-void wide_lu_solve_adjoint(ConstView<WideComplex> LU, const std::vector<std::int64_t>& pivots,
-                           View<WideComplex> B) {
+// B = op(triangle of LU)^-1 B. Halving hands most of the work to GEMM, which libraries tune far
+// better than their triangular solves.
+template <class T>
+void substitute(ConstView<T> LU, Triangle triangle, Op op, View<T> B) {
+  constexpr Index largest_leaf = 48;
   const Index n = LU.rows();
+  if (by_loops<T>(n)) {
+    substitute_by_loops(LU, triangle, op, B);
+  } else if (n <= largest_leaf) {
+    fortran::call<T>(Routine::trsm, 'L', triangle, op, triangle == Triangle::upper ? 'N' : 'U', n,
+                     B.cols(), T(1.0F), LU, B);
+  } else {
+    Range first{0, n / 32 * 16};
+    Range second{first.end, n};
+    const ConstView<T> coupling = triangle == Triangle::upper ? LU(first, second) : LU(second, first);
+    if ((triangle == Triangle::upper) == (op == Op::none)) std::swap(first, second);
+    substitute(LU(first, first), triangle, op, B(first, B.all_cols()));
+    gemm(-1, coupling, op, B(first, B.all_cols()), Op::none, 1, B(second, B.all_cols()));
+    substitute(LU(second, second), triangle, op, B(second, B.all_cols()));
+  }
+}
+
+// Row i of the result is row order[i] of B; or the other way round, for the adjoint.
+template <class T>
+void permute_rows(View<T> B, const std::vector<Index>& order, Op op) {
+  if (std::ranges::is_sorted(order)) return;
+  std::vector<T> column(B.rows());
   for (Index j = 0; j < B.cols(); ++j) {
-    for (Index k = 0; k < n; ++k) {
-      for (Index i = 0; i < k; ++i) B(k, j) -= conjugate(LU(i, k)) * B(i, j);
-      B(k, j) = B(k, j) / conjugate(LU(k, k));
+    std::copy_n(B.column(j), B.rows(), column.begin());
+    for (Index i = 0; i < B.rows(); ++i) {
+      B(op == Op::none ? i : order[i], j) = column[op == Op::none ? order[i] : i];
     }
-    for (Index k = n - 1; k >= 0; --k) {
-      for (Index i = k + 1; i < n; ++i) B(k, j) -= conjugate(LU(i, k)) * B(i, j);
-    }
-    for (Index k = n - 1; k >= 0; --k) std::swap(B(k, j), B(pivots[k], j));
   }
 }
 
 }  // namespace
 
 template <class T>
-Lu<T>::Lu(Matrix<T> A) : factors_(std::move(A)), pivots_(factors_.rows()) {
+Lu<T>::Lu(Matrix<T> A) : factors_(std::move(A)), order_(factors_.rows()) {
   const Index n = factors_.rows();
+  std::iota(order_.begin(), order_.end(), 0);
   bool regular = true;
-  if constexpr (std::is_same_v<T, WideComplex>) {
-    regular = wide_lu(factors_.view(), pivots_);
-  } else if (n > 0) {
+  if (by_loops<T>(n)) {
+    regular = factor_by_loops(factors_.view(), order_);
+  } else {
+    std::vector<std::int64_t> pivots(n);
     Integer info;
-    fortran::call<T>(Routine::getrf, n, n, factors_, pivots_.data(), &info);
+    fortran::call<T>(Routine::getrf, n, n, factors_, pivots.data(), &info);
     regular = info.value() == 0;
+    for (Index k = 0; regular && k < n; ++k) std::swap(order_[k], order_[fortran::load(pivots.data(), k) - 1]);
   }
   if (!regular) throw Breakdown("a matrix to be inverted is singular");
 }
 
 template <class T>
 Matrix<T> Lu<T>::solve(Matrix<T> B, Op op) const {
-  if constexpr (std::is_same_v<T, WideComplex>) {
-    (op == Op::none ? wide_lu_solve : wide_lu_solve_adjoint)(factors_, pivots_, B.view());
-  } else if (!B.empty()) {
-    Integer info;
-    fortran::call<T>(Routine::getrs, op, B.rows(), B.cols(), factors_, pivots_.data(), B, &info);
-  }
+  if (B.empty()) return B;
+  const bool plain = op == Op::none;
+  if (plain) permute_rows(B.view(), order_, op);
+  substitute(factors_, plain ? Triangle::unit_lower : Triangle::upper, op, B.view());
+  substitute(factors_, plain ? Triangle::upper : Triangle::unit_lower, op, B.view());
+  if (!plain) permute_rows(B.view(), order_, op);
   return B;
 }
 
@@ -100,7 +143,7 @@ bool cholesky_succeeds(Matrix<T> A) {
     for (Index k = 0; k < A.rows(); ++k) {
       if (!(real_part(A(k, k)) > 0)) return false;
       A(k, k).im = {};
-      eliminate(A.view(), k, Symmetry::hermitian);
+      eliminate_hermitian(A.view(), k);
     }
     return true;
   } else {
@@ -125,6 +168,8 @@ void apply_qr_adjoint(Matrix<T> A, View<T> B) {
   });
 }
 
+template class Lu<float>;
+template class Lu<SingleComplex>;
 template class Lu<double>;
 template class Lu<Complex>;
 template class Lu<WideComplex>;

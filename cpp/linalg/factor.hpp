@@ -1,14 +1,14 @@
 // LU, Cholesky and QR.
 #pragma once
 
-#include <cstdint>
+
 #include <vector>
 
 #include "linalg/matrix.hpp"
 
 namespace mateq {
 
-// LU with partial pivoting, for double, Complex and WideComplex.
+// LU with partial pivoting, in single, double and wide precision.
 template <class T>
 class Lu {
  public:
@@ -20,7 +20,7 @@ class Lu {
 
  private:
   Matrix<T> factors_;
-  std::vector<std::int64_t> pivots_;
+  std::vector<Index> order_;  // Row i of the factors comes from row order_[i] of A.
 };
 
 // Whether the Cholesky factorization of the Hermitian A runs to its end.

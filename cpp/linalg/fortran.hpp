@@ -17,11 +17,14 @@ enum class Routine : std::uint8_t { MATEQ_ROUTINES(MATEQ_ENUMERATOR) count };
 #undef MATEQ_ENUMERATOR
 
 struct Table {
-  std::array<std::array<void*, 2>, static_cast<std::size_t>(Routine::count)> address{};
+  using Addresses = std::array<std::array<void*, 2>, static_cast<std::size_t>(Routine::count)>;
+  Addresses address{};
+  Addresses single_address{};
   IntegerWidth width = IntegerWidth::bits32;
 };
 
-const Table& table();
+extern Table loaded;
+inline const Table& table() { return loaded; }
 
 // Entry k of an array of INTEGER or LOGICAL. Arrays are declared with 64 bits an entry, which is
 // room for either width. Every size narrows here.
@@ -35,17 +38,19 @@ inline void store(std::int64_t* array, Index k, Index value) {
   std::memcpy(reinterpret_cast<char*>(array) + k * 4, &narrow, 4);
 }
 
+inline Index load(const std::int64_t* array, Index k) {
+  if (table().width == IntegerWidth::bits64) return array[k];
+  std::int32_t narrow = 0;
+  std::memcpy(&narrow, reinterpret_cast<const char*>(array) + k * 4, 4);
+  return narrow;
+}
+
 // An INTEGER argument, in or out.
 class Integer {
  public:
   explicit Integer(Index value = 0) { store(&bits_, 0, value); }
 
-  [[nodiscard]] Index value() const {
-    if (table().width == IntegerWidth::bits64) return bits_;
-    std::int32_t narrow = 0;
-    std::memcpy(&narrow, &bits_, 4);
-    return narrow;
-  }
+  [[nodiscard]] Index value() const { return load(&bits_, 0); }
 
  private:
   std::int64_t bits_ = 0;
@@ -74,7 +79,8 @@ const void* address_of(const V& value) {
 
 template <class T, class... Arguments>
 void call(Routine routine, const Arguments&... arguments) {
-  void* const entry = table().address[static_cast<std::size_t>(routine)][is_complex<T> ? 1 : 0];
+  const Table::Addresses& addresses = is_single<T> ? table().single_address : table().address;
+  void* const entry = addresses[static_cast<std::size_t>(routine)][is_complex<T> ? 1 : 0];
   if (entry == nullptr) throw std::logic_error("load_routines has not been called");
   auto lowered = std::tuple_cat(lower(arguments)...);
   std::apply(

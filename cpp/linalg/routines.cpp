@@ -3,20 +3,17 @@
 #include "linalg/fortran.hpp"
 
 namespace mateq {
-namespace {
 
-fortran::Table& the_table() {
-  static fortran::Table table;
-  return table;
-}
-
-}  // namespace
-
-const fortran::Table& fortran::table() { return the_table(); }
+constinit fortran::Table fortran::loaded;
 
 void load_routines(const std::function<void*(std::string_view)>& find, IntegerWidth width) {
-#define MATEQ_FIND(name, real, complex) {find(#real), find(#complex)},
-  the_table() = {{{MATEQ_ROUTINES(MATEQ_FIND)}}, width};
+  fortran::loaded.width = width;
+#define MATEQ_FIND(name, real, complex) \
+  (*addresses)[static_cast<std::size_t>(fortran::Routine::name)] = {find(#real), find(#complex)};
+  fortran::Table::Addresses* addresses = &fortran::loaded.address;
+  MATEQ_ROUTINES(MATEQ_FIND)
+  addresses = &fortran::loaded.single_address;
+  MATEQ_SINGLE_ROUTINES(MATEQ_FIND)
 #undef MATEQ_FIND
 }
 

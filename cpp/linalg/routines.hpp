@@ -6,21 +6,35 @@
 #include <functional>
 #include <string_view>
 
-// Each row is: our name, the real routine, the complex routine.
+// Each row is: our name, the real routine, the complex routine. One that is needed for only one
+// of the two stands twice.
 #define MATEQ_ROUTINES(ROW)  \
   ROW(gemm, dgemm, zgemm)    \
   ROW(her2k, dsyr2k, zher2k) \
+  ROW(trsm, dtrsm, ztrsm) \
   ROW(getrf, dgetrf, zgetrf) \
-  ROW(getrs, dgetrs, zgetrs) \
   ROW(potrf, dpotrf, zpotrf) \
   ROW(geqrf, dgeqrf, zgeqrf) \
   ROW(unmqr, dormqr, zunmqr) \
-  ROW(gees, dgees, zgees)    \
+  ROW(gebal, dgebal, dgebal) \
+  ROW(gebak, dgebak, dgebak) \
+  ROW(gehrd, dgehrd, dgehrd) \
+  ROW(orghr, dorghr, dorghr) \
+  ROW(lanv2, dlanv2, dlanv2) \
+  ROW(heevd, dsyevd, zheevd) \
+  ROW(gees, zgees, zgees)    \
   ROW(gges, dgges, zgges)    \
   ROW(trsen, dtrsen, ztrsen) \
   ROW(tgsen, dtgsen, ztgsen) \
   ROW(gesvd, dgesvd, zgesvd) \
   ROW(sterf, dsterf, dsterf)
+
+// Those that are also needed in single precision.
+#define MATEQ_SINGLE_ROUTINES(ROW) \
+  ROW(gemm, sgemm, cgemm)          \
+  ROW(her2k, ssyr2k, cher2k)       \
+  ROW(trsm, strsm, ctrsm)          \
+  ROW(getrf, sgetrf, cgetrf)
 
 namespace mateq {
 

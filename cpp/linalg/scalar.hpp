@@ -15,6 +15,7 @@ namespace mateq {
 
 using Index = std::ptrdiff_t;
 using Complex = std::complex<double>;
+using SingleComplex = std::complex<float>;
 
 inline constexpr double unit_roundoff = 0x1p-53;
 inline constexpr double infinity = std::numeric_limits<double>::infinity();
@@ -23,18 +24,32 @@ inline constexpr double infinity = std::numeric_limits<double>::infinity();
 inline constexpr double round_up = 1 + 0x1p-20;
 
 template <class T>
-inline constexpr bool is_complex = !std::is_same_v<T, double>;
+inline constexpr bool is_complex = !std::is_floating_point_v<T>;
 
-// Doubles in one scalar.
+template <class T>
+inline constexpr bool is_single = std::is_same_v<T, float> || std::is_same_v<T, SingleComplex>;
+
+// T in single precision; T in at least double precision; and what T is multiplied by to scale it.
+template <class T>
+using Single = std::conditional_t<is_complex<T>, SingleComplex, float>;
+template <class T>
+using Widened = std::conditional_t<is_single<T>, std::conditional_t<is_complex<T>, Complex, double>, T>;
+template <class T>
+using Real = std::conditional_t<is_single<T>, float, double>;
+
+// Real numbers in one scalar.
 template <class T>
 inline constexpr Index parts = is_complex<T> ? 2 : 1;
 
 // Relative error of one operation.
 template <class T>
-inline constexpr double precision = unit_roundoff;
+inline constexpr double precision = is_single<T> ? 0x1p-24 : unit_roundoff;
 
 inline double conjugate(double x) { return x; }
 inline Complex conjugate(Complex z) { return {z.real(), -z.imag()}; }
+
+inline float conjugate(float x) { return x; }
+inline SingleComplex conjugate(SingleComplex z) { return {z.real(), -z.imag()}; }
 
 inline double real_part(double x) { return x; }
 inline double real_part(Complex z) { return z.real(); }

@@ -3,6 +3,7 @@
 #include "linalg/checkpoint.hpp"
 #include "linalg/entrywise.hpp"
 #include "linalg/fortran.hpp"
+#include "linalg/qr_iteration.hpp"
 
 namespace mateq {
 namespace {
@@ -50,29 +51,58 @@ void require_finite(ConstView<F> A) {
   if (max_norm(A) == infinity) throw Breakdown("a matrix to be factored has overflowed");
 }
 
+// Several times as fast as the QR iteration, and S is diagonal.
+template <class F>
+Schur<F> hermitian_schur(Matrix<F> A) {
+  const Index n = A.rows();
+  std::vector<double> values(n);
+  // Enough for divide and conquer, and for a blocked reduction.
+  Matrix<F> work((is_complex<F> ? n : 2 * n) + 70, n + 70);
+  Matrix<double> real_work(is_complex<F> ? 2 * n + 6 : 0, n);
+  std::vector<std::int64_t> integer_work(5 * n + 3);
+  Integer info;
+  const auto run = [&](const auto&... more_work) {
+    call<F>(Routine::heevd, 'V', 'L', n, A, values.data(), work.data(), work.size(), more_work...,
+            integer_work.data(), std::ssize(integer_work), &info);
+  };
+  if constexpr (is_complex<F>) {
+    run(real_work.data(), real_work.size());
+  } else {
+    run();
+  }
+  if (info.value() != 0) throw Breakdown("the eigenvalues did not converge");
+  Matrix<F> S = Matrix<F>::zeros(n, n);
+  for (Index i = 0; i < n; ++i) S(i, i) = values[i];
+  return {std::move(S), {}, {}, std::move(A), {values.begin(), values.end()}};
+}
+
+Schur<double> general_schur(Matrix<double> A) { return qr::real_schur(std::move(A)); }
+
+Schur<Complex> general_schur(Matrix<Complex> A) {
+  const Index n = A.rows();
+  Matrix<Complex> Z(n, n);
+  std::vector<Complex> eigenvalues(n);
+  std::vector<double> real_work(n);
+  Integer sorted;
+  Integer info;
+  fortran::with_workspace<Complex>([&](Complex* work, Index size) {
+    call<Complex>(Routine::gees, 'V', 'N', nullptr, n, A, &sorted, eigenvalues.data(), Z, work, size,
+                  real_work.data(), nullptr, &info);
+  });
+  if (info.value() != 0) throw Breakdown("the QR iteration did not converge");
+  return {std::move(A), {}, {}, std::move(Z), std::move(eigenvalues)};
+}
+
 }  // namespace
 
 template <class F>
 Schur<F> schur(Matrix<F> A) {
   require_finite(A);
-  const Index n = A.rows();
-  checkpoint("Schur form", n);
-  Matrix<F> Z(n, n);
-  Quotients<F> lambda(n);
-  std::vector<double> real_work(n);
-  Integer sorted;
-  Integer info;
-  const auto before = std::tuple('V', 'N', nullptr, n, A.view(), &sorted);
-  fortran::with_workspace<F>([&](F* work, Index size) {
-    if constexpr (is_complex<F>) {
-      call_with_eigenvalues(Routine::gees, before, lambda, Z, work, size, real_work.data(), nullptr,
-                            &info);
-    } else {
-      call_with_eigenvalues(Routine::gees, before, lambda, Z, work, size, nullptr, &info);
-    }
-  });
-  if (info.value() != 0) throw Breakdown("the QR iteration did not converge");
-  return {std::move(A), {}, {}, std::move(Z), lambda.values()};
+  checkpoint("Schur form", A.rows());
+  // Small or diagonal matrices gain nothing, and would lose the eigenvalues that stand in the data.
+  constexpr Index least_hermitian = 32;
+  const bool hermitian = A.rows() >= least_hermitian && is_hermitian(A) && !is_diagonal(A);
+  return hermitian ? hermitian_schur(std::move(A)) : general_schur(std::move(A));
 }
 
 template <class F>

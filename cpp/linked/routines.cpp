@@ -14,6 +14,7 @@
 #define MATEQ_DECLARE(name, real, complex) void MATEQ_SYMBOL(real)(), MATEQ_SYMBOL(complex)();
 extern "C" {
 MATEQ_ROUTINES(MATEQ_DECLARE)  // NOLINT(readability-redundant-declaration): a row may repeat one.
+MATEQ_SINGLE_ROUTINES(MATEQ_DECLARE)
 }
 
 namespace mateq {
@@ -21,7 +22,7 @@ namespace mateq {
 void load_linked_routines() {
 #define MATEQ_ENTRIES(name, real, complex) \
   {#real, MATEQ_SYMBOL(real)}, {#complex, MATEQ_SYMBOL(complex)},
-  const std::map<std::string_view, void (*)()> routines{MATEQ_ROUTINES(MATEQ_ENTRIES)};
+  const std::map<std::string_view, void (*)()> routines{MATEQ_ROUTINES(MATEQ_ENTRIES) MATEQ_SINGLE_ROUTINES(MATEQ_ENTRIES)};
   load_routines([&](std::string_view name) { return reinterpret_cast<void*>(routines.at(name)); },
                 IntegerWidth::bits32);
 }

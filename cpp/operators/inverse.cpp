@@ -10,6 +10,21 @@
 namespace mateq {
 namespace {
 
+// A pencil that is made when it is first needed, by whichever thread that is.
+template <class F>
+class LazyPencil {
+ public:
+  template <class Make>
+  TriangularPencil<F> get(Make make) const {
+    std::call_once(once_, [&] { held_ = make(); });
+    return {held_.first, held_.second};
+  }
+
+ private:
+  mutable std::once_flag once_;
+  mutable std::pair<Matrix<F>, Matrix<F>> held_;
+};
+
 // V^H (A, E) Z = (S, T), triangular. V and Z include the permutation, the balancing and any E^-1.
 template <class F>
 class Reduction {
@@ -51,10 +66,18 @@ class Reduction {
     return op == Op::none || unitary() ? form_.Z : form_.Q;
   }
 
-  [[nodiscard]] TriangularPencil<F> triangular(Op op) const {
-    if (op == Op::none) return {form_.S, form_.T};
-    std::call_once(flip_once_, [&] { flipped_ = {flipped(form_.S), flipped(form_.T)}; });
-    return {flipped_.first, flipped_.second};
+  // In the precision G, which is F or its single.
+  template <class G>
+  [[nodiscard]] TriangularPencil<G> triangular(Op op) const {
+    if constexpr (std::is_same_v<G, F>) {
+      if (op == Op::none) return {form_.S, form_.T};
+      return flipped_.get([&] { return std::pair(flipped(form_.S), flipped(form_.T)); });
+    } else {
+      const TriangularPencil<G> plain =
+          single_.get([&] { return std::pair(converted<G>(form_.S), converted<G>(form_.T)); });
+      if (op == Op::none) return plain;
+      return single_flipped_.get([&] { return std::pair(flipped(plain.A), flipped(plain.E)); });
+    }
   }
 
  private:
@@ -84,8 +107,9 @@ class Reduction {
   std::vector<double> factors_;
   bool rearranges_ = false;
   Schur<F> form_;
-  mutable std::once_flag flip_once_;
-  mutable std::pair<Matrix<F>, Matrix<F>> flipped_;
+  LazyPencil<F> flipped_;
+  LazyPencil<Single<F>> single_;
+  LazyPencil<Single<F>> single_flipped_;
 };
 
 // F is the working type: T itself, or WideComplex.
@@ -104,11 +128,13 @@ class SchurInverse final : public Inverse<T> {
   }
 
   [[nodiscard]] Matrix<T> solve_reduced(Matrix<T> C, Op op, Symmetry symmetry) const override {
-    if constexpr (std::is_same_v<T, F>) {
-      return substitute(std::move(C), op, symmetry);
-    } else {
-      throw std::logic_error("a wide inverse has no bases in double precision");
-    }
+    if constexpr (std::is_same_v<T, F>) return substitute(std::move(C), op, symmetry);
+    return Inverse<T>::solve_reduced(std::move(C), op, symmetry);
+  }
+
+  [[nodiscard]] Matrix<Single<T>> solve_reduced(Matrix<Single<T>> C, Op op, Symmetry symmetry) const override {
+    if constexpr (std::is_same_v<T, F>) return substitute(std::move(C), op, symmetry);
+    return Inverse<T>::solve_reduced(std::move(C), op, symmetry);
   }
 
   [[nodiscard]] Bases<T> bases([[maybe_unused]] Side side) const override {
@@ -142,10 +168,11 @@ class SchurInverse final : public Inverse<T> {
     }
   }
 
-  [[nodiscard]] Matrix<F> substitute(Matrix<F> C, Op op, Symmetry symmetry) const {
+  template <class G>
+  [[nodiscard]] Matrix<G> substitute(Matrix<G> C, Op op, Symmetry symmetry) const {
     if (op == Op::adjoint) std::ranges::reverse(C.entries());
     const int exponent =
-        solve_triangular(time_, left_->triangular(op), right_->triangular(op), C.view(), symmetry);
+        solve_triangular(time_, left_->template triangular<G>(op), right_->template triangular<G>(op), C.view(), symmetry);
     if (op == Op::adjoint) std::ranges::reverse(C.entries());
     if (exponent > 0) {
       scale(C.view(), power_of_two(exponent));

@@ -57,6 +57,13 @@ class Inverse {
     throw std::logic_error("this inverse has no bases");
   }
 
+  // The same in single precision.
+  [[nodiscard]] virtual Matrix<Single<T>> solve_reduced(Matrix<Single<T>> C, Op /*op*/,
+                                                        Symmetry /*symmetry*/) const {
+    C = {};
+    throw std::logic_error("this inverse has no bases");
+  }
+
   // These two are for the inverse of a TwoTerm only. The second is that of the Lyapunov operator of
   // one side, on the same factors.
   [[nodiscard]] virtual const std::vector<Complex>& eigenvalues(Side /*side*/) const {

@@ -10,24 +10,28 @@ namespace {
 
 // op(L) X op(R), in the cheaper order.
 template <class T>
-Matrix<T> sandwich(ConstView<T> L, ConstView<T> X, ConstView<T> R, Op op, Symmetry symmetry) {
-  if (L.empty() && R.empty()) return Matrix<T>(X);
+Matrix<T> sandwich(ConstView<T> L, Matrix<T> X, ConstView<T> R, Op op, Symmetry symmetry) {
+  if (L.empty() && R.empty()) return X;
   if (R.empty()) return product(L, op, X, Op::none, symmetry);
   if (L.empty()) return product(X, Op::none, R, op, symmetry);
   const Index rows = op == Op::none ? L.rows() : L.cols();
   const Index cols = op == Op::none ? R.cols() : R.rows();
   if (rows * X.cols() * (X.rows() + cols) <= cols * X.rows() * (X.cols() + rows)) {
-    return product(product(L, op, X, Op::none), Op::none, R, op, symmetry);
+    X = product(L, op, X, Op::none);
+    return product(X, Op::none, R, op, symmetry);
   }
-  return product(L, op, product(X, Op::none, R, op), Op::none, symmetry);
+  X = product(X, Op::none, R, op);
+  return product(L, op, X, Op::none, symmetry);
 }
 
-// The sum of part(k) for k < count.
+// The sum of weights[k] part(k, X). The last part is given X itself, and the others copies.
 template <class T, class Part>
-Matrix<T> total(std::size_t count, const Space& space, Part part) {
-  if (count == 0) return Matrix<T>::zeros(space.rows, space.cols);
-  Matrix<T> sum = part(0);
-  for (std::size_t k = 1; k < count; ++k) add(sum.view(), 1, part(k));
+Matrix<T> total(const std::vector<double>& weights, const Space& space, Matrix<T> X, Part part) {
+  if (weights.empty()) return Matrix<T>::zeros(space.rows, space.cols);
+  const auto next = [&](std::size_t k) { return part(k, k + 1 < weights.size() ? X : std::exchange(X, {})); };
+  Matrix<T> sum = next(0);
+  if (weights[0] != 1) scale(sum.view(), weights[0]);
+  for (std::size_t k = 1; k < weights.size(); ++k) add(sum.view(), weights[k], next(k));
   return sum;
 }
 
@@ -55,10 +59,8 @@ Operator<T> combine(const std::vector<Operator<T>>& summands, const std::vector<
   using Action = Operator<T>::Action;
   const auto action = [&](Action Operator<T>::* member, Space space) {
     return [summands, weights, member, space](Matrix<T> X) {
-      return total<T>(summands.size(), space, [&](std::size_t k) {
-        Matrix<T> Y = (summands[k].*member)(X);
-        scale(Y.view(), weights[k]);
-        return Y;
+      return total(weights, space, std::move(X), [&](std::size_t k, Matrix<T> argument) {
+        return (summands[k].*member)(std::move(argument));
       });
     };
   };
@@ -92,22 +94,24 @@ Operator<T> sum_of_terms(std::vector<Term<T>> terms, Space domain, Space range) 
   if (domain.hermitian() && !range.hermitian()) throw std::invalid_argument("unsupported spaces");
   const bool mirrored = range.hermitian() && !domain.hermitian();
   const Symmetry each = domain.symmetry;
+  std::vector<double> weights(terms.size());
+  std::ranges::transform(terms, weights.begin(), &Term<T>::weight);
   const auto held = std::make_shared<const std::vector<Term<T>>>(std::move(terms));
 
-  const auto apply = [=](Matrix<T> X) {
-    Matrix<T> Y = total<T>(held->size(), range, [&](std::size_t k) {
+  const auto apply = [=](Matrix<T> argument) {
+    Matrix<T> Y = total(weights, range, std::move(argument), [&](std::size_t k, Matrix<T> X) {
       const Term<T>& term = (*held)[k];
-      return term.op == Op::none ? sandwich(term.left, X, term.right, Op::none, each)
-                                 : sandwich(term.left, adjoint(X), term.right, Op::none, each);
+      if (term.op == Op::adjoint) X = adjoint(X);
+      return sandwich(term.left, std::move(X), term.right, Op::none, each);
     });
     if (mirrored) symmetrize(Y.view(), 1);
     return Y;
   };
-  const auto apply_adjoint = [=](Matrix<T> Y) {
-    Matrix<T> X = total<T>(held->size(), domain, [&](std::size_t k) {
+  const auto apply_adjoint = [=](Matrix<T> argument) {
+    Matrix<T> X = total(weights, domain, std::move(argument), [&](std::size_t k, Matrix<T> Y) {
       const Term<T>& term = (*held)[k];
-      Matrix<T> part = sandwich(term.left, Y, term.right, Op::adjoint, each);
-      return term.op == Op::none ? std::move(part) : adjoint(part);
+      Y = sandwich(term.left, std::move(Y), term.right, Op::adjoint, each);
+      return term.op == Op::none ? std::move(Y) : adjoint(Y);
     });
     if (mirrored) scale(X.view(), 2);
     return X;
@@ -123,5 +127,7 @@ Operator<T> sum_of_terms(std::vector<Term<T>> terms, Space domain, Space range) 
 MATEQ_INSTANTIATE(double)
 MATEQ_INSTANTIATE(Complex)
 #undef MATEQ_INSTANTIATE
+template Operator<float> sum_of_terms(std::vector<Term<float>>, Space, Space);
+template Operator<SingleComplex> sum_of_terms(std::vector<Term<SingleComplex>>, Space, Space);
 
 }  // namespace mateq

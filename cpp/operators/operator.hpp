@@ -48,12 +48,13 @@ Operator<T> combine(const std::vector<Operator<T>>& summands, const std::vector<
 template <class T>
 Operator<T> entrywise(Matrix<double> weights, Symmetry symmetry);
 
-// X -> left op(X) right, where an empty factor is the identity.
+// X -> weight left op(X) right, where an empty factor is the identity.
 template <class T>
 struct Term {
   Matrix<T> left;
   Matrix<T> right;
   Op op = Op::none;
+  double weight = 1;
 };
 
 // The sum of the terms. Between two Hermitian spaces the sum must be Hermitian by itself; from a

@@ -1,6 +1,7 @@
 #include "operators/sensitivity.hpp"
 
 #include "linalg/blas.hpp"
+#include "operators/single_inverse.hpp"
 
 namespace mateq {
 namespace {
@@ -40,6 +41,32 @@ Operator<T> reduced_inverse(const Linearization<T>& linearization, Space space) 
 }
 
 template <class T>
+Operator<T> in_single_precision(const Linearization<T>& linearization, std::vector<Term<T>> terms,
+                                Space domain, Space space) {
+  using F = Single<T>;
+  [[maybe_unused]] const SubnormalsFlushed flushed;
+  std::vector<Term<F>> narrow;
+  narrow.reserve(terms.size());
+  for (Term<T>& term : terms) {
+    narrow.push_back({converted<F>(std::exchange(term.left, {})),
+                      converted<F>(std::exchange(term.right, {})), term.op, term.weight});
+  }
+  const SingleBases<T> bases(*linearization.inverse);
+  turn(narrow, bases[Side::left].out, bases[Side::right].out);
+  const auto action = [&, sum = sum_of_terms(std::move(narrow), domain, space)](Op op) {
+    return [inverse = linearization.inverse, sum, op, space](Matrix<T> argument) {
+      [[maybe_unused]] const SubnormalsFlushed flushed;
+      Matrix<F> X = converted<F>(std::exchange(argument, {}));
+      if (op == Op::none) X = sum.apply(std::move(X));
+      X = inverse->solve_reduced(std::move(X), op, space.symmetry);
+      if (op == Op::adjoint) X = sum.apply_adjoint(std::move(X));
+      return converted<T>(X);
+    };
+  };
+  return {domain, space, action(Op::none), action(Op::adjoint)};
+}
+
+template <class T>
 Operator<T> full_inverse(const Linearization<T>& linearization, Space space) {
   const Scaling in = linearization.in.shifted(-linearization.in.peak());
   const Scaling out = linearization.out.shifted(-linearization.out.peak());
@@ -65,6 +92,7 @@ Operator<T> sensitivity(const Linearization<T>& linearization, std::vector<Term<
   const Bases<T> V = linearization.inverse->bases(Side::right);
   const bool reduced = coordinates == Coordinates::isometric && U.unitary() && V.unitary() &&
                        linearization.in.uniform() && linearization.out.uniform();
+  if (reduced && linearization.single) return in_single_precision(linearization, std::move(terms), domain, space);
   if (reduced) turn(terms, U.out, V.out);
   Operator<T> result =
       compose(reduced ? reduced_inverse(linearization, space) : full_inverse(linearization, space),

@@ -17,14 +17,15 @@ struct Linearization {
   Scaling in;   // From the user's residual to the scaled one.
   Scaling out;  // From the scaled unknown to the user's.
 
+  // For estimates only: whether single precision will do, and by what fraction a norm may then
+  // come out too large.
+  bool single = false;
+  double excess = 0;
+
   // The operators below leave out a factor 2^exponent(), which may be beyond the range of doubles.
   [[nodiscard]] int exponent() const { return in.peak() + out.peak(); }
 
-  // Good enough for an estimate, and faster where the solves are iterative.
-  [[nodiscard]] Linearization loosened() const {
-    const auto loose = inverse->loosened();
-    return {loose ? loose : inverse, in, out};
-  }
+  
 
   // That of the Lyapunov operator of one side.
   [[nodiscard]] Linearization lyapunov(Side side) const {

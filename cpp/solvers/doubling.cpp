@@ -15,7 +15,7 @@ template <class F>
 double typical_rate(const StandardForm<F>& form) {
   double trace = 0;
   for (Index k = 0; k < form.G.size(); ++k) {
-    trace += real_part(times(form.G.entries()[k], conjugate(form.Q.entries()[k])));
+    trace += real_part(form.G.entries()[k] * conjugate(form.Q.entries()[k]));
   }
   const double norm = frobenius_norm(form.A);
   return std::sqrt((norm * norm + std::abs(trace)) / static_cast<double>(form.A.rows()));
@@ -51,6 +51,7 @@ Ball<T> by_doubling(const RiccatiData<T>& data, Spectrum wanted, double nudge) {
     throw Breakdown("doubling finds only the stabilizing solution");
   }
 
+  constexpr int single_patience = 5;
   // By then a closed loop that is one roundoff inside the circle has died away.
   const int most_steps = 12 - exponent_of(precision<F>);
   for (int step = 0; step < most_steps; ++step) {
@@ -65,7 +66,8 @@ Ball<T> by_doubling(const RiccatiData<T>& data, Spectrum wanted, double nudge) {
     const double size = frobenius_norm(H);
     const double decay = frobenius_norm(next);
     if (size == infinity) throw Breakdown("doubling has overflowed");
-    if (decay * decay <= 1024 * precision<F> || frobenius_norm(change) <= precision<F> * size)
+    if (is_single<F> && step >= single_patience && decay > 0.5) throw Breakdown("doubling is too slow for single precision");
+    if (decay * decay <= (is_single<F> ? 64 : 1024) * precision<F> || frobenius_norm(change) <= precision<F> * size)
       break;
     add(G.view(), 1,
         product(product(A, lu.solve(G)), Op::none, A, Op::adjoint, Symmetry::hermitian));
@@ -76,6 +78,8 @@ Ball<T> by_doubling(const RiccatiData<T>& data, Spectrum wanted, double nudge) {
 
 #define MATEQ_INSTANTIATE(F, T) \
   template Ball<T> by_doubling<F>(const RiccatiData<T>&, Spectrum, double);
+MATEQ_INSTANTIATE(float, double)
+MATEQ_INSTANTIATE(SingleComplex, Complex)
 MATEQ_INSTANTIATE(double, double)
 MATEQ_INSTANTIATE(Complex, Complex)
 MATEQ_INSTANTIATE(WideComplex, double)

@@ -95,7 +95,7 @@ std::shared_ptr<Solved<T>> finish(Iterate<T>& iterate, Factoring factoring) {
     if (std::optional<Enclosure> enclosure = enclose(iterate, *inverse, witnesses)) {
       solved =
           std::make_shared<Solved<T>>(iterate, std::move(enclosure),
-                                      Factored<T>{inverse, factoring, witnesses.first_residual()});
+                                      factored_with(inverse, factoring, witnesses));
       if (solved->tight()) break;
     }
     const double step = max_norm(iterate.last_step());

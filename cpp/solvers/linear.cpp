@@ -109,7 +109,7 @@ Attempt<T> attempt(const LinearProblem<T>& problem, Factoring factoring, bool ke
         if (!enclosure) return false;
         result.solved = std::make_shared<Solved<T>>(
             *iterate, std::move(enclosure),
-            Factored<T>{inverse, factoring, witnesses.first_residual()});
+            factored_with(inverse, factoring, witnesses));
         return true;
       } catch (const Breakdown&) {
         if (!iterate && first.absent()) throw;

@@ -1,29 +1,33 @@
 #include "solvers/newton.hpp"
 
+#include "operators/single_inverse.hpp"
 #include "solvers/marginal.hpp"
 
 namespace mateq {
 
 template <class T>
 NewtonResult<T> newton(const RiccatiProblem<T>& problem, const Ball<T>& X, Spectrum wanted,
-                       Factoring factoring, int& budget) {
+                       Factoring factoring, int& budget, Start start) {
   NewtonResult<T> result;
   const Index order = X.rows();
   std::optional<Iterate<T>> held;
   try {
-    Iterate<T>& iterate = held.emplace(problem, X, usual_depth);
+    Iterate<T>& iterate = held.emplace(problem, X, start == Start::single ? 0 : usual_depth);
     double least_step = infinity;
     int setbacks = 0;
     constexpr int most_steps = 120;  // Enough to halve a start that is 2^100 too large.
     for (int count = 0; count < most_steps && setbacks < 4 && budget > 0; ++count) {
       --budget;
-      iterate.resolve(factoring);
+      const bool rough = start == Start::single && count == 0;
+      if (!rough) iterate.resolve(factoring);
       const TwoTerm<T> omega = iterate.at().derivative.pencils();
       const auto inverse = factor(omega, factoring);
       if (spectrum(*inverse, omega.time) != wanted) break;
 
-      Witnesses<T> witnesses(omega, inverse, wanted);
-      std::optional<Enclosure> enclosure = enclose(iterate, *inverse, witnesses);
+      // A derivative that has only the digits of single precision needs no better solves.
+      const auto solver = rough ? single_inverse(inverse) : inverse;
+      Witnesses<T> witnesses(omega, solver, wanted);
+      std::optional<Enclosure> enclosure = enclose(iterate, *solver, witnesses);
       result.converged = iterate.last_step().empty() || iterate.relative_step() < 0x1p-40;
       if (!enclosure && result.converged && order > widest_order && setbacks > 0) {
         // P may be too ill conditioned to prove definite, and no wider arithmetic will follow.
@@ -32,7 +36,7 @@ NewtonResult<T> newton(const RiccatiProblem<T>& problem, const Ball<T>& X, Spect
       }
       if (enclosure) {
         result.solved = make_solved<T>(problem, iterate, std::move(enclosure),
-                                       {inverse, factoring, witnesses.first_residual()});
+                                       factored_with(inverse, factoring, witnesses));
         if (result.solved->tight()) return result;
       }
       result.evening = witnesses.evening();
@@ -74,8 +78,8 @@ template std::shared_ptr<Solved<double>> marginal_newton(const RiccatiProblem<do
 template std::shared_ptr<Solved<Complex>> marginal_newton(const RiccatiProblem<Complex>&,
                                                           Ball<Complex>, Spectrum);
 template NewtonResult<double> newton(const RiccatiProblem<double>&, const Ball<double>&, Spectrum,
-                                     Factoring, int&);
+                                     Factoring, int&, Start);
 template NewtonResult<Complex> newton(const RiccatiProblem<Complex>&, const Ball<Complex>&,
-                                      Spectrum, Factoring, int&);
+                                      Spectrum, Factoring, int&, Start);
 
 }  // namespace mateq

@@ -14,11 +14,14 @@ struct NewtonResult {
   Scaling evening;         // Of the last witness; empty if there was none.
 };
 
+// For a start in single precision a first residual in double precision is enough.
+enum class Start : bool { any, single };
+
 // Succeeds only for a solution whose closed loop lies strictly on the wanted side. Each
 // factorization takes one from `budget`.
 template <class T>
 NewtonResult<T> newton(const RiccatiProblem<T>& problem, const Ball<T>& X, Spectrum wanted,
-                       Factoring factoring, int& budget);
+                       Factoring factoring, int& budget, Start start = Start::any);
 
 // Null unless X leads to a solution with its closed loop in the wanted closed region.
 template <class T>

@@ -51,7 +51,7 @@ double Iterate<T>::relative_step() const {
 }
 
 template <class T>
-void Iterate<T>::correct(const Inverse<T>& inverse, int depth) {
+void Iterate<T>::correct(const Inverse<T>& inverse, int depth, double tolerable) {
   checkpoint("refining", X_.rows());
   last_step_ = {};
   Ball<T> step = inverse.solve(at_.residual, Op::none, problem_->symmetry());
@@ -60,7 +60,7 @@ void Iterate<T>::correct(const Inverse<T>& inverse, int depth) {
   // What the sum lost makes the step that X really took differ from the one that was meant.
   if (max_norm(X_.radius) > 0) step.radius = std::move(X_.radius);
   X_.radius = {};
-  const bool updated = update(step, depth);
+  const bool updated = update(step, depth, tolerable);
   last_step_ = std::move(step.words.front());
   step = {};
   if (!updated) evaluate(depth);
@@ -68,14 +68,21 @@ void Iterate<T>::correct(const Inverse<T>& inverse, int depth) {
 
 // A step that is smaller than X by some depths needs that many fewer.
 template <class T>
-bool Iterate<T>::update(const Ball<T>& step, int depth) {
+bool Iterate<T>::update(const Ball<T>& step, int depth, double tolerable) {
   const double size = frobenius_norm(X_.nearest());
   const double change = frobenius_norm(step.nearest());
   if (depth > depth_ || !(change > 0 && change < size && size < infinity)) return false;
-  const int spared = std::min((exponent_of(size) - exponent_of(change) - 1) / bits_per_depth, depth_);
-  if (spared <= 0 || !problem_->update(at_, step, depth_ - spared)) return false;
-  measure();
-  return true;
+  const double allowed = std::max(tolerable, 2 * noise_);
+  const int slack = noise_ > 0 ? std::min(exponent_of(allowed) - exponent_of(noise_), bits_per_depth) : 0;
+  const int spared = std::min((exponent_of(size) - exponent_of(change) + slack - 2) / bits_per_depth, depth_);
+  if (spared <= 0) return false;
+  try {
+    if (!problem_->update(at_, step, depth_ - spared)) return false;
+    measure();
+  } catch (const Breakdown&) {
+    return false;  // It may be for want of depth.
+  }
+  return noise_ <= allowed;
 }
 
 template <class T>
@@ -135,7 +142,7 @@ bool refine(Iterate<T>& iterate, const Inverse<T>& inverse, const Goal<T>& goal)
     const int more =
         depth_helps && iterate.can_deepen() ? depth_to_gain(noise, next_noise) : 0;
     if (size > noise) {
-      iterate.correct(inverse, iterate.depth() + more);
+      iterate.correct(inverse, iterate.depth() + more, next_noise);
       if (!iterate.problem().linear() && iterate.relative_step() > newton_range) return false;
       const double step = max_norm(iterate.last_step());
       // Far from normal, either of the two can stand still while the other falls.

@@ -36,8 +36,9 @@ class Iterate {
   // Its largest entry, relative to that of X; infinite before the first.
   [[nodiscard]] double relative_step() const;
 
-  // X -= Omega^-1 F(X), and the equation at that X to this depth.
-  void correct(const Inverse<T>& inverse, int depth);
+  // X -= Omega^-1 F(X), and the equation at that X to this depth. Where that is cheaper the
+  // residual is only updated, as long as its noise stays as it was, or within `tolerable`.
+  void correct(const Inverse<T>& inverse, int depth, double tolerable = 0);
 
   void evaluate(int depth);
 
@@ -46,7 +47,7 @@ class Iterate {
   void resolve(Factoring factoring);
 
  private:
-  bool update(const Ball<T>& step, int depth);
+  bool update(const Ball<T>& step, int depth, double tolerable);
   void measure();
 
   const Problem<T>* problem_;

@@ -7,7 +7,7 @@
 namespace mateq {
 namespace {
 
-enum class Source : std::uint8_t { zero, start, doubling, nudged_doubling, schur, qz };
+enum class Source : std::uint8_t { zero, start, single_doubling, doubling, nudged_doubling, schur, qz };
 
 // Small beside a scaled Q, yet it moves a closed loop well clear of the boundary.
 constexpr double nudge = 0x1p-26;
@@ -71,6 +71,9 @@ class Search {
     if (may_be_zero()) list.push_back(Source::zero);
     if (!options_.start.empty()) list.push_back(Source::start);
     // Doubling is the fastest, but in wide arithmetic generality comes first.
+    if (!wide && equation_.A.rows() >= least_single_order && !options_.keep_unrefined) {
+      offer(RiccatiMethod::doubling, Source::single_doubling);
+    }
     if (!wide) offer(RiccatiMethod::doubling, Source::doubling);
     offer(RiccatiMethod::schur, Source::schur);
     if (wide) offer(RiccatiMethod::doubling, Source::doubling);
@@ -97,6 +100,10 @@ class Search {
       }
       case Source::start:
         return scaled_hermitian(options_.start, units);
+      case Source::single_doubling: {
+        [[maybe_unused]] const SubnormalsFlushed flushed;
+        return by_doubling<Single<T>>(problem.data(), options_.wanted, 0);
+      }
       case Source::doubling:
         return by_doubling<F>(problem.data(), options_.wanted, 0);
       case Source::nudged_doubling:
@@ -111,7 +118,7 @@ class Search {
 
   bool pursue_at_each_cost(Source source, bool wide) {
     if (pursue(source, wide, balanced_)) return true;
-    if (source == Source::zero) return false;
+    if (source == Source::zero || source == Source::single_doubling) return false;
     return std::ranges::any_of(other_costs(equation_, balanced_), [&](int cost) {
       return pursue(source, wide, complete_units(equation_, balanced_.states, cost));
     });
@@ -136,10 +143,12 @@ class Search {
         }
         Matrix<T> unrefined;
         if (options_.keep_unrefined) unrefined = scaled(X.nearest(), problem.units().unknown);
-        NewtonResult<T> result = newton(problem, X, options_.wanted, factoring, budget_);
+        const bool single = source == Source::single_doubling && stage == 0;
+        NewtonResult<T> result = newton(problem, X, options_.wanted, factoring, budget_, single ? Start::single : Start::any);
 
         if (result.solved) keep_if_best(std::move(result.solved), std::move(unrefined));
         converged = converged || result.converged;
+        if (single && !converged) break;
         if (done() || stage == 2 || max_norm(result.X.nearest()) == infinity) break;
 
         Scaling evening = equilibrate(result.X.nearest());

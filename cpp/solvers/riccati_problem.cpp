@@ -85,6 +85,7 @@ template <class T>
 void RiccatiProblem<T>::advance_with_b(Evaluation<T>& at, const Ball<T>& X, const Ball<T>& S,
                                        Symmetry symmetry, int depth) const {
   const bool discrete = data_.time == Time::discrete;
+  const bool first = at.gain.absent();
   const TwoTerm<T> omega = at.derivative.pencils();
   const Ball<T>& partner = discrete ? omega.left->A : omega.left->E;
   const auto numerator = [&](Ball<T> BX) {
@@ -92,7 +93,10 @@ void RiccatiProblem<T>::advance_with_b(Evaluation<T>& at, const Ball<T>& X, cons
     if (!S.absent()) add(N, 1, adjoint(S), depth);
     return N;
   };
-  Ball<T> BX = product(data_.B, Op::adjoint, X, Op::none, depth);
+  // In discrete time its radius passes through three more products, each of which can widen it by
+  // the root of the order. A depth more for this narrow product then spares one for all.
+  const bool deeper = discrete && first && X.rows() >= 2 * least_single_order;
+  Ball<T> BX = product(data_.B, Op::adjoint, X, Op::none, depth + (deeper ? 1 : 0));
   std::optional<BallSolver<T>> weight;
   if (discrete) {
     multiply_add(at.weight, 1, BX, data_.B, depth);
@@ -112,7 +116,7 @@ void RiccatiProblem<T>::advance_with_b(Evaluation<T>& at, const Ball<T>& X, cons
   Ball<T> loop = omega.left->A;
   multiply_add(loop, -1, K, Op::adjoint, data_.B, Op::adjoint, std::max(depth - 1, std::min(depth, 1)));
   at.derivative = derivative(std::move(loop));
-  if (at.gain.absent()) {
+  if (first) {
     at.gain = std::move(K);
   } else {
     add(at.gain, 1, K, depth);

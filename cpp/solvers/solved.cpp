@@ -11,7 +11,7 @@ Solved<T>::Solved(const Iterate<T>& iterate, std::optional<Enclosure> enclosure,
       X_(iterate.X()),
       enclosure_(std::move(enclosure)),
       derivative_(iterate.at().derivative),
-      solved_wide_(factored.factoring == Factoring::wide),
+      
       factored_(std::move(factored)) {
   // An entry that the last correction cancelled, down to within its enclosure, is a zero of the
   // solution seen through rounding. Zero is the better answer, and its error is measured as any.
@@ -81,35 +81,58 @@ double Solved<T>::measure(const Inverse<T>& inverse) const {
 template <class T>
 const Factored<T>& Solved<T>::polished() const {
   std::call_once(polish_once_, [&] {
-    const double iterative = factored_.inverse ? 1e4 * factored_.inverse->tolerance() : 0;
+    polished_ = factored_;
+    const double iterative = polished_.inverse ? 1e4 * polished_.inverse->tolerance() : 0;
     const double fine = std::max(derivative_.order() <= 32 ? 1e-13 : 1e-8, iterative);
     constexpr double coarse = 1e-5;  // Worth the cost of wide arithmetic in every later solve.
     const auto consider = [&](Factoring factoring) {
       try {
         auto inverse = factor(derivative_, factoring);
         const double error = measure(*inverse);
-        if (!factored_.inverse || error < factored_.error) {
-          factored_ = {std::move(inverse), factoring, error};
+        if (!polished_.inverse || error < polished_.error) {
+          polished_ = {std::move(inverse), factoring, error};
         }
       } catch (const Breakdown&) {
         return;  // The next factoring may do.
       }
     };
-    if (factored_.inverse && factored_.error > fine) factored_.error = measure(*factored_.inverse);
-    if (factored_.error > fine && factored_.factoring != Factoring::wide)
+    if (polished_.inverse && polished_.error > fine) polished_.error = measure(*polished_.inverse);
+    if (polished_.error > fine && polished_.factoring != Factoring::wide)
       consider(Factoring::schur);
-    if (factored_.error > fine && derivative_.has_robust_factoring()) consider(Factoring::qz);
-    const Index affordable = factored_.error > 0.1 ? widest_order : widest_order / 4;
-    if (factored_.error > std::max(coarse, fine) && derivative_.order() <= affordable)
+    if (polished_.error > fine && derivative_.has_robust_factoring()) consider(Factoring::qz);
+    const Index affordable = polished_.error > 0.1 ? widest_order : widest_order / 4;
+    if (polished_.error > std::max(coarse, fine) && derivative_.order() <= affordable)
       consider(Factoring::wide);
   });
-  if (!factored_.inverse) throw Breakdown("the derivative is singular");
-  return factored_;
+  if (!polished_.inverse) throw Breakdown("the derivative is singular");
+  return polished_;
 }
 
 template <class T>
 Linearization<T> Solved<T>::linearization() const {
   return {polished().inverse, units_.residual.inverse(), units_.unknown};
+}
+
+template <class T>
+Linearization<T> Solved<T>::rough_linearization() const {
+  constexpr double forgiven = 0x1p-10;
+  const bool large = derivative_.order() >= least_single_order;
+  const bool as_solved = large && factored_.inverse && factored_.error <= forgiven;
+  const Factored<T>& factored = as_solved ? factored_ : polished();
+  Linearization<T> result{factored.inverse, units_.residual.inverse(), units_.unknown};
+  if (const auto loose = factored.inverse->loosened()) result.inverse = loose;
+  if (!as_solved) return result;
+  result.excess = factored.error;
+  if (derivative_.has_pencils()) {
+    // The root mean square of the singular values stands for the norm of a factor.
+    const TwoTerm<T>& omega = derivative_.pencils();
+    const auto order = static_cast<double>(std::min(omega.rows(), omega.cols()));
+    const double size = omega.norm_bound() / (omega.time == Time::continuous ? std::sqrt(order) : order);
+    const double rounding = precision<Single<T>> * factored.norm * std::max(size, 1.0);
+    result.single = rounding <= forgiven;
+    if (result.single) result.excess += rounding;
+  }
+  return result;
 }
 
 template <class T>
@@ -121,7 +144,7 @@ double Solved<T>::solve_error() const {
 template <class T>
 std::vector<Complex> Solved<T>::eigenvalues() const {
   Factoring factoring = derivative_.has_robust_factoring() ? Factoring::qz : Factoring::schur;
-  if (solved_wide_) factoring = Factoring::wide;
+  if (factored_.factoring == Factoring::wide) factoring = Factoring::wide;
   std::vector<Complex> result = factor(derivative_, factoring)->eigenvalues(Side::left);
   for (Complex& lambda : result) {
     lambda = {std::ldexp(lambda.real(), units_.time), std::ldexp(lambda.imag(), units_.time)};

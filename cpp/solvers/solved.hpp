@@ -15,7 +15,14 @@ struct Factored {
   std::shared_ptr<const Inverse<T>> inverse;  // May be null.
   Factoring factoring = Factoring::schur;
   double error = infinity;  // Of its solves, as far as known.
+  double norm = infinity;   // A bound on that of the inverse.
 };
+
+template <class T>
+Factored<T> factored_with(std::shared_ptr<const Inverse<T>> inverse, Factoring factoring,
+                          const Witnesses<T>& witnesses) {
+  return {std::move(inverse), factoring, witnesses.first_residual(), witnesses.bound().norm};
+}
 
 // Safe to share between threads.
 template <class T>
@@ -40,6 +47,9 @@ class Solved {
   // Throws Breakdown if the derivative is singular.
   [[nodiscard]] Linearization<T> linearization() const;
 
+  // A faster one, which is good enough for an estimate.
+  [[nodiscard]] Linearization<T> rough_linearization() const;
+
   // An estimate of the relative error of the solves of `linearization`.
   [[nodiscard]] double solve_error() const;
 
@@ -62,8 +72,9 @@ class Solved {
   std::vector<Index> vanishing_;
   std::optional<Enclosure> enclosure_;
   Derivative<T> derivative_;
-  bool solved_wide_;
-  mutable Factored<T> factored_;
+  
+  Factored<T> factored_;
+  mutable Factored<T> polished_;
   mutable std::once_flag polish_once_;
 };
 

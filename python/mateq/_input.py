@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from mateq import _core
 from mateq._errors import InputError
 from mateq._matrices import Matrix, adjoint, frozen, normalized
 from mateq._memory import require_memory
@@ -12,12 +13,14 @@ from mateq._memory import require_memory
 MatrixLike: TypeAlias = Any
 """An array, nested lists, a scalar, a SciPy sparse matrix or a data frame."""
 
-# What a solve holds at its peak, in matrices of the size of its largest coefficient.
-_WORKING_COPIES = 24
+WORKING_COPIES = 16
+"""What the leanest solve holds at its peak, in matrices of the size of its largest coefficient."""
 
 
 def as_matrix(name: str, value: MatrixLike, *, rows: int | None = None) -> Matrix:
     """A checked copy. A vector is a column, unless `rows` says that there is one row."""
+    if type(value) is np.ndarray and (plain := _core.plain_copy(value)) is not None:
+        return plain
     array = _numeric(name, value)
     if array.ndim > 2:
         raise InputError(f"{name} must be a matrix, but it has shape {array.shape}")
@@ -42,7 +45,8 @@ def _numeric(name: str, value: MatrixLike) -> Matrix:
         raise InputError(f"{name} must be a matrix, not None")
     shape = getattr(value, "shape", None)
     if isinstance(shape, tuple) and len(shape) == 2:
-        needed = 8 * _WORKING_COPIES * int(shape[0]) * int(shape[1])
+        entry = 16 if getattr(getattr(value, "dtype", None), "kind", "") == "c" else 8
+        needed = entry * WORKING_COPIES * int(shape[0]) * int(shape[1])
         require_memory(needed, f"An equation with {name} of shape {shape}")
     if hasattr(value, "toarray"):
         value = value.toarray()
@@ -98,7 +102,7 @@ def asymmetry(M: Matrix, roundoff: float, *, lenient: bool) -> tuple[int, int] |
     for a matrix that has to be Hermitian: it also allows for the rounding of a long computation,
     and for noise beside the largest entry. Otherwise a doubtful matrix is taken as it stands.
     """
-    if (M == adjoint(M)).all():  # noqa: SIM300
+    if _core.is_hermitian(M):
         return None
     unit, _ = normalized(M)
     sizes = np.abs(unit)

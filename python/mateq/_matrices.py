@@ -55,7 +55,9 @@ def product(*factors: Matrix) -> Matrix:
         if A.size == 0 or B.size == 0:
             return A @ B
         gemm = blas.zgemm if np.iscomplexobj(A) or np.iscomplexobj(B) else blas.dgemm
-        return np.asarray(gemm(1.0, A, B))
+        # A matrix that is stored by rows is passed as its transpose, and so not copied.
+        a, b = (not M.flags.f_contiguous for M in (A, B))
+        return np.asarray(gemm(1.0, A.T if a else A, B.T if b else B, trans_a=a, trans_b=b))
 
     return reduce(multiply, factors)
 
@@ -76,18 +78,28 @@ def shifted(M: Matrix, exponent: int) -> Matrix:
         return shifted(shifted(M, exponent // 2), exponent - exponent // 2)
 
 
+def exponent_of(M: Matrix) -> int:
+    """That of the largest real or imaginary part in M."""
+    parts = (M.real, M.imag) if np.iscomplexobj(M) else (M,)
+    return math.frexp(max(max(float(p.max(initial=0)), -float(p.min(initial=0))) for p in parts))[1]
+
+
 def normalized(M: Matrix) -> tuple[Matrix, int]:
     """(N, e) with M = N 2^e and the largest entry of N near 1."""
-    parts = (M.real, M.imag) if np.iscomplexobj(M) else (M,)
-    exponent = math.frexp(max(float(np.abs(part).max(initial=0)) for part in parts))[1]
+    exponent = exponent_of(M)
     return shifted(M, -exponent), exponent
+
+
+def moderated(M: Matrix) -> tuple[Matrix, int]:
+    """The same, but M itself, without a copy, if it is within a few powers of two of that."""
+    exponent = exponent_of(M)
+    return (M, 0) if abs(exponent) <= 8 else (shifted(M, -exponent), exponent)
 
 
 def scaled_norm(M: Matrix, norm: str = "fro") -> tuple[float, int]:
     """(x, e) such that x 2^e is the Frobenius norm of M, or its largest column sum for "1"."""
-    unit, exponent = normalized(M)
-    sizes = np.abs(unit)
-    if norm == "1":
-        return float(sizes.sum(axis=0).max(initial=0)), exponent
-    with np.errstate(under="ignore"):
-        return math.sqrt(float((sizes * sizes).sum())), exponent
+    unit, exponent = moderated(M)
+    if norm == "1" or M.size == 0:
+        return float(np.abs(unit).sum(axis=0).max(initial=0)), exponent
+    entries = unit.ravel("K")
+    return float((blas.dznrm2 if np.iscomplexobj(M) else blas.dnrm2)(entries)), exponent

@@ -1,6 +1,7 @@
 """Refusing work that cannot fit, before any of it is done."""
 
 import os
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -15,6 +16,12 @@ def machine_memory() -> float:
     limits = [float("inf")]
     if hasattr(os, "sysconf"):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    if sys.platform != "win32":
+        import resource
+
+        address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
+        if address_space != resource.RLIM_INFINITY:
+            limits.append(address_space)
     for name in _CONTAINER_LIMITS:
         try:
             limits.append(int(Path(name).read_text()))

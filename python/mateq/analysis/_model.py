@@ -58,12 +58,10 @@ class Derivative:
 class Point:
     """An equation at one X, as the core holds it."""
 
-    def __init__(self, solved: _core.Solved) -> None:
+    def __init__(self, solved: _core.Solved, X: Matrix | None = None) -> None:
+        """X may be given, to spare a copy, if it is that of `solved`."""
         self.solved = solved
-
-    @cached_property
-    def X(self) -> Matrix:
-        return self.solved.X()
+        self.X = solved.X() if X is None else X
 
     @cached_property
     def gain(self) -> Matrix:

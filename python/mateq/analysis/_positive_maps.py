@@ -35,7 +35,7 @@ class Side:
         self.exponent = linearization.exponent
         self._identity = np.eye(order)
         self._map = linearization.sensitivity(
-            [(None, None, False)],
+            [(None, None, False, 1.0)],
             (order, order),
             hermitian_argument=True,
             hermitian_result=True,

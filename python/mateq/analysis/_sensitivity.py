@@ -11,14 +11,14 @@ import numpy as np
 
 from mateq import _core
 from mateq._errors import ConvergenceError, SingularEquationError
-from mateq._matrices import Matrix, ldexp, normalized, product, scaled_norm, shifted
+from mateq._matrices import Matrix, ldexp, moderated, product, scaled_norm
 from mateq._memory import require_memory
 from mateq.analysis._dense_norms import one_norm, two_norm
 from mateq.analysis._model import Derivative, Factors, Model, Point, Term
 from mateq.analysis._positive_maps import Side, term_bound
 
 if TYPE_CHECKING:
-    from collections.abc import Mapping
+    from collections.abc import Callable, Mapping
 
 
 @dataclass(frozen=True)
@@ -31,10 +31,10 @@ class Scaled:
 
 def multiply_out(factors: Factors) -> tuple[Matrix | None, int]:
     """(M, e): the product is M 2^e, or the identity for None."""
-    parts = [normalized(M) for M in factors if M is not None]
+    parts = [moderated(M) for M in factors if M is not None]
     if not parts:
         return None, 0
-    unit, exponent = normalized(product(*(M for M, _ in parts)))
+    unit, exponent = moderated(product(*(M for M, _ in parts)))
     return unit, exponent + sum(e for _, e in parts)
 
 
@@ -42,6 +42,16 @@ def _sum(parts: list[tuple[float, int]]) -> tuple[float, int]:
     """Of numbers given as (x, e) for x 2^e."""
     top = max((exponent for value, exponent in parts if value), default=0)
     return sum(ldexp(value, exponent - top) for value, exponent in parts), top
+
+
+def _unless_singular(linearize: Callable[[], _core.Linearization]) -> _core.Linearization:
+    try:
+        return linearize()
+    except _core.Breakdown:
+        raise SingularEquationError(
+            "the derivative of the equation is singular at this X, so X has no finite "
+            "sensitivity to its data"
+        ) from None
 
 
 class Sensitivity:
@@ -70,13 +80,12 @@ class Sensitivity:
 
     @cached_property
     def linearization(self) -> _core.Linearization:
-        try:
-            return self.point.solved.linearization()
-        except _core.Breakdown:
-            raise SingularEquationError(
-                "the derivative of the equation is singular at this X, so X has no finite "
-                "sensitivity to its data"
-            ) from None
+        return _unless_singular(self.point.solved.linearization)
+
+    @cached_property
+    def rough_linearization(self) -> _core.Linearization:
+        """Good enough for estimates."""
+        return _unless_singular(self.point.solved.rough_linearization)
 
     def operator(
         self, derivative: Derivative, *, structured: bool, isometric: bool, rough: bool = False
@@ -90,16 +99,11 @@ class Sensitivity:
             derivative = derivative.unstructured()
         sides = [(multiply_out(t.left), multiply_out(t.right)) for t in derivative.terms]
         exponent = max(left[1] + right[1] for left, right in sides)
-        terms = []
-        for term, ((left, e), (right, f)) in zip(derivative.terms, sides, strict=True):
-            if term.sign != 1 or e + f != exponent:
-                if left is not None:
-                    left = shifted(term.sign * left, e + f - exponent)
-                else:
-                    plain = np.eye(self.model._residual_shape[1]) if right is None else right
-                    right = shifted(term.sign * plain, e + f - exponent)
-            terms.append((left, right, term.conjugated))
-        linearization = self.linearization.loosened() if rough else self.linearization
+        terms = [
+            (left, right, term.conjugated, ldexp(term.sign, e + f - exponent))
+            for term, ((left, e), (right, f)) in zip(derivative.terms, sides, strict=True)
+        ]
+        linearization = self.rough_linearization if rough else self.linearization
         unit = linearization.sensitivity(
             terms,
             derivative.shape,
@@ -107,7 +111,7 @@ class Sensitivity:
             hermitian_result=derivative.hermitian or derivative.mirrored,
             isometric=isometric,
         )
-        return Scaled(unit, exponent + self.linearization.exponent)
+        return Scaled(unit, exponent + linearization.exponent)
 
     @cached_property
     def allowance(self) -> float:
@@ -171,6 +175,7 @@ class Sensitivity:
             )
             if method == "estimate":
                 value = L.unit.estimate_two_norm() if norm == "fro" else L.unit.estimate_one_norm()
+                value *= 1 - self.rough_linearization.excess
             elif norm == "fro":
                 value = two_norm(L.unit.dense())
             else:

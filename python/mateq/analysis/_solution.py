@@ -171,7 +171,7 @@ class Solution:
         """The analysis at the true solution, or at X if there is none."""
         if self._solved is None:
             return self._at_X
-        return Sensitivity(self._equation, Point(self._solved))
+        return Sensitivity(self._equation, Point(self._solved, self._X if self._refined else None))
 
     @cached_property
     def _at_X(self) -> Sensitivity:

@@ -12,6 +12,7 @@ import numpy as np
 from mateq import _core
 from mateq._errors import ConvergenceError, NoSolutionError, SingularEquationError
 from mateq._input import (
+    WORKING_COPIES,
     MatrixLike,
     as_matrix,
     asymmetry,
@@ -21,10 +22,14 @@ from mateq._input import (
     shaped,
 )
 from mateq._matrices import FrozenMapping, Matrix, frozen
+from mateq._memory import require_memory
 from mateq.analysis._model import Model
 from mateq.analysis._solution import Solution
 
 SolutionType = TypeVar("SolutionType", bound=Solution, covariant=True)
+
+
+_SURELY_FITS = 2**16
 
 
 class Equation(Model, Generic[SolutionType]):
@@ -33,18 +38,29 @@ class Equation(Model, Generic[SolutionType]):
     _solution_type: Callable[..., SolutionType]
     _always_hermitian: ClassVar[tuple[str, ...]] = ()
     _maybe_hermitian: ClassVar[tuple[str, ...]] = ()
+    _working_copies: ClassVar[int] = WORKING_COPIES
+    """The peak of a solve with its condition, in matrices of the size of the largest coefficient."""
 
     def __init__(self, matrices: dict[str, Matrix], given: Mapping[str, MatrixLike]) -> None:
         """Takes checked matrices. `given` has the Hermitian ones as the user passed them."""
         self._matrices = matrices
-        self._complex = any(M.dtype.kind == "c" for M in matrices.values())
+        self._complex = "c" in [M.dtype.kind for M in matrices.values()]
+        self._require_memory()
         self._hermitian_names = tuple(
             name
             for name, value in given.items()
             if name in matrices and self._counts_as_hermitian(name, matrices[name], value)
         )
 
+    def _require_memory(self) -> None:
+        entries = max([M.size for M in self._matrices.values()])
+        if entries > _SURELY_FITS:
+            needed = self._working_copies * entries * (16 if self._complex else 8)
+            require_memory(needed, f"Solving {self!r}")
+
     def _counts_as_hermitian(self, name: str, M: Matrix, given: MatrixLike) -> bool:
+        if _core.is_hermitian(M):
+            return True
         if name in self._always_hermitian:
             require_hermitian(name, M, roundoff_of(given))
             return True

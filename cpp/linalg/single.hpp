@@ -1,0 +1,53 @@
+// Single precision, which is twice as fast, for work that refinement or an estimate forgives.
+#pragma once
+
+#include "linalg/matrix.hpp"
+
+#ifdef __SSE2__
+#include <xmmintrin.h>
+#endif
+
+namespace mateq {
+
+// Below this order the conversions and the extra refinement cost more than they save.
+inline constexpr Index least_single_order = 128;
+
+// Subnormal numbers can slow arithmetic a hundredfold, and the decay away from a band soon reaches
+// those of single precision. This makes what is below 2^-60 zero, so that no product is subnormal.
+template <class F>
+void flush_tiny(Matrix<F>& X) {
+  if constexpr (is_single<F>) {
+    auto* x = reinterpret_cast<float*>(X.entries().data());
+    const Index count = X.size() * parts<F>;
+    for (Index i = 0; i < count; ++i) x[i] = std::abs(x[i]) < 0x1p-60F ? 0 : x[i];
+  }
+}
+
+// While one exists the processor does that for this thread. No bound may be computed under it.
+class SubnormalsFlushed {
+ public:
+#ifdef __SSE2__
+  SubnormalsFlushed() : saved_(_mm_getcsr()) { _mm_setcsr(saved_ | flush_and_read_as_zero); }
+  ~SubnormalsFlushed() { _mm_setcsr(saved_); }
+  SubnormalsFlushed(const SubnormalsFlushed&) = delete;
+  SubnormalsFlushed& operator=(const SubnormalsFlushed&) = delete;
+
+ private:
+  static constexpr unsigned flush_and_read_as_zero = 0x8040;
+  unsigned saved_;
+#endif
+};
+
+// factor X in the other of the two precisions. In single, the large entries must be near 1.
+template <class To, class From>
+Matrix<To> converted(ConstView<From> X, double factor = 1) {
+  Matrix<To> Y(X.rows(), X.cols());
+  for (Index j = 0; j < X.cols(); ++j) {
+    std::transform(X.column(j), X.column(j) + X.rows(), Y.view().writable(j),
+                   [factor](From x) { return static_cast<To>(Widened<From>(x) * factor); });
+  }
+  flush_tiny(Y);
+  return Y;
+}
+
+}  // namespace mateq

@@ -1,0 +1,67 @@
+#include "operators/single_inverse.hpp"
+
+#include "linalg/blas.hpp"
+
+namespace mateq {
+namespace {
+
+template <class T>
+class SingleInverse final : public Inverse<T> {
+ public:
+  explicit SingleInverse(std::shared_ptr<const Inverse<T>> inverse)
+      : inverse_(std::move(inverse)), bases_(*inverse_) {}
+
+  [[nodiscard]] Ball<T> solve(const Ball<T>& C, Op op, Symmetry symmetry) const override {
+    const Bases<Single<T>> left = bases_[Side::left];
+    const Bases<Single<T>> right = bases_[Side::right];
+    const bool plain = op == Op::none;
+    const double unit = power_of_two(std::clamp(exponent_of(max_norm(C.nearest())), -1000, 1000));
+    Matrix<Single<T>> Y = converted<Single<T>>(C.nearest(), 1 / unit);
+    {
+      [[maybe_unused]] const SubnormalsFlushed flushed;
+      if (!left.unitary() || left.in.data() != right.in.data() || !is_scalar(Y)) {
+        Y = two_sided_product(plain ? left.in : left.out, Y, plain ? right.in : right.out, Op::adjoint, symmetry);
+      }
+      Y = inverse_->solve_reduced(std::move(Y), op, symmetry);
+      Y = two_sided_product(plain ? left.out : left.in, Y, plain ? right.out : right.in, Op::none, symmetry);
+    }
+    return Ball<T>(converted<T>(Y, unit));
+  }
+
+  [[nodiscard]] std::shared_ptr<const Inverse<T>> lyapunov(Side side) const override {
+    return single_inverse(inverse_->lyapunov(side));
+  }
+
+ private:
+  std::shared_ptr<const Inverse<T>> inverse_;
+  SingleBases<T> bases_;
+};
+
+}  // namespace
+
+template <class T>
+SingleBases<T>::SingleBases(const Inverse<T>& inverse) {
+  std::vector<const T*> sources;
+  const auto rounded = [&](ConstView<T> basis) -> ConstView<Single<T>> {
+    const auto k = std::ranges::find(sources, basis.data()) - sources.begin();
+    if (k == std::ssize(sources)) {
+      sources.push_back(basis.data());
+      held_.push_back(converted<Single<T>>(basis));
+    }
+    return held_[k];
+  };
+  left_ = {rounded(inverse.bases(Side::left).in), rounded(inverse.bases(Side::left).out)};
+  right_ = {rounded(inverse.bases(Side::right).in), rounded(inverse.bases(Side::right).out)};
+}
+
+template <class T>
+std::shared_ptr<const Inverse<T>> single_inverse(std::shared_ptr<const Inverse<T>> inverse) {
+  return std::make_shared<SingleInverse<T>>(std::move(inverse));
+}
+
+template class SingleBases<double>;
+template class SingleBases<Complex>;
+template std::shared_ptr<const Inverse<double>> single_inverse(std::shared_ptr<const Inverse<double>>);
+template std::shared_ptr<const Inverse<Complex>> single_inverse(std::shared_ptr<const Inverse<Complex>>);
+
+}  // namespace mateq
