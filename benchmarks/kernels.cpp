@@ -14,6 +14,7 @@
 #include "linalg/blas.hpp"
 #include "linalg/factor.hpp"
 #include "linalg/random.hpp"
+#include "linalg/schur.hpp"
 #include "linked/routines.hpp"
 #include "solvers/linear.hpp"
 
@@ -163,6 +164,15 @@ void triangular_sylvester(benchmark::State& state) {
   triangular_solve<T>(state, Time::continuous, Symmetry::general);
 }
 
+void real_schur_form(benchmark::State& state) {
+  const Matrix<double> A = noise<double>(state.range(0), 1);
+  Schur<double> form;
+  measure<double>(state, [&] { return seconds([&] { form = schur(A); }); });
+  Matrix<double> error = two_sided_product(form.Z, form.S, form.Z, Op::none, Symmetry::general);
+  add(error.view(), -1, A);
+  require(state, frobenius_norm(error) <= 1e-13 * frobenius_norm(A), "the factors are wrong");
+}
+
 // A X + X A^H + Q = 0.
 struct Lyapunov {
   explicit Lyapunov(Index n)
@@ -203,7 +213,7 @@ bool plausible_two_norm(const Operator<double>& L, double estimate) {
 
 void two_norm_estimate(benchmark::State& state) {
   const auto L =
-      inverse_of(Lyapunov(state.range(0)).solved()->linearization(), Coordinates::isometric);
+      inverse_of(Lyapunov(state.range(0)).solved()->rough_linearization(), Coordinates::isometric);
   double estimate = 0;
   measure<double>(state, [&] { return seconds([&] { estimate = estimate_two_norm(L); }); });
   require(state, plausible_two_norm(L, estimate), "the estimate is outside its bounds");
@@ -237,7 +247,7 @@ void lyapunov_with_condition(benchmark::State& state) {
     const auto solved = equation.solved();
     X = solved->X();
     bound = solved->relative_error(X);
-    const Linearization<double> linearization = solved->linearization();
+    const Linearization<double> linearization = solved->rough_linearization();
     inverse = inverse_of(linearization, Coordinates::isometric);
     inverse_norm = estimate_two_norm(inverse);
     theta_norm = estimate_two_norm(
@@ -280,9 +290,10 @@ void register_all() {
   enlist("triangular_stein/complex", triangular_stein<Complex>, 2000);
   enlist("triangular_sylvester/real", triangular_sylvester<double>, 2000);
   enlist("triangular_sylvester/complex", triangular_sylvester<Complex>, 2000);
+  enlist("schur/real", real_schur_form, 1000);
   enlist("two_norm_estimate/real", two_norm_estimate, 1000);
   enlist("one_norm_estimate/real", one_norm_estimate, 1000);
-  enlist("lyapunov_with_condition/real", lyapunov_with_condition, 1000);
+  enlist("lyapunov_with_condition/real", lyapunov_with_condition, 2000);
 }
 
 }  // namespace

@@ -2,6 +2,7 @@
 
 import flint
 import numpy as np
+import scipy.linalg
 
 import mateq
 
@@ -150,6 +151,16 @@ def error(equation, Y, near=None):
         exact = newton(equation, precise(Y if near is None else near))
         distance = largest(precise(Y) - exact)
         return 0.0 if distance == 0 else float(distance / largest(precise(Y)))
+
+
+def error_at_large_order(equation, Y):
+    """The same to a few digits, for a derivative of two terms: one Newton step in doubles."""
+    with flint.ctx.workprec(192):
+        F, pairs = expand(equation, precise_data(equation), precise(Y))
+        (A, E), (D, B) = ([rounded(M) for M in pair] for pair in pairs)
+        left, right = np.linalg.inv(D), np.linalg.inv(E)
+        step = scipy.linalg.solve_sylvester(left @ A, B @ right, left @ rounded(F) @ right)
+    return np.abs(step).max() / np.abs(Y).max()
 
 
 def poles(equation, near):

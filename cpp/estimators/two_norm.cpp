@@ -8,6 +8,7 @@
 #include "linalg/entrywise.hpp"
 #include "linalg/random.hpp"
 #include "linalg/schur.hpp"
+#include "linalg/single.hpp"
 
 namespace mateq {
 namespace {
@@ -56,7 +57,7 @@ double bidiagonalize(const Operator<T>& L, Matrix<T> current, Enough enough) {
     if (norm == infinity) return infinity;
     couplings.push_back(norm);
     estimates.push_back(largest_eigenvalue(couplings));
-    const bool exhausted = norm <= std::max(1e-14 * estimates.back(), 0x1p-1020);
+    const bool exhausted = norm <= std::max(100 * precision<T> * estimates.back(), 0x1p-1020);
     if (exhausted || enough(estimates)) return estimates.back();
     scale(next.view(), 1 / norm);
     previous = std::exchange(current, std::move(next));
@@ -73,11 +74,13 @@ double estimate_two_norm(const Operator<T>& L) {
   const double tolerance = small ? 1e-4 : loose;
   const std::size_t fewest = small ? 8 : 4;
   constexpr std::size_t most = 60;
-  return bidiagonalize(L, starting_matrix<T>(L.range), [=](const std::vector<double>& estimates) {
+  const auto enough = [=](const std::vector<double>& estimates) {
     const std::size_t steps = estimates.size();
     return steps == most ||
            (steps >= fewest && estimates.back() <= estimates[steps - 3] * (1 + tolerance));
-  });
+  };
+  if (!L.single) return bidiagonalize(L, starting_matrix<T>(L.range), enough);
+  return bidiagonalize(*L.single, converted<Single<T>>(starting_matrix<T>(L.range)), enough);
 }
 
 // After k Lanczos steps from a random start in N dimensions, the largest eigenvalue of L L^H is

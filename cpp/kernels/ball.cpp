@@ -74,6 +74,15 @@ void add(Ball<T>& Y, double sign, const Ball<T>& X, int depth) {
 }
 
 template <class T>
+Ball<T> exact_sum(Matrix<T> A, Matrix<T> B) {
+  const Range all{0, A.size()};
+  Ball<T> sum(std::move(A));
+  sum.words.push_back(std::move(B));
+  vectorized([&] { words::normalize(sum.words, all); });
+  return sum;
+}
+
+template <class T>
 Ball<T> adjoint(const Ball<T>& X) {
   return X.absent() ? X : adjoint_of_block(X, {0, X.rows()}, {0, X.cols()});
 }
@@ -118,6 +127,7 @@ Ball<T> scaled(Ball<T> X, int exponent) {
 #define MATEQ_INSTANTIATE(T)                                                      \
   template void words::add_block(Ball<T>&, Index, Index, double, const Ball<T>&); \
   template void add(Ball<T>&, double, const Ball<T>&, int);                       \
+  template Ball<T> exact_sum(Matrix<T>, Matrix<T>); \
   template Ball<T> adjoint(const Ball<T>&);                                       \
   template void mirror_upper(Ball<T>&);                                           \
   template void add_adjoint(Ball<T>&, int);                                       \

@@ -46,6 +46,10 @@ int deepest(Index order);
 template <class T>
 void add(Ball<T>& Y, double sign, const Ball<T>& X, int depth);
 
+// A + B, exactly, in two words.
+template <class T>
+Ball<T> exact_sum(Matrix<T> A, Matrix<T> B);
+
 // C += sign op(A) op(B). With Symmetry::hermitian only the upper triangle of C is kept right, and
 // the caller ends with mirror_upper.
 template <class T>

@@ -65,7 +65,8 @@ Ball<T> BallSolver<T>::solve(const Ball<T>& N, int depth) const {
     const double size = frobenius_norm(K.nearest());
     add(K, 1, correction, working_depth);
     const double rounding = std::ldexp(size, -53 - bits_per_depth * depth);
-    if (doubt > std::max(noise, rounding) && step < most_steps) {
+    // The rounding of the correction alone is about as large as the doubt, and shrinks with it.
+    if (doubt > std::max(noise / 16, rounding) && step < most_steps) {
       K.radius = {};
       continue;
     }

@@ -79,16 +79,17 @@ template <class T>
 class Recursion {
  public:
   explicit Recursion(const Block<T>& whole) : whole_(whole) {
-    // No update can overflow while C and X stay below these limits.
+    // While X stays below the limit an update is below the last place of the largest number, so it
+    // cannot make any C overflow.
     double growth = 1;
     const double left_norm = std::max(triangle_norm(whole.A), 1.0);
     const auto norm = [&](ConstView<T> M) {
       return M.data() == whole.A.data() ? left_norm : std::max(triangle_norm(M), 1.0);
     };
     for (const Term<T>& term : whole.terms) growth = std::max(growth, norm(term.L) * norm(term.R));
-    constexpr double headroom = is_single<T> ? 0x1p100 : 0x1p960;
+    constexpr double headroom = is_single<T> ? 0x1p96 : 0x1p960;
     limit_ = headroom / growth;
-    if (frobenius_norm(whole.C) > headroom) scale_down();
+    
   }
 
   int solve(Symmetry symmetry) {
@@ -97,13 +98,10 @@ class Recursion {
     const Index half = block.C.rows() <= leaf_order ? 0 : block.C.rows() / 2 + leaf_order + 1;
     for (int t = 0; t < 2; ++t) {
       if (!two_sided(block.terms[t])) continue;
-      products_[t] = hermitian ? Matrix<T>::zeros(half, half)
+      // In the Hermitian case V, and beside it the V that came in. Each is written before it is read.
+      products_[t] = hermitian ? Matrix<T>(half, 2 * half)
                                : Matrix<T>::zeros(block.C.rows(), block.C.cols());
-      if (hermitian) {
-        incoming_[t] = Matrix<T>::zeros(half, half);
-      } else {
-        block.terms[t].V = products_[t].view();
-      }
+      if (!hermitian) live_[t] = block.terms[t].V = products_[t].view();
     }
     if (hermitian) {
       solve_hermitian(block);
@@ -122,8 +120,7 @@ class Recursion {
     if (exponent_ > most) throw Breakdown("the triangular equation is singular");
     const double factor = power_of_two(-step);
     scale(whole_.C, factor);
-    for (Matrix<T>& M : products_) scale(M.view(), factor);
-    for (Matrix<T>& M : incoming_) scale(M.view(), factor);
+    for (const View<T> M : live_) scale(M, factor);
   }
 
   void solve_general(const Block<T>& block) {
@@ -174,14 +171,16 @@ class Recursion {
     Block<T> corner = block(first, second);
     const Range rows = corner.C.all_rows();
     const Range cols = corner.C.all_cols();
+    const Range beside{cols.end, 2 * cols.end};
     const View<T> X22 = block.C(second, second);
     for (int t = 0; t < 2; ++t) {
       Term<T>& term = corner.terms[t];
       const ConstView<T> L12 = block.terms[t].L(first, second);
       if (two_sided(term)) {
-        term.V = products_[t](rows, cols);
+        live_[t] = products_[t](rows, {0, 2 * cols.end});
+        term.V = live_[t](rows, cols);
         gemm(1, L12, Op::none, X22, Op::none, 0, term.V);
-        assign(incoming_[t](rows, cols), term.V);
+        assign(live_[t](rows, beside), term.V);
       } else if (!L12.empty()) {
         gemm(-term.sign, L12, Op::none, X22, Op::none, 1, corner.C);
       }
@@ -191,17 +190,18 @@ class Recursion {
     for (int t = 0; t < 2; ++t) {
       const Term<T>& term = corner.terms[t];
       if (term.R.empty()) continue;
-      if (two_sided(term)) add(term.V, -0.5, incoming_[t](rows, cols));
+      if (two_sided(term)) add(term.V, -0.5, live_[t](rows, beside));
       her2k(-term.sign, two_sided(term) ? term.V : corner.C, block.terms[t].R(first, second),
             block.C(first, first));
     }
+    live_ = {};
     assign_adjoint(block.C(second, first), corner.C);
     solve_hermitian(block(first, first));
   }
 
   Block<T> whole_;
   std::array<Matrix<T>, 2> products_;
-  std::array<Matrix<T>, 2> incoming_;
+  std::array<View<T>, 2> live_;  // The parts of them that are in use.
   triangular::Leaf<T> leaf_;
   double limit_ = 0;
   int exponent_ = 0;

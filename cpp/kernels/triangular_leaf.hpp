@@ -25,6 +25,8 @@ class Leaf {
   }
 
  private:
+  // The rows beyond the block are zero, and a fixed length unrolls.
+  static constexpr Index strip = std::is_same_v<T, WideComplex> ? 1 : leaf_order / parts<T>;
   using Storage = std::array<T, leaf_order * leaf_order>;
 
   template <class Target>
@@ -96,21 +98,32 @@ class Leaf {
     return result;
   }
 
-  // Solves for the Q columns from j on, and takes them out of the columns to their left.
+  // Solves for the Q columns from j on, once those to their right are known.
   template <class Target, int Q>
   void solve_columns(const Block<Stored>& block, Index j) {
-    if (!solve_as_pairs<Target, Q>(block, j)) solve_by_elimination<Target, Q>(block, j);
-    // The rows beyond the block are zero, and a fixed length unrolls.
-    const Index rows = std::is_same_v<T, WideComplex> ? block.C.rows() : leaf_order;
     for (int t = 0; t < 2; ++t) {
       const Term<Stored>& term = block.terms[t];
       if (term.R.empty()) continue;
-      const T* W = local(term.L.empty() ? x_ : w_[t]).column(j);
-      for (Index k = j - 1; k >= 0; --k) {
-        std::array<T, Q> r{};
-        for (int q = 0; q < Q; ++q) r[q] = conjugate(T(term.R(k, j + q))) * -term.sign;
-        accumulate<Target, Q>(local(x_).writable(k), W, leaf_order, r, rows);
+      const T* W = (term.L.empty() ? x_ : w_[t]).data();
+      for (Index first = 0; first < block.C.rows(); first += strip) {
+        take_out_known<Target, Q>(term, W + first, j, &x_[first + j * leaf_order]);
       }
+    }
+    if (!solve_as_pairs<Target, Q>(block, j)) solve_by_elimination<Target, Q>(block, j);
+  }
+
+  // x -= sign W R(j : j + Q, :)^H on a strip of rows, whose sums stay in registers.
+  template <class Target, int Q>
+  static void take_out_known(const Term<Stored>& term, const T* W, Index j, T* x) {
+    std::array<std::array<T, strip>, Q> sums{};
+    for (Index k = term.R.cols() - 1; k >= j + Q; --k) {
+      for (int q = 0; q < Q; ++q) {
+        const std::array<T, 1> r{conjugate(T(term.R(j + q, k)))};
+        accumulate<Target, 1>(sums[q].data(), W + k * leaf_order, 0, r, strip);
+      }
+    }
+    for (int q = 0; q < Q; ++q) {
+      for (Index i = 0; i < strip; ++i) x[i + q * leaf_order] -= sums[q][i] * term.sign;
     }
   }
 

@@ -71,7 +71,7 @@ void substitute_by_loops(ConstView<T> LU, Triangle triangle, Op op, View<T> B) {
 // better than their triangular solves.
 template <class T>
 void substitute(ConstView<T> LU, Triangle triangle, Op op, View<T> B) {
-  constexpr Index largest_leaf = 48;
+  constexpr Index largest_leaf = 31;
   const Index n = LU.rows();
   if (by_loops<T>(n)) {
     substitute_by_loops(LU, triangle, op, B);

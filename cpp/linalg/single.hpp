@@ -2,6 +2,7 @@
 #pragma once
 
 #include "linalg/matrix.hpp"
+#include "linalg/vectorized.hpp"
 
 #ifdef __SSE2__
 #include <xmmintrin.h>
@@ -19,7 +20,9 @@ void flush_tiny(Matrix<F>& X) {
   if constexpr (is_single<F>) {
     auto* x = reinterpret_cast<float*>(X.entries().data());
     const Index count = X.size() * parts<F>;
-    for (Index i = 0; i < count; ++i) x[i] = std::abs(x[i]) < 0x1p-60F ? 0 : x[i];
+    vectorized([=] {
+      for (Index i = 0; i < count; ++i) x[i] = std::abs(x[i]) < 0x1p-60F ? 0 : x[i];
+    });
   }
 }
 
@@ -42,10 +45,12 @@ class SubnormalsFlushed {
 template <class To, class From>
 Matrix<To> converted(ConstView<From> X, double factor = 1) {
   Matrix<To> Y(X.rows(), X.cols());
-  for (Index j = 0; j < X.cols(); ++j) {
-    std::transform(X.column(j), X.column(j) + X.rows(), Y.view().writable(j),
-                   [factor](From x) { return static_cast<To>(Widened<From>(x) * factor); });
-  }
+  vectorized([&] {
+    for (Index j = 0; j < X.cols(); ++j) {
+      std::transform(X.column(j), X.column(j) + X.rows(), Y.view().writable(j),
+                     [factor](From x) { return static_cast<To>(Widened<From>(x) * factor); });
+    }
+  });
   flush_tiny(Y);
   return Y;
 }

@@ -4,6 +4,7 @@
 
 #include "linalg/blas.hpp"
 #include "linalg/entrywise.hpp"
+#include "linalg/single.hpp"
 
 namespace mateq {
 namespace {
@@ -36,6 +37,15 @@ Matrix<T> total(const std::vector<double>& weights, const Space& space, Matrix<T
 }
 
 }  // namespace
+
+template <class T>
+Operator<T> widened(Operator<Single<T>> L) {
+  const auto action = [](Operator<Single<T>>::Action narrow) {
+    return [narrow = std::move(narrow)](Matrix<T> X) { return converted<T>(narrow(converted<Single<T>>(X))); };
+  };
+  return {L.domain, L.range, action(L.apply), action(L.apply_adjoint), L.iterative,
+          std::make_shared<const Operator<Single<T>>>(L)};
+}
 
 template <class T>
 Operator<T> compose(const Operator<T>& outer, const Operator<T>& inner) {
@@ -120,6 +130,7 @@ Operator<T> sum_of_terms(std::vector<Term<T>> terms, Space domain, Space range) 
 }
 
 #define MATEQ_INSTANTIATE(T)                                                                 \
+  template Operator<T> widened<T>(Operator<Single<T>>); \
   template Operator<T> compose(const Operator<T>&, const Operator<T>&);                      \
   template Operator<T> combine(const std::vector<Operator<T>>&, const std::vector<double>&); \
   template Operator<T> entrywise(Matrix<double>, Symmetry);                                  \

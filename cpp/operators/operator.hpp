@@ -5,6 +5,7 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <vector>
 
 #include "linalg/matrix.hpp"
@@ -29,12 +30,19 @@ struct Operator {
   Action apply;
   Action apply_adjoint;
   bool iterative = false;  // An application is then a whole iteration, and worth saving.
+
+  // Null, unless the actions only convert to and from this one. An iteration can then stay in it.
+  std::shared_ptr<const Operator<Single<T>>> single{};
 };
 
 template <class T>
 Operator<T> adjoint(const Operator<T>& L) {
   return {L.range, L.domain, L.apply_adjoint, L.apply};
 }
+
+// The operator in double precision.
+template <class T>
+Operator<T> widened(Operator<Single<T>> L);
 
 // X -> outer(inner(X)).
 template <class T>

@@ -54,16 +54,16 @@ Operator<T> in_single_precision(const Linearization<T>& linearization, std::vect
   const SingleBases<T> bases(*linearization.inverse);
   turn(narrow, bases[Side::left].out, bases[Side::right].out);
   const auto action = [&, sum = sum_of_terms(std::move(narrow), domain, space)](Op op) {
-    return [inverse = linearization.inverse, sum, op, space](Matrix<T> argument) {
+    return [inverse = linearization.inverse, sum, op, space](Matrix<F> X) {
       [[maybe_unused]] const SubnormalsFlushed flushed;
-      Matrix<F> X = converted<F>(std::exchange(argument, {}));
+      
       if (op == Op::none) X = sum.apply(std::move(X));
       X = inverse->solve_reduced(std::move(X), op, space.symmetry);
       if (op == Op::adjoint) X = sum.apply_adjoint(std::move(X));
-      return converted<T>(X);
+      return X;
     };
   };
-  return {domain, space, action(Op::none), action(Op::adjoint)};
+  return widened<T>({domain, space, action(Op::none), action(Op::adjoint)});
 }
 
 template <class T>

@@ -79,39 +79,56 @@ double quadratic_range(const Evaluation<T>& at, const InverseBound& bound) {
   return std::min(1 / (16 * round_up * p * bound.norm * at.curvature), at.reach / (4 * bound.norm));
 }
 
+template <class T>
+bool settle(Iterate<T>& iterate, const Inverse<T>& inverse, const InverseBound& bound) {
+  return refine<T>(iterate, inverse, [&](const Iterate<T>& now) {
+    return std::min(needs(now, bound).every_row, quadratic_range(now.at(), bound) / 2);
+  });
+}
+
+template <class T>
+std::optional<Enclosure> enclosure_from(const Iterate<T>& iterate, InverseBound bound) {
+  const double r = iterate.residual_bound();
+  if (!(r * bound.norm < infinity)) return std::nullopt;
+  const bool tight = r <= 4 * needs(iterate, bound).largest_entry;
+  const double root = round_up * std::sqrt(iterate.problem().linear() ? r : 2 * r);
+  for (double& weight : bound.rows) weight *= root;
+  for (double& weight : bound.cols) weight *= root;
+  return Enclosure{std::move(bound.rows), std::move(bound.cols), bound.proven, tight};
+}
+
 }  // namespace
+
+template <class T>
+std::optional<Enclosure> enclose_linear(Iterate<T>& iterate, const Inverse<T>& inverse,
+                                        const InverseBound& verified) {
+  settle(iterate, inverse, verified);
+  return enclosure_from(iterate, verified);
+}
 
 template <class T>
 std::optional<Enclosure> enclose(Iterate<T>& iterate, const Inverse<T>& inverse,
                                  Witnesses<T>& witnesses) {
-  const bool linear = iterate.problem().linear();
   // A constant Omega can be checked first, which spares a singular equation the refinement.
-  if (linear && !witnesses.verified() && !witnesses.verify(iterate.at().derivative)) return std::nullopt;
-  InverseBound bound = witnesses.bound();
-  const bool settled = refine<T>(iterate, inverse, [&](const Iterate<T>& now) {
-    return std::min(needs(now, bound).every_row, quadratic_range(now.at(), bound) / 2);
-  });
-  if (!linear) {
-    const auto in_range = [&] {
-      return iterate.residual_bound() <= quadratic_range(iterate.at(), bound);
-    };
-    if (!(settled || in_range()) || !witnesses.verify(iterate.at().derivative)) return std::nullopt;
-    bound = witnesses.bound();
-    if (!in_range()) return std::nullopt;
+  if (iterate.problem().linear()) {
+    if (!witnesses.verify(iterate.at().derivative)) return std::nullopt;
+    return enclose_linear(iterate, inverse, witnesses.bound());
   }
-
-  const double r = iterate.residual_bound();
-  if (!(r * bound.norm < infinity)) return std::nullopt;
-  const bool tight = r <= 4 * needs(iterate, bound).largest_entry;
-  const double root = round_up * std::sqrt(linear ? r : 2 * r);
-  for (double& weight : bound.rows) weight *= root;
-  for (double& weight : bound.cols) weight *= root;
-  return Enclosure{std::move(bound.rows), std::move(bound.cols), witnesses.is_proof(), tight};
+  const auto in_range = [&](const InverseBound& bound) {
+    return iterate.residual_bound() <= quadratic_range(iterate.at(), bound);
+  };
+  const InverseBound forecast = witnesses.bound();
+  if (!(settle(iterate, inverse, forecast) || in_range(forecast))) return std::nullopt;
+  if (!witnesses.verify(iterate.at().derivative)) return std::nullopt;
+  const InverseBound verified = witnesses.bound();
+  return in_range(verified) ? enclosure_from(iterate, verified) : std::nullopt;
 }
 
-template std::optional<Enclosure> enclose(Iterate<double>&, const Inverse<double>&,
-                                          Witnesses<double>&);
-template std::optional<Enclosure> enclose(Iterate<Complex>&, const Inverse<Complex>&,
-                                          Witnesses<Complex>&);
+#define MATEQ_INSTANTIATE(T) \
+  template std::optional<Enclosure> enclose_linear(Iterate<T>&, const Inverse<T>&, const InverseBound&); \
+  template std::optional<Enclosure> enclose(Iterate<T>&, const Inverse<T>&, Witnesses<T>&);
+MATEQ_INSTANTIATE(double)
+MATEQ_INSTANTIATE(Complex)
+#undef MATEQ_INSTANTIATE
 
 }  // namespace mateq

@@ -31,4 +31,9 @@ template <class T>
 std::optional<Enclosure> enclose(Iterate<T>& iterate, const Inverse<T>& inverse,
                                  Witnesses<T>& witnesses);
 
+// The same for a linear equation whose witnesses have passed already.
+template <class T>
+std::optional<Enclosure> enclose_linear(Iterate<T>& iterate, const Inverse<T>& inverse,
+                                        const InverseBound& verified);
+
 }  // namespace mateq

@@ -146,10 +146,15 @@ std::shared_ptr<Solved<T>> solve_critical(const Formula<T>& formula, ConstView<T
                                           Symmetry symmetry) {
   const FormulaProblem<T> problem(formula, symmetry);
   const Factoring factoring = start.size() <= 64 ? Factoring::wide : Factoring::schur;
-  std::optional<Marginal<T>> found = marginal_newton<T>(
-      problem, starting_ball(start, symmetry), factoring, [](const auto&...) { return true; });
-  if (!found) return nullptr;
-  return std::make_shared<Solved<T>>(found->iterate, std::move(found->enclosure), Factored<T>{});
+  // At the very solution the derivative is singular and gives no step, so the second start is off it.
+  for (const double nudge : {1.0, 1 + 0x1p-20}) {
+    Ball<T> X = starting_ball(start, symmetry);
+    scale(X.words.front().view(), nudge);
+    if (auto found = marginal_newton<T>(problem, std::move(X), factoring, [](const auto&...) { return true; })) {
+      return std::make_shared<Solved<T>>(found->iterate, std::move(found->enclosure), Factored<T>{});
+    }
+  }
+  return nullptr;
 }
 
 template <class T>

@@ -85,7 +85,7 @@ Derivative<T> Witnesses<T>::operator_of(std::size_t k, const Derivative<T>& omeg
 
 template <class T>
 bool Witnesses<T>::verify(const Derivative<T>& omega) {
-  verified_ = false;
+  
   const double allowed = is_proof() ? proof_residual : probe_overlap / 2;
   for (std::size_t k = 0; k < witnesses_.size(); ++k) {
     Witness& witness = witnesses_[k];
@@ -105,7 +105,7 @@ bool Witnesses<T>::verify(const Derivative<T>& omega) {
     }
     if (is_proof() && !positive_definite(witness.Y)) return false;
   }
-  return verified_ = true;
+  return true;
 }
 
 template <class T>
@@ -124,7 +124,7 @@ InverseBound Witnesses<T>::bound() const {
     return result;
   };
   return {roots(first.nearest()), roots(last.nearest()),
-          margin * std::sqrt(first.norm_bound()) * std::sqrt(last.norm_bound())};
+          margin * std::sqrt(first.norm_bound()) * std::sqrt(last.norm_bound()), true};
 }
 
 template <class T>

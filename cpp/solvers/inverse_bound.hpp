@@ -31,6 +31,7 @@ struct InverseBound {
   std::vector<double> rows;
   std::vector<double> cols;
   double norm = infinity;
+  bool proven = false;  // Otherwise it rests on probes.
 };
 
 template <class T>
@@ -44,7 +45,7 @@ class Witnesses {
   // refines them if need be. On success `bound` holds for every operator in that ball.
   [[nodiscard]] bool verify(const Derivative<T>& omega);
 
-  [[nodiscard]] bool verified() const { return verified_; }
+  
 
   // Before `verify`, a forecast.
   [[nodiscard]] InverseBound bound() const;
@@ -73,7 +74,7 @@ class Witnesses {
   Spectrum spectrum_;
   std::vector<Witness> witnesses_;
   double first_residual_ = 0;
-  bool verified_ = false;
+  
 };
 
 }  // namespace mateq

@@ -76,56 +76,64 @@ LinearProblem<T> scale_equation(const LinearEquation<T>& equation, const States&
           {std::move(unknown), constant.inverse(), time}};
 }
 
+// One factorization of one scaled equation.
 template <class T>
-struct Attempt {
-  std::shared_ptr<Solved<T>> solved;
-  Scaling evening;  // Empty if the attempt got no witness.
-  bool singular_as_rounded = false;
-};
-
-template <class T>
-Attempt<T> attempt(const LinearProblem<T>& problem, Factoring factoring, bool keep_unrefined) {
-  Attempt<T> result;
-  try {
-    const TwoTerm<T>& omega = problem.omega().pencils();
-    const auto inverse = factor(omega, factoring);
-    Ball<T> first = inverse->solve(problem.constant(), Op::none, problem.symmetry());
-    for (Matrix<T>& word : first.words) scale(word.view(), -1);
-    Matrix<T> unrefined;
-    if (keep_unrefined) unrefined = scaled(first.nearest(), problem.units().unknown);
-    std::optional<Iterate<T>> iterate;  // Made late: it and the check of the witnesses are both large.
-
-    const auto certify = [&](Spectrum assumed) {
-      try {
-        Witnesses<T> witnesses(omega, inverse, assumed);
-        std::optional<Enclosure> enclosure;
-        if (witnesses.verify(omega)) {
-          if (!iterate) iterate.emplace(problem, std::exchange(first, {}), usual_depth);
-          enclosure = enclose(*iterate, *inverse, witnesses);
-        }
-        if (result.evening.rows.empty() && !(enclosure && enclosure->tight)) {
-          result.evening = witnesses.evening();
-        }
-        if (!enclosure) return false;
-        result.solved = std::make_shared<Solved<T>>(
-            *iterate, std::move(enclosure),
-            factored_with(inverse, factoring, witnesses));
-        return true;
-      } catch (const Breakdown&) {
-        if (!iterate && first.absent()) throw;
-        return false;  // One side alone can be singular where the equation is not.
+class Attempt {
+ public:
+  Attempt(const LinearProblem<T>& problem, Factoring factoring, bool keep_unrefined)
+      : problem_(problem), omega_(problem.omega().pencils()), factored_{nullptr, factoring} {
+    try {
+      factored_.inverse = factor(omega_, factoring);
+      first_ = factored_.inverse->solve(problem.constant(), Op::none, problem.symmetry());
+      for (Matrix<T>& word : first_.words) scale(word.view(), -1);
+      Matrix<T> unrefined;
+      if (keep_unrefined) unrefined = scaled(first_.nearest(), problem.units().unknown);
+      const Spectrum computed = spectrum(*factored_.inverse, omega_.time);
+      if (certify(computed) || (computed != Spectrum::mixed && certify(Spectrum::mixed))) {
+        solved->unrefined = std::move(unrefined);
+        singular = singular_as_rounded(omega_, *factored_.inverse);
       }
-    };
-    const Spectrum computed = spectrum(*inverse, omega.time);
-    if (certify(computed) || (computed != Spectrum::mixed && certify(Spectrum::mixed))) {
-      result.solved->unrefined = std::move(unrefined);
-      result.singular_as_rounded = singular_as_rounded(omega, *inverse);
+    } catch (const Breakdown&) {
+      return;
     }
-  } catch (const Breakdown&) {
-    return result;
   }
-  return result;
-}
+
+  std::shared_ptr<Solved<T>> solved;
+  Scaling evening;  // Empty if it is tight, or got no witness.
+  bool singular = false;  // But for the rounding of the data.
+
+ private:
+  // The witnesses are gone before the residual is formed, which is when the most memory is in use.
+  std::optional<InverseBound> verified_bound(Spectrum assumed, bool want_evening) {
+    Witnesses<T> witnesses(omega_, factored_.inverse, assumed);
+    const bool verified = witnesses.verify(omega_);
+    if (evening.rows.empty() && (want_evening || !verified)) evening = witnesses.evening();
+    factored_ = factored_with(factored_.inverse, factored_.factoring, witnesses);
+    return verified ? std::optional(witnesses.bound()) : std::nullopt;
+  }
+
+  bool certify(Spectrum assumed) {
+    try {
+      const std::optional<InverseBound> bound = verified_bound(assumed, false);
+      if (!bound || (!iterate_ && first_.absent())) return false;
+      if (!iterate_) iterate_.emplace(problem_, std::exchange(first_, {}), usual_depth);
+      std::optional<Enclosure> enclosure = enclose_linear(*iterate_, *factored_.inverse, *bound);
+      if (!enclosure || !enclosure->tight) verified_bound(assumed, true);
+      if (!enclosure) return false;
+      iterate_->drop_residual();
+      solved = std::make_shared<Solved<T>>(*iterate_, std::move(enclosure), factored_);
+      return true;
+    } catch (const Breakdown&) {
+      return false;  // One side alone can be singular where the equation is not.
+    }
+  }
+
+  const LinearProblem<T>& problem_;
+  const TwoTerm<T>& omega_;
+  Factored<T> factored_;
+  Ball<T> first_;  // Until the iterate takes it.
+  std::optional<Iterate<T>> iterate_;
+};
 
 }  // namespace
 
@@ -144,8 +152,9 @@ std::shared_ptr<Solved<T>> solve(const LinearEquation<T>& equation, bool keep_un
     constexpr int most_scalings = 3;
     constexpr int worth_rescaling = 4;
     for (int count = 0; count < most_scalings; ++count) {
-      Attempt<T> result = attempt(scale_equation(equation, states), factoring, keep_unrefined);
-      if (result.singular_as_rounded) return nullptr;
+      const LinearProblem<T> problem = scale_equation(equation, states);
+      const Attempt<T> result(problem, factoring, keep_unrefined);
+      if (result.singular) return nullptr;
       if (result.solved && result.solved->tight()) return result.solved;
       const double error =
           result.solved ? result.solved->relative_error(result.solved->X()) : infinity;

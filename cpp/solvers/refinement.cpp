@@ -56,14 +56,26 @@ void Iterate<T>::correct(const Inverse<T>& inverse, int depth, double tolerable)
   last_step_ = {};
   Ball<T> step = inverse.solve(at_.residual, Op::none, problem_->symmetry());
   for (Matrix<T>& word : step.words) scale(word.view(), -1);
-  add(X_, 1, step, std::min(depth, depth_limit(X_)));
-  // What the sum lost makes the step that X really took differ from the one that was meant.
-  if (max_norm(X_.radius) > 0) step.radius = std::move(X_.radius);
-  X_.radius = {};
+  take(step, depth);
   const bool updated = update(step, depth, tolerable);
   last_step_ = std::move(step.words.front());
   step = {};
   if (!updated) evaluate(depth);
+}
+
+// What the sum loses makes the step that X really takes differ from the one that was meant. It goes
+// into the radius of the step.
+template <class T>
+void Iterate<T>::take(Ball<T>& step, int depth) {
+  const bool short_words = X_.words.size() == 1 && step.words.size() == 1;
+  // After a step this large there will be another, and a second word would hold no right digit.
+  const bool early = depth > depth_ && max_norm(step.nearest()) > 0x1p-26 * max_norm(X_.nearest());
+  if (short_words && depth > 0 && !early) {
+    X_ = exact_sum(std::move(X_.words.front()), step.nearest());
+    return;
+  }
+  add(X_, 1, step, short_words ? 0 : std::min(depth, depth_limit(X_)));
+  step.radius = std::exchange(X_.radius, {});
 }
 
 // A step that is smaller than X by some depths needs that many fewer.

@@ -42,11 +42,15 @@ class Iterate {
 
   void evaluate(int depth);
 
+  // Frees the residual, of which only the norms remain, once no step will follow.
+  void drop_residual() { at_.residual = {}; }
+
   // Goes deep enough for a Riccati equation's Newton step to mean something, before any norm of
   // Omega^-1 is known.
   void resolve(Factoring factoring);
 
  private:
+  void take(Ball<T>& step, int depth);
   bool update(const Ball<T>& step, int depth, double tolerable);
   void measure();
 

@@ -106,7 +106,7 @@ TYPED_TEST(Balls, SlicesMultiplyExactlyInTheWorstCase) {
     return Ball<T>(tabulate<T>(rows, cols, [&](Index, Index) { return unit; }) +
                    0x1p-13 * this->dense(rows, cols));
   };
-  for (const Index k : {2, 4, 16, 32, 33, 512}) {
+  for (const Index k : {2, 4, 16, 32, 33, 63, 64, 65, 512}) {
     const Ball<T> A = almost_one(2, k, false);
     const Ball<T> B = almost_one(k, 2, true);
     for (const int depth : {1, 2, 3}) {
@@ -131,6 +131,40 @@ TYPED_TEST(Balls, ProductsHoldEveryMemberOfTheirFactors) {
           << label(a, b, depth);
     }
   }
+}
+
+// Below and above the size at which the direct kernel gives way to slices, and across tiles.
+TYPED_TEST(Balls, AdjointFactorsNeedNoCopy) {
+  using T = TypeParam;
+  const std::vector<std::array<Index, 3>> shapes{{3, 5, 2}, {12, 12, 12}, {25, 3, 4}, {258, 2, 3}};
+  for (const auto& [m, k, n] : shapes) {
+    Ball<T> A(this->dense(m, k));
+    Ball<T> B(this->dense(k, n));
+    A.words.push_back(0x1p-60 * this->dense(m, k));
+    B.words.push_back(0x1p-60 * this->dense(k, n));
+    for (const int depth : {0, 2}) {
+      SCOPED_TRACE(label(m, "x", k, "x", n, "depth", depth));
+      const Ball<T> C = product(adjoint(A), Op::adjoint, adjoint(B), Op::adjoint, depth);
+      EXPECT_TRUE(encloses(C, exact_product(A, B)));
+      EXPECT_LE(largest(C.radius), 1000 * promised(depth));
+    }
+  }
+}
+
+TYPED_TEST(Balls, TwoSidedProductsCrossTiles) {
+  using T = TypeParam;
+  const Matrix<T> L = this->dense(259, 2);
+  const Matrix<T> X = this->integers(2, 2);
+  const Matrix<T> R = this->integers(3, 2);
+  Ball<T> C(Matrix<T>::zeros(259, 3));
+  add_two_sided(C, 1, Ball<T>(L), Ball<T>(X), Ball<T>(R), Op::adjoint, 2);
+  EXPECT_TRUE(encloses(C, exact_product(Ball<T>(L), Ball<T>(X * H(R)))));
+  EXPECT_LE(largest(C.radius), 1000 * promised(2));
+}
+
+TYPED_TEST(Balls, ExactProductsHaveNoRadius) {
+  const Ball<TypeParam> A(this->integers(5, 5));
+  for (const int depth : {1, 2, 3}) EXPECT_EQ(largest(product(A, A, depth).radius), 0) << depth;
 }
 
 TYPED_TEST(Balls, HermitianUpdatesSurviveCancellation) {
@@ -165,7 +199,7 @@ TYPED_TEST(Balls, SumsKeepWhatRoundingLoses) {
 }
 
 TYPED_TEST(Balls, HermitianPartIsEnclosed) {
-  const Matrix<TypeParam> X = graded(this->dense(4, 4), 7);
+  const Matrix<TypeParam> X = graded(this->dense(67, 67), 2);
   EXPECT_TRUE(encloses(hermitian_part(X), [&](Index i, Index j) {
     ExactComplexSum sum;
     sum.add(X(i, j), 0.5);

@@ -1,9 +1,11 @@
 // The BLAS and LAPACK boundary, its double-word twin, and the choice of permutations and scalings.
+#include <functional>
 #include <numbers>
 #include <numeric>
 
 #include "linalg/balance.hpp"
 #include "linalg/blas.hpp"
+#include "linalg/checkpoint.hpp"
 #include "linalg/factor.hpp"
 #include "linalg/schur.hpp"
 #include "samples.hpp"
@@ -56,6 +58,18 @@ TYPED_TEST(Dense, LuPivotsAndRefusesAZeroPivot) {
   EXPECT_TRUE(close(lu.solve(A * X), X));
   EXPECT_TRUE(close(A * lu.inverse(), Matrix<T>::identity(6)));
   EXPECT_THROW(Lu<T>(by_rows<T>({{1, 2}, {2, 4}})), Breakdown);
+}
+
+// By loops, by the library, and by halves.
+TYPED_TEST(Pencils, LuSolvesBothWaysAtEveryOrder) {
+  for (const Index n : {8, 9, 49, 101}) {
+    auto A = this->near(1, n);
+    std::ranges::rotate(A.entries(), A.entries().begin() + 3 * n);
+    const auto X = this->dense(n, 2);
+    const Lu<TypeParam> lu(A);
+    EXPECT_TRUE(close(lu.solve(A * X), X)) << n;
+    EXPECT_TRUE(close(lu.solve(H(A) * X, Op::adjoint), X)) << n;
+  }
 }
 
 TYPED_TEST(Dense, CholeskyTellsDefiniteFromIndefinite) {
@@ -113,6 +127,65 @@ TYPED_TEST(Dense, SchurConvergesOnACyclicShift) {
   const Schur<TypeParam> form = schur(A);
   for (const Complex z : form.eigenvalues) EXPECT_LT(std::abs(std::pow(z, n) - 1.0), 1e-13);
   expect_schur_and_reorder(form, A);
+}
+
+TYPED_TEST(Pencils, AHermitianMatrixHasADiagonalSchurForm) {
+  const auto A = this->dense(33, 33, Symmetry::hermitian);
+  const Schur<TypeParam> form = schur(A);
+  EXPECT_TRUE(is_diagonal(form.S));
+  expect_schur_and_reorder(form, A);
+}
+
+// Matrices on which QR iterations are known to stall, or their swaps to fail.
+void expect_real_schur_forms(Index n) {
+  const Matrix<double> noise = random_matrix<double>(n, n, 7);
+  const std::vector<std::pair<const char*, std::function<double(Index, Index)>>> families{
+      {"random", [&](Index i, Index j) { return noise(i, j); }},
+      {"huge", [&](Index i, Index j) { return 0x1p990 * noise(i, j); }},
+      {"tiny", [&](Index i, Index j) { return 0x1p-900 * noise(i, j); }},
+      {"graded", [&](Index i, Index j) { return std::ldexp(noise(i, j), -3 * static_cast<int>(i + j)); }},
+      {"skew", [&](Index i, Index j) { return noise(i, j) - noise(j, i); }},
+      {"rank one", [&](Index i, Index j) { return noise(i, 0) * noise(j, 1); }},
+      {"cyclic", [n](Index i, Index j) { return i == (j + 1) % n ? 1 : 0; }},
+      {"nearly Jordan", [n](Index i, Index j) { return i == j + 1 ? 1 : (i == 0 && j == n - 1 ? 1e-17 : 0); }},
+      {"weakly coupled swaps", [n](Index i, Index j) { return (i ^ 1) == j ? 1 : (i == (j + 1) % n ? 1e-9 : 0); }},
+      {"Grcar", [](Index i, Index j) { return i == j + 1 ? -1 : (j >= i && j <= i + 3 ? 1 : 0); }}};
+  for (const auto& [family, entry] : families) {
+    SCOPED_TRACE(label(family, n));
+    const auto A = tabulate<double>(n, n, entry);
+    const Schur<double> form = schur(A);
+    const auto restored = two_sided_product<double>(form.Z, form.S, form.Z, Op::none, Symmetry::general);
+    EXPECT_TRUE(close(restored, A));
+    EXPECT_TRUE(close(product(form.Z, Op::adjoint, form.Z, Op::none), Matrix<double>::identity(n)));
+    for (Index j = 0; j + 1 < n; ++j) {
+      const bool pair = form.eigenvalues[j].imag() > 0;
+      EXPECT_EQ(max_norm(form.S({j + (pair ? 2 : 1), n}, {j, j + 1})), 0) << j;
+      EXPECT_TRUE(!pair || form.S(j, j) == form.S(j + 1, j + 1)) << j;
+    }
+  }
+}
+
+TEST(RealSchur, OfSmallMatricesByOneBulge) {
+  for (const Index n : {2, 3, 4, 8, 21}) expect_real_schur_forms(n);
+}
+
+TEST(RealSchur, OfLargerMatricesByChainsOfBulges) { expect_real_schur_forms(122); }
+
+TEST(Checkpoints, AnObserverSeesTheStageAndCanStopIt) {
+  struct Stopper : Observer {
+    void reached(std::string_view stage, Index order) override {
+      throw std::runtime_error(label(stage, order));
+    }
+  };
+  const Matrix<double> A = random_matrix<double>(5, 5, 1);
+  try {
+    const Stopper stopper;
+    schur(A);
+    FAIL() << "it was not stopped";
+  } catch (const std::runtime_error& error) {
+    EXPECT_STREQ(error.what(), "Schur form 5 ");
+  }
+  EXPECT_NO_THROW(schur(A));
 }
 
 TYPED_TEST(Dense, SchurRefusesWhatIsNotFinite) {

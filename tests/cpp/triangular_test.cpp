@@ -1,6 +1,7 @@
 // The triangular solvers recover an X from the right-hand side that it was multiplied into.
 #include "kernels/triangular.hpp"
 
+#include "linalg/single.hpp"
 #include "samples.hpp"
 
 namespace mateq::test {
@@ -98,6 +99,34 @@ TYPED_TEST(Triangular, SolvesHermitianEquations) {
           expect_solves_both_ways(this->lyapunov(time, n, descriptor, layout),
                                   this->dense(n, n, Symmetry::hermitian), Symmetry::hermitian);
         }
+      }
+    }
+  }
+}
+
+TYPED_TEST(Triangular, SolvesInSinglePrecision) {
+  using T = TypeParam;
+  for (const Time time : both_times) {
+    const Omega<T> omega = this->lyapunov(time, 37, false, this->blocks().back());
+    const Matrix<T> X = this->dense(37, 37, Symmetry::hermitian);
+    const Matrix<Single<T>> A = converted<Single<T>>(omega.A);
+    Matrix<Single<T>> C = converted<Single<T>>(omega(X));
+    EXPECT_EQ(solve_triangular<Single<T>>(time, {A, {}}, {A, {}}, C.view(), Symmetry::hermitian), 0);
+    EXPECT_TRUE(close(converted<T>(C), X, 1e-5)) << name(time);
+  }
+}
+
+TYPED_TEST(Triangular, SolvesDiagonalEquations) {
+  using T = TypeParam;
+  const auto diagonal = [](const Matrix<T>& M) {
+    return tabulate<T>(M.rows(), M.cols(), [&](Index i, Index j) { return i == j ? M(i, j) : T{}; });
+  };
+  for (const Time time : both_times) {
+    for (const bool descriptor : {false, true}) {
+      const Omega<T> full = this->lyapunov(time, 19, descriptor, layouts[0]);
+      const Omega<T> omega{time, diagonal(full.A), diagonal(full.E), diagonal(full.A), diagonal(full.E)};
+      for (const Symmetry symmetry : {Symmetry::general, Symmetry::hermitian}) {
+        expect_solves_both_ways(omega, this->dense(19, 19, symmetry), symmetry);
       }
     }
   }

@@ -8,6 +8,7 @@ from numbers import Integral
 from threading import Event
 from typing import Any, TypeVar
 
+from mateq import _progress
 from mateq._batch._blas import one_blas_thread
 from mateq._batch._chunks import chunks
 from mateq._batch._dask import dask_pool
@@ -111,8 +112,12 @@ def _solve_chunk(
     tasks: Sequence[Callable[[], Result]], abandoned: Event | None
 ) -> list[Result | MateqError]:
     """What a worker runs."""
-    with one_blas_thread():
-        return [_attempt(task) for task in tasks if not (abandoned and abandoned.is_set())]
+    token = _progress.abandoned.set(abandoned)
+    try:
+        with one_blas_thread():
+            return [_attempt(task) for task in tasks if not (abandoned and abandoned.is_set())]
+    finally:
+        _progress.abandoned.reset(token)
 
 
 def _attempt(task: Callable[[], Result]) -> Result | MateqError:

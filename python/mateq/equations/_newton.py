@@ -26,6 +26,7 @@ class FormulaEquation(Equation[SolutionType]):
     """A subclass states its formula, and has the rest from here."""
 
     _hermitian = False
+    _working_copies = 80
     _keeps_hermitian: ClassVar[bool] = False
     """Whether the residual of a Hermitian X is Hermitian."""
     _may_be_critical: ClassVar[bool] = False
@@ -56,9 +57,7 @@ class FormulaEquation(Equation[SolutionType]):
             for hermitian in symmetries:
                 try:
                     solved = method(start, hermitian)
-                    if critical and solved is None:
-                        # At the very solution the derivative is singular, and gives no step.
-                        solved = method(start * (1 + 2.0**-20), hermitian)
+                    
                 except _core.NoConvergence:
                     raise ConvergenceError(
                         "the derivative of the equation has three or more terms, and the iteration "

@@ -67,6 +67,7 @@ class _AnyRiccati(PencilEquation[RiccatiSolution]):
     _hermitian = True
     _one_pencil = True
     _keeps_hermitian = True
+    _working_copies = 32
 
     def __init__(
         self,

@@ -1,0 +1,88 @@
+"""Orders at which the fast paths begin: chains of bulges, single precision, tiles."""
+
+import numpy as np
+import pytest
+import reference
+import scipy.linalg
+
+import mateq
+
+ORDER = 130
+
+
+def gaussian(rng, rows, cols, field):
+    M = rng.standard_normal((rows, cols)) / np.sqrt(rows)
+    return M if field == "real" else (M + 1j * gaussian(rng, rows, cols, "real")) / np.sqrt(2)
+
+
+def equation_of(family, field, n=ORDER):
+    rng = np.random.default_rng(5)
+    N, C, B = (gaussian(rng, n, cols, field) for cols in (n, n, n // 4))
+    I = np.eye(n)
+    Q = C @ C.conj().T + I
+    Q = (Q + Q.conj().T) / 2
+    stiff = -(I + 0.3 * N) @ np.diag(np.logspace(-3, 3, n)) @ np.linalg.inv(I + 0.3 * N)
+    band = np.eye(n, k=1) - 2.5 * I + 0.5 * np.eye(n, k=-1)
+    return {
+        "lyapunov": lambda: mateq.Lyapunov(N - 1.5 * I, Q),
+        "stein": lambda: mateq.DiscreteLyapunov(0.7 * N, Q),
+        "hermitian": lambda: mateq.Lyapunov(-Q, C),
+        "stiff lyapunov": lambda: mateq.Lyapunov(stiff, Q),
+        "sylvester": lambda: mateq.Sylvester(N, C + 0.001 * I, Q),
+        "care": lambda: mateq.Riccati(N - 0.6 * I, B, Q),
+        "dare": lambda: mateq.DiscreteRiccati(1.1 * N, B, Q),
+        "care with g": lambda: mateq.Riccati.from_g(N - 0.6 * I, Q, I),
+        "descriptor dare": lambda: mateq.DiscreteRiccati(N, B, Q, E=I + 0.2 * C, S=0.1 * B),
+        "stiff care": lambda: mateq.Riccati(stiff, B, Q),
+        "banded care": lambda: mateq.Riccati(band, I[:, :3], I),
+    }[family]()
+
+
+@pytest.mark.parametrize(
+    ("family", "field"),
+    [
+        *((family, "real") for family in ("lyapunov", "stein", "stiff lyapunov", "sylvester")),
+        *((family, "real") for family in ("care", "dare", "care with g", "descriptor dare")),
+        ("stiff care", "real"),
+        ("banded care", "real"),
+        ("hermitian", "complex"),
+        ("care", "complex"),
+    ],
+)
+def test_the_last_digit_is_right_and_the_bound_holds(family, field):
+    equation = equation_of(family, field)
+    solution = equation.solve()
+    error = reference.error_at_large_order(equation, solution.X)
+    assert error * (1 - 1e-4) <= solution.error_bound <= 2e-16
+    assert solution.proven == (family != "sylvester")
+
+
+@pytest.mark.parametrize("field", ["real", "complex"])
+@pytest.mark.parametrize("slowest", [0.5, 1e-9])
+def test_estimates_stay_below_the_known_norm_of_a_normal_matrix(field, slowest):
+    """Single precision serves the first, and would get no digit of the second."""
+    rng = np.random.default_rng(1)
+    U = np.linalg.qr(gaussian(rng, ORDER, ORDER, field))[0]
+    turns = [[[-a, 1], [-1, -a]] for a in (slowest, *np.linspace(2, 3, ORDER // 2 - 1))]
+    A = U @ scipy.linalg.block_diag(*turns) @ U.conj().T
+    sep = mateq.Lyapunov(A, np.eye(ORDER)).solve().condition().sep
+    assert 1 - 1e-15 / slowest <= sep / (2 * slowest) <= 1.02
+
+
+@pytest.mark.parametrize("family", ["stein", "care", "dare"])
+def test_estimates_lie_between_a_real_change_and_the_upper_bound(family):
+    equation = equation_of(family, "real")
+    solution = equation.solve()
+    estimate, upper = solution.condition(), solution.condition(method="upper")
+    for name, value in estimate.absolute.items():
+        moved = equation.perturbed(solution.worst_perturbation({name: 1e-7})).solve().X
+        assert 0.95 * np.linalg.norm(moved - solution.X) / 1e-7 <= value <= upper.absolute[name]
+
+
+def test_an_unrefined_riccati_solution_has_the_digits_of_double_precision():
+    assert equation_of("care", "real").solve(refine=False).error_bound < 1e-11
+
+
+def test_single_precision_leaves_subnormal_numbers_as_they_were():
+    equation_of("banded care", "real").solve().condition()
+    assert np.float64(2.0**-1022) / 4 * 4 == 2.0**-1022
