@@ -15,7 +15,8 @@ py::object frozen_copy(const py::array& source) {
   const Index down = source.strides(0);
   const Index across = source.strides(1);
   for (Index j = 0; j < M.cols(); ++j) {
-    for (Index i = 0; i < M.rows(); ++i) std::memcpy(&M(i, j), bytes + i * down + j * across, sizeof(T));
+    for (Index i = 0; i < M.rows(); ++i)
+      std::memcpy(&M(i, j), bytes + i * down + j * across, sizeof(T));
   }
   if (max_norm(M) == infinity) return py::none();
   py::detail::array_proxy(copy.ptr())->flags &= ~py::detail::npy_api::NPY_ARRAY_WRITEABLE_;
@@ -33,7 +34,8 @@ void bind_input(py::module_& module) {
     return py::none();
   });
   module.def("is_hermitian", [](const py::array& M) {
-    return M.dtype().kind() == 'c' ? is_hermitian(view(Array<Complex>(M))) : is_hermitian(view(Array<double>(M)));
+    return M.dtype().kind() == 'c' ? is_hermitian(view(Array<Complex>(M)))
+                                   : is_hermitian(view(Array<double>(M)));
   });
 }
 

@@ -29,8 +29,8 @@ Operator<T> make_sensitivity(const Linearization<T>& linearization,
   std::vector<Term<T>> terms;
   terms.reserve(tuples.size());
   for (const auto& [left, right, conjugated, weight] : tuples) {
-    terms.push_back(
-        {Matrix<T>(view(left)), Matrix<T>(view(right)), conjugated ? Op::adjoint : Op::none, weight});
+    terms.push_back({Matrix<T>(view(left)), Matrix<T>(view(right)),
+                     conjugated ? Op::adjoint : Op::none, weight});
   }
   return without_gil([&] {
     return sensitivity(

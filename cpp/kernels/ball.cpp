@@ -127,7 +127,7 @@ Ball<T> scaled(Ball<T> X, int exponent) {
 #define MATEQ_INSTANTIATE(T)                                                      \
   template void words::add_block(Ball<T>&, Index, Index, double, const Ball<T>&); \
   template void add(Ball<T>&, double, const Ball<T>&, int);                       \
-  template Ball<T> exact_sum(Matrix<T>, Matrix<T>); \
+  template Ball<T> exact_sum(Matrix<T>, Matrix<T>);                               \
   template Ball<T> adjoint(const Ball<T>&);                                       \
   template void mirror_upper(Ball<T>&);                                           \
   template void add_adjoint(Ball<T>&, int);                                       \

@@ -81,7 +81,8 @@ class Multiplier {
                     Op op_b) const {
     for_each_piece({first_col, C.cols()}, widest_tile(C.cols()), [&](Range cols) {
       checkpoint({}, cols.size());
-      multiply_tile(C, row, cols, sign, Cutter<T>(B, op_b == Op::none ? Line::column : Line::row, cols), op_b);
+      multiply_tile(C, row, cols, sign,
+                    Cutter<T>(B, op_b == Op::none ? Line::column : Line::row, cols), op_b);
     });
   }
 
@@ -188,10 +189,12 @@ void add_two_sided(Ball<T>& C, double sign, const Ball<T>& L, const Ball<T>& X, 
   }
 }
 
-#define MATEQ_INSTANTIATE(T) \
-  template void multiply_add(Ball<T>&, double, const Ball<T>&, Op, const Ball<T>&, Op, int, Symmetry); \
-  template Ball<T> product(const Ball<T>&, Op, const Ball<T>&, Op, int); \
-  template void add_two_sided(Ball<T>&, double, const Ball<T>&, const Ball<T>&, const Ball<T>&, Op, int, Symmetry);
+#define MATEQ_INSTANTIATE(T)                                                                    \
+  template void multiply_add(Ball<T>&, double, const Ball<T>&, Op, const Ball<T>&, Op, int,     \
+                             Symmetry);                                                         \
+  template Ball<T> product(const Ball<T>&, Op, const Ball<T>&, Op, int);                        \
+  template void add_two_sided(Ball<T>&, double, const Ball<T>&, const Ball<T>&, const Ball<T>&, \
+                              Op, int, Symmetry);
 MATEQ_INSTANTIATE(double)
 MATEQ_INSTANTIATE(Complex)
 #undef MATEQ_INSTANTIATE

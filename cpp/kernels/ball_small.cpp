@@ -1,7 +1,7 @@
 // Each product of leading words is split exactly into two doubles, and the sum of the first parts
-// is formed with its exact rounding errors. All these small parts are summed in a second word, whose
-// own rounding is at most (terms + 6) u times the sum of their moduli. So an exact product has the
-// radius zero.
+// is formed with its exact rounding errors. All these small parts are summed in a second word,
+// whose own rounding is at most (terms + 6) u times the sum of their moduli. So an exact product
+// has the radius zero.
 #include "kernels/ball_small.hpp"
 
 #include "kernels/ball_words.hpp"
@@ -60,9 +60,8 @@ struct Operand {
     const T* dropped = kept < M.words.size() ? M.words[kept].data() : nullptr;
     const double* radius = M.radius.data();
     lay_out(sizes, M.nearest(), op, left, [=](Index i) { return modulus(centre[i]); });
-    lay_out(radii, M.nearest(), op, left, [=](Index i) {
-      return (radius ? radius[i] : 0) + (dropped ? abs1(dropped[i]) : 0);
-    });
+    lay_out(radii, M.nearest(), op, left,
+            [=](Index i) { return (radius ? radius[i] : 0) + (dropped ? abs1(dropped[i]) : 0); });
   }
 
   // Whether anything in it is so small, and yet not zero, that a product with it could underflow.
@@ -71,7 +70,8 @@ struct Operand {
       const auto is_tiny = [x = doubles(part.data())](Index i) {
         return x[i] != 0 && x[i] * x[i] < words::underflow_threshold ? 1.0 : 0.0;
       };
-      return fold(static_cast<Index>(part.entries().size_bytes() / sizeof(double)), is_tiny, larger) > 0;
+      return fold(static_cast<Index>(part.entries().size_bytes() / sizeof(double)), is_tiny,
+                  larger) > 0;
     };
     bool tiny = any_tiny(M.radius);
     for (const Matrix<T>& word : M.words) tiny = tiny || any_tiny(word);
@@ -153,7 +153,8 @@ void multiply_radii(View<double> radius, const Operand<T>& A, const Operand<T>& 
       for (Index k = 0; k < inner; ++k) {
 #pragma omp simd
         for (Index i = 0; i < lanes; ++i) {
-          sum[i] += a[k][row + i] * b_radius[j][k] + a_radius[k][row + i] * (b[j][k] + b_radius[j][k]);
+          sum[i] +=
+              a[k][row + i] * b_radius[j][k] + a_radius[k][row + i] * (b[j][k] + b_radius[j][k]);
         }
       }
       for (Index i = 0; i < std::min(lanes, radius.rows() - row); ++i) radius(row + i, j) += sum[i];
@@ -164,14 +165,16 @@ void multiply_radii(View<double> radius, const Operand<T>& A, const Operand<T>& 
 }  // namespace
 
 template <class T>
-std::optional<Ball<T>> small_product(const Ball<T>& A, Op op_a, const Ball<T>& B, Op op_b, int depth) {
+std::optional<Ball<T>> small_product(const Ball<T>& A, Op op_a, const Ball<T>& B, Op op_b,
+                                     int depth) {
   const Index extent = std::max({A.rows(), A.cols(), B.rows(), B.cols()}) * parts<T>;
   if (depth > 2 || extent > small_extent || A.nearest().empty() || B.nearest().empty()) {
     return std::nullopt;
   }
   const Operand<T> left{A, op_a, true, words::count_for(depth)};
   const Operand<T> right{B, op_b, false, left.kept};
-  if (vectorized([&] { return left.has_tiny_part() || right.has_tiny_part(); })) return std::nullopt;
+  if (vectorized([&] { return left.has_tiny_part() || right.has_tiny_part(); }))
+    return std::nullopt;
 
   const Index rows = op_a == Op::none ? A.rows() : A.cols();
   const Index inner = op_a == Op::none ? A.cols() : A.rows();
@@ -187,7 +190,9 @@ std::optional<Ball<T>> small_product(const Ball<T>& A, Op op_a, const Ball<T>& B
   return C;
 }
 
-template std::optional<Ball<double>> small_product(const Ball<double>&, Op, const Ball<double>&, Op, int);
-template std::optional<Ball<Complex>> small_product(const Ball<Complex>&, Op, const Ball<Complex>&, Op, int);
+template std::optional<Ball<double>> small_product(const Ball<double>&, Op, const Ball<double>&, Op,
+                                                   int);
+template std::optional<Ball<Complex>> small_product(const Ball<Complex>&, Op, const Ball<Complex>&,
+                                                    Op, int);
 
 }  // namespace mateq

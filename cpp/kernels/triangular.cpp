@@ -1,7 +1,5 @@
 #include "kernels/triangular.hpp"
 
-
-
 #include <vector>
 
 #include "kernels/triangular_leaf.hpp"
@@ -56,7 +54,8 @@ bool solve_diagonal(const Block<T>& whole) {
   };
   for (int t = 0; t < 2; ++t) {
     const Term<T>& term = whole.terms[t];
-    if (!read(term.L, left[t], whole.C.rows()) || !read(term.R, right[t], whole.C.cols())) return false;
+    if (!read(term.L, left[t], whole.C.rows()) || !read(term.R, right[t], whole.C.cols()))
+      return false;
     for (W& entry : right[t]) entry = conjugate(entry) * term.sign;
   }
   const auto pivot = [&](Index i, Index j) {
@@ -89,7 +88,6 @@ class Recursion {
     for (const Term<T>& term : whole.terms) growth = std::max(growth, norm(term.L) * norm(term.R));
     constexpr double headroom = is_single<T> ? 0x1p96 : 0x1p960;
     limit_ = headroom / growth;
-    
   }
 
   int solve(Symmetry symmetry) {
@@ -98,9 +96,10 @@ class Recursion {
     const Index half = block.C.rows() <= leaf_order ? 0 : block.C.rows() / 2 + leaf_order + 1;
     for (int t = 0; t < 2; ++t) {
       if (!two_sided(block.terms[t])) continue;
-      // In the Hermitian case V, and beside it the V that came in. Each is written before it is read.
-      products_[t] = hermitian ? Matrix<T>(half, 2 * half)
-                               : Matrix<T>::zeros(block.C.rows(), block.C.cols());
+      // In the Hermitian case V, and beside it the V that came in. Each is written before it is
+      // read.
+      products_[t] =
+          hermitian ? Matrix<T>(half, 2 * half) : Matrix<T>::zeros(block.C.rows(), block.C.cols());
       if (!hermitian) live_[t] = block.terms[t].V = products_[t].view();
     }
     if (hermitian) {

@@ -79,7 +79,8 @@ class Leaf {
   static void store(View<Stored> M, const Storage& storage) {
     for (Index j = 0; j < M.cols(); ++j) {
 #pragma omp simd
-      for (Index i = 0; i < M.rows(); ++i) M(i, j) = static_cast<Stored>(storage[i + j * leaf_order]);
+      for (Index i = 0; i < M.rows(); ++i)
+        M(i, j) = static_cast<Stored>(storage[i + j * leaf_order]);
     }
   }
 
@@ -198,7 +199,7 @@ class Leaf {
   template <class Target, int N>
   static void accumulate(T* __restrict y, const auto* __restrict M, Index stride,
                          const std::array<T, N>& x, Index rows) {
-    #pragma omp simd
+#pragma omp simd
     for (Index i = 0; i < rows; ++i) {
       if constexpr (is_complex<T>) {
         y[i] += times(T(M[i]), x[0]);

@@ -1,8 +1,8 @@
 // The real leaf without E or F, which takes most of the time of most solves. Private to
 // triangular_leaf.hpp.
 //
-// A diagonal block of order 1 or 2 is a I + M, where M has no trace, so that M^2 = m I. On one block
-// of the unknown, with a I + M on the left and b I + N on the right, the operator is
+// A diagonal block of order 1 or 2 is a I + M, where M has no trace, so that M^2 = m I. On one
+// block of the unknown, with a I + M on the left and b I + N on the right, the operator is
 //
 //   alpha + beta M + gamma N + delta M N.
 //

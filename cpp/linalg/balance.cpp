@@ -127,7 +127,8 @@ BlockStructure block_structure(ConstView<double> A) {
 }
 
 Exponents balance(Matrix<double> A, const BlockStructure& structure) {
-  const bool irreducible = std::ranges::adjacent_find(structure.block, std::not_equal_to()) == structure.block.end();
+  const bool irreducible =
+      std::ranges::adjacent_find(structure.block, std::not_equal_to()) == structure.block.end();
   for (Index j = 0; !irreducible && j < A.cols(); ++j) {
     for (Index i = 0; i < A.rows(); ++i) {
       if (structure.block[i] != structure.block[j]) A(i, j) = 0;

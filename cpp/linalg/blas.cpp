@@ -57,12 +57,13 @@ void gemm(double alpha, ConstView<T> A, Op op_a, ConstView<T> B, Op op_b, double
     wide_gemm(alpha, A, op_a, B, op_b, beta, C);
   } else if (A.empty()) {
     for (Index j = 0; j < C.cols(); ++j) {
-      for (Index i = 0; i < C.rows(); ++i) C(i, j) = beta == 0 ? T{} : C(i, j) * static_cast<Real<T>>(beta);
+      for (Index i = 0; i < C.rows(); ++i)
+        C(i, j) = beta == 0 ? T{} : C(i, j) * static_cast<Real<T>>(beta);
     }
   } else {
     const Index inner = op_a == Op::none ? A.cols() : A.rows();
-    fortran::call<T>(Routine::gemm, op_a, op_b, C.rows(), C.cols(), inner, scalar<T>(alpha), A, B, scalar<T>(beta),
-                     C);
+    fortran::call<T>(Routine::gemm, op_a, op_b, C.rows(), C.cols(), inner, scalar<T>(alpha), A, B,
+                     scalar<T>(beta), C);
   }
 }
 
@@ -72,7 +73,8 @@ void her2k(double alpha, ConstView<T> A, ConstView<T> B, View<T> C) {
     gemm(alpha, A, Op::none, B, Op::adjoint, 1, C);
     gemm(alpha, B, Op::none, A, Op::adjoint, 1, C);
   } else {
-    fortran::call<T>(Routine::her2k, 'U', 'N', C.rows(), A.cols(), scalar<T>(alpha), A, B, Real<T>{1}, C);
+    fortran::call<T>(Routine::her2k, 'U', 'N', C.rows(), A.cols(), scalar<T>(alpha), A, B,
+                     Real<T>{1}, C);
   }
 }
 

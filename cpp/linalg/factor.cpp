@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "linalg/blas.hpp"
+#include "linalg/entrywise.hpp"
 #include "linalg/fortran.hpp"
 #include "linalg/wide.hpp"
 
@@ -56,10 +57,13 @@ template <class T>
 void substitute_by_loops(ConstView<T> LU, Triangle triangle, Op op, View<T> B) {
   const Index n = LU.rows();
   const bool forward = (triangle == Triangle::unit_lower) == (op == Op::none);
-  const auto entry = [&](Index i, Index k) { return op == Op::none ? LU(i, k) : conjugate(LU(k, i)); };
+  const auto entry = [&](Index i, Index k) {
+    return op == Op::none ? LU(i, k) : conjugate(LU(k, i));
+  };
   for (Index step = 0; step < n; ++step) {
     const Index k = forward ? step : n - 1 - step;
-    for (Index j = 0; triangle == Triangle::upper && j < B.cols(); ++j) B(k, j) = B(k, j) / entry(k, k);
+    for (Index j = 0; triangle == Triangle::upper && j < B.cols(); ++j)
+      B(k, j) = B(k, j) / entry(k, k);
     for (Index i = forward ? k + 1 : 0; i < (forward ? n : k); ++i) {
       const T factor = entry(i, k);
       for (Index j = 0; j < B.cols(); ++j) B(i, j) -= factor * B(k, j);
@@ -75,13 +79,19 @@ void substitute(ConstView<T> LU, Triangle triangle, Op op, View<T> B) {
   const Index n = LU.rows();
   if (by_loops<T>(n)) {
     substitute_by_loops(LU, triangle, op, B);
+  } else if (is_single<T> && n <= 2 * largest_leaf && B.cols() > 2 * n) {
+    // Faster still, and less stable, which the uses of single precision forgive.
+    Matrix<T> inverse = Matrix<T>::identity(n);
+    substitute(LU, triangle, op, inverse.view());
+    assign(B, product(inverse, B));
   } else if (n <= largest_leaf) {
     fortran::call<T>(Routine::trsm, 'L', triangle, op, triangle == Triangle::upper ? 'N' : 'U', n,
                      B.cols(), T(1.0F), LU, B);
   } else {
     Range first{0, n / 32 * 16};
     Range second{first.end, n};
-    const ConstView<T> coupling = triangle == Triangle::upper ? LU(first, second) : LU(second, first);
+    const ConstView<T> coupling =
+        triangle == Triangle::upper ? LU(first, second) : LU(second, first);
     if ((triangle == Triangle::upper) == (op == Op::none)) std::swap(first, second);
     substitute(LU(first, first), triangle, op, B(first, B.all_cols()));
     gemm(-1, coupling, op, B(first, B.all_cols()), Op::none, 1, B(second, B.all_cols()));
@@ -116,7 +126,8 @@ Lu<T>::Lu(Matrix<T> A) : factors_(std::move(A)), order_(factors_.rows()) {
     Integer info;
     fortran::call<T>(Routine::getrf, n, n, factors_, pivots.data(), &info);
     regular = info.value() == 0;
-    for (Index k = 0; regular && k < n; ++k) std::swap(order_[k], order_[fortran::load(pivots.data(), k) - 1]);
+    for (Index k = 0; regular && k < n; ++k)
+      std::swap(order_[k], order_[fortran::load(pivots.data(), k) - 1]);
   }
   if (!regular) throw Breakdown("a matrix to be inverted is singular");
 }

@@ -1,7 +1,6 @@
 // LU, Cholesky and QR.
 #pragma once
 
-
 #include <vector>
 
 #include "linalg/matrix.hpp"

@@ -23,7 +23,8 @@ struct Range {
   [[nodiscard]] Index size() const { return end - begin; }
 };
 
-// Calls visit(piece) for the fewest pieces of about equal size, at most `widest`, that cover `whole`.
+// Calls visit(piece) for the fewest pieces of about equal size, at most `widest`, that cover
+// `whole`.
 template <class Visit>
 void for_each_piece(Range whole, Index widest, Visit visit) {
   const Index count = whole.size() <= widest ? 1 : (whole.size() + widest - 1) / widest;

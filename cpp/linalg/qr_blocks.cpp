@@ -95,7 +95,8 @@ bool swap_of_orders(Form form, Index k) {
 ShiftPair eigenvalues_at(ConstView<double> H, Index k) {
   const double half_gap = (H(k, k) - H(k + 1, k + 1)) / 2;
   const double mean = H(k, k) - half_gap;
-  const double size = std::abs(half_gap) + std::sqrt(std::abs(H(k, k + 1))) * std::sqrt(std::abs(H(k + 1, k)));
+  const double size =
+      std::abs(half_gap) + std::sqrt(std::abs(H(k, k + 1))) * std::sqrt(std::abs(H(k + 1, k)));
   if (size == 0) return {mean, mean, 0};
   const double discriminant =
       (half_gap / size) * (half_gap / size) + (H(k, k + 1) / size) * (H(k + 1, k) / size);
@@ -112,8 +113,8 @@ void standardize(Form form, Index k) {
   double cosine = 1;
   double sine = 0;
   fortran::call<double>(fortran::Routine::lanv2, &H(k, k), &H(k, k + 1), &H(k + 1, k),
-                        &H(k + 1, k + 1), unused.data(), &unused[1], &unused[2], &unused[3], &cosine,
-                        &sine);
+                        &H(k + 1, k + 1), unused.data(), &unused[1], &unused[2], &unused[3],
+                        &cosine, &sine);
   if (sine != 0 || cosine != 1) turn_outside<2>(form, k, {{{cosine, -sine}, {sine, cosine}}});
 }
 

@@ -11,8 +11,8 @@ ShiftPair eigenvalues_at(ConstView<double> H, Index k);
 // Makes the 2 x 2 block at k triangular, or gives it equal diagonal entries, as LAPACK expects.
 void standardize(Form form, Index k);
 
-// Exchanges the block of order `upper` at k with the next, of order `lower`. Returns false, and does
-// nothing, if that would not be backward stable.
+// Exchanges the block of order `upper` at k with the next, of order `lower`. Returns false, and
+// does nothing, if that would not be backward stable.
 bool swap_blocks(Form form, Index k, Index upper, Index lower);
 
 }  // namespace mateq::qr

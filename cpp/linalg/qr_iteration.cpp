@@ -13,7 +13,6 @@ using fortran::call;
 using fortran::Integer;
 using fortran::Routine;
 
-
 // Up to this order one bulge at a time is fastest.
 constexpr Index largest_plain = 96;
 
@@ -27,9 +26,11 @@ Matrix<double> reduce_to_hessenberg(View<double> A, Range rows) {
   Matrix<double> work(block * (n + block + 1) + n, 1);
   double* const tau = work.view().writable();
   Integer info;
-  call<double>(Routine::gehrd, n, rows.begin + 1, rows.end, A, tau, tau + n, work.size() - n, &info);
+  call<double>(Routine::gehrd, n, rows.begin + 1, rows.end, A, tau, tau + n, work.size() - n,
+               &info);
   Matrix<double> Q(A);
-  call<double>(Routine::orghr, n, rows.begin + 1, rows.end, Q, tau, tau + n, work.size() - n, &info);
+  call<double>(Routine::orghr, n, rows.begin + 1, rows.end, Q, tau, tau + n, work.size() - n,
+               &info);
   for (Index j = 0; j + 2 < n; ++j) std::fill(&A(j + 2, j), A.writable(j) + n, 0.0);
   return Q;
 }
@@ -42,7 +43,8 @@ bool decoupled(ConstView<double> H, Index k, double floor) {
   const double last = std::abs(H(k, k));
   double nearby = last + std::abs(H(k - 1, k - 1));
   if (nearby == 0) {
-    nearby = (k > 1 ? std::abs(H(k - 1, k - 2)) : 0) + (k + 1 < H.rows() ? std::abs(H(k + 1, k)) : 0);
+    nearby =
+        (k > 1 ? std::abs(H(k - 1, k - 2)) : 0) + (k + 1 < H.rows() ? std::abs(H(k + 1, k)) : 0);
   }
   if (below > 2 * unit_roundoff * nearby) return false;
   const double above = std::abs(H(k - 1, k));
@@ -175,7 +177,8 @@ void multishift_step(Form form, Range active, int stalls) {
 void double_shift_step(Form form, Range active, int stalls) {
   ShiftPair shifts = eigenvalues_at(form.H, active.end - 2);
   shifts.first = shifts.second;  // Of two real ones, that of the last entry converges better.
-  sweep(form, active, stalls % 10 == 9 ? exceptional_shifts(form.H, active.end - 2, stalls) : shifts);
+  sweep(form, active,
+        stalls % 10 == 9 ? exceptional_shifts(form.H, active.end - 2, stalls) : shifts);
 }
 
 void iterate(Form form) {

@@ -120,7 +120,8 @@ void sweep(Form form, Range active, const std::vector<ShiftPair>& shifts) {
 
 void transform_outside(Form form, Range window, ConstView<double> U) {
   constexpr Index strip = 512;
-  for (const View<double> M : {form.H({0, window.begin}, window), form.Z(form.Z.all_rows(), window)}) {
+  for (const View<double> M :
+       {form.H({0, window.begin}, window), form.Z(form.Z.all_rows(), window)}) {
     for_each_piece(M.all_rows(), strip, [&](Range rows) {
       assign(M(rows, M.all_cols()), product(M(rows, M.all_cols()), U));
     });

@@ -32,7 +32,8 @@ void transform_outside(Form form, Range window, ConstView<double> U);
 // Zeros, with a stride that lets a row stay in cache.
 class Scratch {
  public:
-  explicit Scratch(Index order) : storage_(Matrix<double>::zeros((order + 7) / 16 * 16 + 8, order)) {}
+  explicit Scratch(Index order)
+      : storage_(Matrix<double>::zeros((order + 7) / 16 * 16 + 8, order)) {}
   View<double> view(Index order) { return storage_({0, order}, {0, order}); }
 
  private:

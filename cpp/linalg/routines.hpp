@@ -11,7 +11,7 @@
 #define MATEQ_ROUTINES(ROW)  \
   ROW(gemm, dgemm, zgemm)    \
   ROW(her2k, dsyr2k, zher2k) \
-  ROW(trsm, dtrsm, ztrsm) \
+  ROW(trsm, dtrsm, ztrsm)    \
   ROW(getrf, dgetrf, zgetrf) \
   ROW(potrf, dpotrf, zpotrf) \
   ROW(geqrf, dgeqrf, zgeqrf) \

@@ -33,7 +33,8 @@ inline constexpr bool is_single = std::is_same_v<T, float> || std::is_same_v<T, 
 template <class T>
 using Single = std::conditional_t<is_complex<T>, SingleComplex, float>;
 template <class T>
-using Widened = std::conditional_t<is_single<T>, std::conditional_t<is_complex<T>, Complex, double>, T>;
+using Widened =
+    std::conditional_t<is_single<T>, std::conditional_t<is_complex<T>, Complex, double>, T>;
 template <class T>
 using Real = std::conditional_t<is_single<T>, float, double>;
 

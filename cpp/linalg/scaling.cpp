@@ -23,7 +23,8 @@ Exponents row_exponents_or_absent(ConstView<T> A, const Exponents& cols) {
   // A run of columns with one exponent needs only its row maxima.
   for (Index j = 0; j < A.cols(); ++j) {
     for (Index i = 0; i < A.rows(); ++i) {
-      sizes[i] = larger(sizes[i], larger(std::abs(std::real(A(i, j))), std::abs(std::imag(A(i, j)))));
+      sizes[i] =
+          larger(sizes[i], larger(std::abs(std::real(A(i, j))), std::abs(std::imag(A(i, j)))));
     }
     if (j + 1 < A.cols() && cols[j + 1] == cols[j]) continue;
     for (Index i = 0; i < A.rows(); ++i) {
@@ -80,8 +81,8 @@ void assign_scaled(View<T> Y, ConstView<T> X, const Scaling& scaling) {
 
 template <class T>
 std::optional<int> largest_exponent(ConstView<T> A) {
-  const double size = max_norm(ConstView<double>(doubles(A.data()), A.rows() * parts<T>, A.cols(),
-                                                 A.stride() * parts<T>));
+  const double size = max_norm(
+      ConstView<double>(doubles(A.data()), A.rows() * parts<T>, A.cols(), A.stride() * parts<T>));
   return size == 0 ? std::nullopt : std::optional(exponent_of(size));
 }
 
@@ -108,9 +109,9 @@ Exponents row_exponents(ConstView<T> A, const Exponents& cols) {
   return result;
 }
 
-#define MATEQ_INSTANTIATE(T) \
-  template void assign_scaled(View<T>, ConstView<T>, const Scaling&); \
-  template std::optional<int> largest_exponent(ConstView<T>); \
+#define MATEQ_INSTANTIATE(T)                                                 \
+  template void assign_scaled(View<T>, ConstView<T>, const Scaling&);        \
+  template std::optional<int> largest_exponent(ConstView<T>);                \
   template std::optional<int> scaled_exponent(ConstView<T>, const Scaling&); \
   template Exponents row_exponents(ConstView<T>, const Exponents&);
 MATEQ_INSTANTIATE(double)

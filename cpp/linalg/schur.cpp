@@ -86,8 +86,8 @@ Schur<Complex> general_schur(Matrix<Complex> A) {
   Integer sorted;
   Integer info;
   fortran::with_workspace<Complex>([&](Complex* work, Index size) {
-    call<Complex>(Routine::gees, 'V', 'N', nullptr, n, A, &sorted, eigenvalues.data(), Z, work, size,
-                  real_work.data(), nullptr, &info);
+    call<Complex>(Routine::gees, 'V', 'N', nullptr, n, A, &sorted, eigenvalues.data(), Z, work,
+                  size, real_work.data(), nullptr, &info);
   });
   if (info.value() != 0) throw Breakdown("the QR iteration did not converge");
   return {std::move(A), {}, {}, std::move(Z), std::move(eigenvalues)};

@@ -22,7 +22,8 @@ namespace mateq {
 void load_linked_routines() {
 #define MATEQ_ENTRIES(name, real, complex) \
   {#real, MATEQ_SYMBOL(real)}, {#complex, MATEQ_SYMBOL(complex)},
-  const std::map<std::string_view, void (*)()> routines{MATEQ_ROUTINES(MATEQ_ENTRIES) MATEQ_SINGLE_ROUTINES(MATEQ_ENTRIES)};
+  const std::map<std::string_view, void (*)()> routines{MATEQ_ROUTINES(MATEQ_ENTRIES)
+                                                            MATEQ_SINGLE_ROUTINES(MATEQ_ENTRIES)};
   load_routines([&](std::string_view name) { return reinterpret_cast<void*>(routines.at(name)); },
                 IntegerWidth::bits32);
 }

@@ -132,7 +132,8 @@ class SchurInverse final : public Inverse<T> {
     return Inverse<T>::solve_reduced(std::move(C), op, symmetry);
   }
 
-  [[nodiscard]] Matrix<Single<T>> solve_reduced(Matrix<Single<T>> C, Op op, Symmetry symmetry) const override {
+  [[nodiscard]] Matrix<Single<T>> solve_reduced(Matrix<Single<T>> C, Op op,
+                                                Symmetry symmetry) const override {
     if constexpr (std::is_same_v<T, F>) return substitute(std::move(C), op, symmetry);
     return Inverse<T>::solve_reduced(std::move(C), op, symmetry);
   }
@@ -171,8 +172,8 @@ class SchurInverse final : public Inverse<T> {
   template <class G>
   [[nodiscard]] Matrix<G> substitute(Matrix<G> C, Op op, Symmetry symmetry) const {
     if (op == Op::adjoint) std::ranges::reverse(C.entries());
-    const int exponent =
-        solve_triangular(time_, left_->template triangular<G>(op), right_->template triangular<G>(op), C.view(), symmetry);
+    const int exponent = solve_triangular(time_, left_->template triangular<G>(op),
+                                          right_->template triangular<G>(op), C.view(), symmetry);
     if (op == Op::adjoint) std::ranges::reverse(C.entries());
     if (exponent > 0) {
       scale(C.view(), power_of_two(exponent));

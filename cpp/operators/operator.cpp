@@ -29,7 +29,9 @@ Matrix<T> sandwich(ConstView<T> L, Matrix<T> X, ConstView<T> R, Op op, Symmetry 
 template <class T, class Part>
 Matrix<T> total(const std::vector<double>& weights, const Space& space, Matrix<T> X, Part part) {
   if (weights.empty()) return Matrix<T>::zeros(space.rows, space.cols);
-  const auto next = [&](std::size_t k) { return part(k, k + 1 < weights.size() ? X : std::exchange(X, {})); };
+  const auto next = [&](std::size_t k) {
+    return part(k, k + 1 < weights.size() ? X : std::exchange(X, {}));
+  };
   Matrix<T> sum = next(0);
   if (weights[0] != 1) scale(sum.view(), weights[0]);
   for (std::size_t k = 1; k < weights.size(); ++k) add(sum.view(), weights[k], next(k));
@@ -41,10 +43,13 @@ Matrix<T> total(const std::vector<double>& weights, const Space& space, Matrix<T
 template <class T>
 Operator<T> widened(Operator<Single<T>> L) {
   const auto action = [](Operator<Single<T>>::Action narrow) {
-    return [narrow = std::move(narrow)](Matrix<T> X) { return converted<T>(narrow(converted<Single<T>>(X))); };
+    return [narrow = std::move(narrow)](Matrix<T> X) {
+      return converted<T>(narrow(converted<Single<T>>(X)));
+    };
   };
-  return {L.domain, L.range, action(L.apply), action(L.apply_adjoint), L.iterative,
-          std::make_shared<const Operator<Single<T>>>(L)};
+  return {L.domain,        L.range,
+          action(L.apply), action(L.apply_adjoint),
+          L.iterative,     std::make_shared<const Operator<Single<T>>>(L)};
 }
 
 template <class T>
@@ -130,7 +135,7 @@ Operator<T> sum_of_terms(std::vector<Term<T>> terms, Space domain, Space range) 
 }
 
 #define MATEQ_INSTANTIATE(T)                                                                 \
-  template Operator<T> widened<T>(Operator<Single<T>>); \
+  template Operator<T> widened<T>(Operator<Single<T>>);                                      \
   template Operator<T> compose(const Operator<T>&, const Operator<T>&);                      \
   template Operator<T> combine(const std::vector<Operator<T>>&, const std::vector<double>&); \
   template Operator<T> entrywise(Matrix<double>, Symmetry);                                  \

@@ -56,7 +56,7 @@ Operator<T> in_single_precision(const Linearization<T>& linearization, std::vect
   const auto action = [&, sum = sum_of_terms(std::move(narrow), domain, space)](Op op) {
     return [inverse = linearization.inverse, sum, op, space](Matrix<F> X) {
       [[maybe_unused]] const SubnormalsFlushed flushed;
-      
+
       if (op == Op::none) X = sum.apply(std::move(X));
       X = inverse->solve_reduced(std::move(X), op, space.symmetry);
       if (op == Op::adjoint) X = sum.apply_adjoint(std::move(X));
@@ -92,7 +92,8 @@ Operator<T> sensitivity(const Linearization<T>& linearization, std::vector<Term<
   const Bases<T> V = linearization.inverse->bases(Side::right);
   const bool reduced = coordinates == Coordinates::isometric && U.unitary() && V.unitary() &&
                        linearization.in.uniform() && linearization.out.uniform();
-  if (reduced && linearization.single) return in_single_precision(linearization, std::move(terms), domain, space);
+  if (reduced && linearization.single)
+    return in_single_precision(linearization, std::move(terms), domain, space);
   if (reduced) turn(terms, U.out, V.out);
   Operator<T> result =
       compose(reduced ? reduced_inverse(linearization, space) : full_inverse(linearization, space),

@@ -25,8 +25,6 @@ struct Linearization {
   // The operators below leave out a factor 2^exponent(), which may be beyond the range of doubles.
   [[nodiscard]] int exponent() const { return in.peak() + out.peak(); }
 
-  
-
   // That of the Lyapunov operator of one side.
   [[nodiscard]] Linearization lyapunov(Side side) const {
     const auto both = [side](const Scaling& scaling) {

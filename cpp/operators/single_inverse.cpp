@@ -20,10 +20,12 @@ class SingleInverse final : public Inverse<T> {
     {
       [[maybe_unused]] const SubnormalsFlushed flushed;
       if (!left.unitary() || left.in.data() != right.in.data() || !is_scalar(Y)) {
-        Y = two_sided_product(plain ? left.in : left.out, Y, plain ? right.in : right.out, Op::adjoint, symmetry);
+        Y = two_sided_product(plain ? left.in : left.out, Y, plain ? right.in : right.out,
+                              Op::adjoint, symmetry);
       }
       Y = inverse_->solve_reduced(std::move(Y), op, symmetry);
-      Y = two_sided_product(plain ? left.out : left.in, Y, plain ? right.out : right.in, Op::none, symmetry);
+      Y = two_sided_product(plain ? left.out : left.in, Y, plain ? right.out : right.in, Op::none,
+                            symmetry);
     }
     return Ball<T>(converted<T>(Y, unit));
   }
@@ -61,7 +63,9 @@ std::shared_ptr<const Inverse<T>> single_inverse(std::shared_ptr<const Inverse<T
 
 template class SingleBases<double>;
 template class SingleBases<Complex>;
-template std::shared_ptr<const Inverse<double>> single_inverse(std::shared_ptr<const Inverse<double>>);
-template std::shared_ptr<const Inverse<Complex>> single_inverse(std::shared_ptr<const Inverse<Complex>>);
+template std::shared_ptr<const Inverse<double>> single_inverse(
+    std::shared_ptr<const Inverse<double>>);
+template std::shared_ptr<const Inverse<Complex>> single_inverse(
+    std::shared_ptr<const Inverse<Complex>>);
 
 }  // namespace mateq

@@ -12,7 +12,9 @@ class SingleBases {
  public:
   explicit SingleBases(const Inverse<T>& inverse);
 
-  [[nodiscard]] Bases<Single<T>> operator[](Side side) const { return side == Side::left ? left_ : right_; }
+  [[nodiscard]] Bases<Single<T>> operator[](Side side) const {
+    return side == Side::left ? left_ : right_;
+  }
 
  private:
   std::vector<Matrix<Single<T>>> held_;

@@ -66,8 +66,10 @@ Ball<T> by_doubling(const RiccatiData<T>& data, Spectrum wanted, double nudge) {
     const double size = frobenius_norm(H);
     const double decay = frobenius_norm(next);
     if (size == infinity) throw Breakdown("doubling has overflowed");
-    if (is_single<F> && step >= single_patience && decay > 0.5) throw Breakdown("doubling is too slow for single precision");
-    if (decay * decay <= (is_single<F> ? 64 : 1024) * precision<F> || frobenius_norm(change) <= precision<F> * size)
+    if (is_single<F> && step >= single_patience && decay > 0.5)
+      throw Breakdown("doubling is too slow for single precision");
+    if (decay * decay <= (is_single<F> ? 64 : 1024) * precision<F> ||
+        frobenius_norm(change) <= precision<F> * size)
       break;
     add(G.view(), 1,
         product(product(A, lu.solve(G)), Op::none, A, Op::adjoint, Symmetry::hermitian));

@@ -46,11 +46,13 @@ Needs needs(const Iterate<T>& iterate, const InverseBound& bound) {
   for (Index j = 0; j < X.cols(); ++j) {
     const auto [col_size, col_user_size] = vectorized([&, x = X.column(j)] {
       const double reciprocal = 1 / bound.cols[j];
-      for (Index i = 0; i < X.rows(); ++i) row_sizes[i] = larger(row_sizes[i], abs1(x[i]) * reciprocal);
+      for (Index i = 0; i < X.rows(); ++i)
+        row_sizes[i] = larger(row_sizes[i], abs1(x[i]) * reciprocal);
       const auto weighted_maximum = [&](const double* weights) {
         return fold(X.rows(), [=](Index i) { return abs1(x[i]) * weights[i]; }, larger);
       };
-      return std::pair(weighted_maximum(row_reciprocals.data()), weighted_maximum(row_units.data()));
+      return std::pair(weighted_maximum(row_reciprocals.data()),
+                       weighted_maximum(row_units.data()));
     });
     user_size = std::max(user_size, col_user_size * col_units[j]);
     cols.include(col_size / bound.cols[j]);
@@ -124,8 +126,9 @@ std::optional<Enclosure> enclose(Iterate<T>& iterate, const Inverse<T>& inverse,
   return in_range(verified) ? enclosure_from(iterate, verified) : std::nullopt;
 }
 
-#define MATEQ_INSTANTIATE(T) \
-  template std::optional<Enclosure> enclose_linear(Iterate<T>&, const Inverse<T>&, const InverseBound&); \
+#define MATEQ_INSTANTIATE(T)                                                       \
+  template std::optional<Enclosure> enclose_linear(Iterate<T>&, const Inverse<T>&, \
+                                                   const InverseBound&);           \
   template std::optional<Enclosure> enclose(Iterate<T>&, const Inverse<T>&, Witnesses<T>&);
 MATEQ_INSTANTIATE(double)
 MATEQ_INSTANTIATE(Complex)

@@ -1,6 +1,6 @@
 // First approximations to the solution of a Riccati equation. Each throws Breakdown where it does
-// not apply, and none checks its result. F is the working type: T, or WideComplex; for doubling also Single<T>,
-// which gives up on a closed loop whose slowest mode would cost it too many digits.
+// not apply, and none checks its result. F is the working type: T, or WideComplex; for doubling
+// also Single<T>, which gives up on a closed loop whose slowest mode would cost it too many digits.
 #pragma once
 
 #include "solvers/inverse_bound.hpp"

@@ -93,9 +93,8 @@ std::shared_ptr<Solved<T>> finish(Iterate<T>& iterate, Factoring factoring) {
     const auto inverse = factor(omega, factoring);
     Witnesses<T> witnesses(omega, inverse, Spectrum::mixed);
     if (std::optional<Enclosure> enclosure = enclose(iterate, *inverse, witnesses)) {
-      solved =
-          std::make_shared<Solved<T>>(iterate, std::move(enclosure),
-                                      factored_with(inverse, factoring, witnesses));
+      solved = std::make_shared<Solved<T>>(iterate, std::move(enclosure),
+                                           factored_with(inverse, factoring, witnesses));
       if (solved->tight()) break;
     }
     const double step = max_norm(iterate.last_step());
@@ -146,12 +145,15 @@ std::shared_ptr<Solved<T>> solve_critical(const Formula<T>& formula, ConstView<T
                                           Symmetry symmetry) {
   const FormulaProblem<T> problem(formula, symmetry);
   const Factoring factoring = start.size() <= 64 ? Factoring::wide : Factoring::schur;
-  // At the very solution the derivative is singular and gives no step, so the second start is off it.
+  // At the very solution the derivative is singular and gives no step, so the second start is off
+  // it.
   for (const double nudge : {1.0, 1 + 0x1p-20}) {
     Ball<T> X = starting_ball(start, symmetry);
     scale(X.words.front().view(), nudge);
-    if (auto found = marginal_newton<T>(problem, std::move(X), factoring, [](const auto&...) { return true; })) {
-      return std::make_shared<Solved<T>>(found->iterate, std::move(found->enclosure), Factored<T>{});
+    if (auto found = marginal_newton<T>(problem, std::move(X), factoring,
+                                        [](const auto&...) { return true; })) {
+      return std::make_shared<Solved<T>>(found->iterate, std::move(found->enclosure),
+                                         Factored<T>{});
     }
   }
   return nullptr;

@@ -85,7 +85,6 @@ Derivative<T> Witnesses<T>::operator_of(std::size_t k, const Derivative<T>& omeg
 
 template <class T>
 bool Witnesses<T>::verify(const Derivative<T>& omega) {
-  
   const double allowed = is_proof() ? proof_residual : probe_overlap / 2;
   for (std::size_t k = 0; k < witnesses_.size(); ++k) {
     Witness& witness = witnesses_[k];

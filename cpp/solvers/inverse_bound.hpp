@@ -45,8 +45,6 @@ class Witnesses {
   // refines them if need be. On success `bound` holds for every operator in that ball.
   [[nodiscard]] bool verify(const Derivative<T>& omega);
 
-  
-
   // Before `verify`, a forecast.
   [[nodiscard]] InverseBound bound() const;
 
@@ -74,7 +72,6 @@ class Witnesses {
   Spectrum spectrum_;
   std::vector<Witness> witnesses_;
   double first_residual_ = 0;
-  
 };
 
 }  // namespace mateq

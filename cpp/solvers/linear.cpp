@@ -99,7 +99,7 @@ class Attempt {
   }
 
   std::shared_ptr<Solved<T>> solved;
-  Scaling evening;  // Empty if it is tight, or got no witness.
+  Scaling evening;        // Empty if it is tight, or got no witness.
   bool singular = false;  // But for the rounding of the data.
 
  private:

@@ -39,6 +39,8 @@ NewtonResult<T> newton(const RiccatiProblem<T>& problem, const Ball<T>& X, Spect
                                        factored_with(inverse, factoring, witnesses));
         if (result.solved->tight()) return result;
       }
+      // From so far off, doubling in double precision is quicker than Newton's method.
+      if (rough && iterate.relative_step() > 1e-3) break;
       result.evening = witnesses.evening();
       const double step = max_norm(iterate.last_step());
       if (result.converged || !(step < least_step)) ++setbacks;

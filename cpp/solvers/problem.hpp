@@ -53,7 +53,8 @@ class Problem {
 
   // Takes `at` from X to X + step, with rounding errors that go with the size of the step and not
   // of X. Returns false, and does nothing, if the equation has no formula for that.
-  [[nodiscard]] virtual bool update(Evaluation<T>& /*at*/, const Ball<T>& /*step*/, int /*depth*/) const {
+  [[nodiscard]] virtual bool update(Evaluation<T>& /*at*/, const Ball<T>& /*step*/,
+                                    int /*depth*/) const {
     return false;
   }
 

@@ -85,8 +85,10 @@ bool Iterate<T>::update(const Ball<T>& step, int depth, double tolerable) {
   const double change = frobenius_norm(step.nearest());
   if (depth > depth_ || !(change > 0 && change < size && size < infinity)) return false;
   const double allowed = std::max(tolerable, 2 * noise_);
-  const int slack = noise_ > 0 ? std::min(exponent_of(allowed) - exponent_of(noise_), bits_per_depth) : 0;
-  const int spared = std::min((exponent_of(size) - exponent_of(change) + slack - 2) / bits_per_depth, depth_);
+  const int slack =
+      noise_ > 0 ? std::min(exponent_of(allowed) - exponent_of(noise_), bits_per_depth) : 0;
+  const int spared =
+      std::min((exponent_of(size) - exponent_of(change) + slack - 2) / bits_per_depth, depth_);
   if (spared <= 0) return false;
   try {
     if (!problem_->update(at_, step, depth_ - spared)) return false;
@@ -123,8 +125,8 @@ void Iterate<T>::resolve(Factoring factoring) {
     const double loop_size = std::max(frobenius_norm(loop.A.nearest()), discrete ? 1.0 : 0.0);
     const double e = factor_norm(loop.E);
     const double operator_size = discrete ? loop_size * loop_size + e * e : 2 * loop_size * e;
-    const double residual_size = std::max(0x1p-10 * size_,
-                                          accuracy * operator_size * frobenius_norm(X_.nearest()));
+    const double residual_size =
+        std::max(0x1p-10 * size_, accuracy * operator_size * frobenius_norm(X_.nearest()));
     const int more = std::max(depth_to_gain(loop.A.uncertainty(), accuracy * loop_size),
                               depth_to_gain(noise_, residual_size));
     if (more == 0) return;
@@ -136,7 +138,7 @@ template <class T>
 bool refine(Iterate<T>& iterate, const Inverse<T>& inverse, const Goal<T>& goal) {
   constexpr int most_steps = 120;
   constexpr double newton_range = 1e-5;
-  
+
   double previous_step = infinity;
   double least_size = infinity;
   int stalls = 0;
@@ -151,8 +153,7 @@ bool refine(Iterate<T>& iterate, const Inverse<T>& inverse, const Goal<T>& goal)
     // An iterative solve gains only so much, and the next residual need not see further.
     const double next_noise =
         std::max(wanted / 2, size > noise ? size * inverse.tolerance() / 64 : 0);
-    const int more =
-        depth_helps && iterate.can_deepen() ? depth_to_gain(noise, next_noise) : 0;
+    const int more = depth_helps && iterate.can_deepen() ? depth_to_gain(noise, next_noise) : 0;
     if (size > noise) {
       iterate.correct(inverse, iterate.depth() + more, next_noise);
       if (!iterate.problem().linear() && iterate.relative_step() > newton_range) return false;

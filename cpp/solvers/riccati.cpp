@@ -7,7 +7,15 @@
 namespace mateq {
 namespace {
 
-enum class Source : std::uint8_t { zero, start, single_doubling, doubling, nudged_doubling, schur, qz };
+enum class Source : std::uint8_t {
+  zero,
+  start,
+  single_doubling,
+  doubling,
+  nudged_doubling,
+  schur,
+  qz
+};
 
 // Small beside a scaled Q, yet it moves a closed loop well clear of the boundary.
 constexpr double nudge = 0x1p-26;
@@ -144,7 +152,8 @@ class Search {
         Matrix<T> unrefined;
         if (options_.keep_unrefined) unrefined = scaled(X.nearest(), problem.units().unknown);
         const bool single = source == Source::single_doubling && stage == 0;
-        NewtonResult<T> result = newton(problem, X, options_.wanted, factoring, budget_, single ? Start::single : Start::any);
+        NewtonResult<T> result = newton(problem, X, options_.wanted, factoring, budget_,
+                                        single ? Start::single : Start::any);
 
         if (result.solved) keep_if_best(std::move(result.solved), std::move(unrefined));
         converged = converged || result.converged;

@@ -56,8 +56,8 @@ Evaluation<T> RiccatiProblem<T>::evaluate(const Ball<T>& X, Symmetry symmetry, i
   return at;
 }
 
-// The equation for the step is of the same kind, with the closed loop for A, the residual for Q, the
-// weight for R, and no S.
+// The equation for the step is of the same kind, with the closed loop for A, the residual for Q,
+// the weight for R, and no S.
 template <class T>
 bool RiccatiProblem<T>::update(Evaluation<T>& at, const Ball<T>& step, int depth) const {
   if (data_.G.absent()) {
@@ -89,7 +89,8 @@ void RiccatiProblem<T>::advance_with_b(Evaluation<T>& at, const Ball<T>& X, cons
   const TwoTerm<T> omega = at.derivative.pencils();
   const Ball<T>& partner = discrete ? omega.left->A : omega.left->E;
   const auto numerator = [&](Ball<T> BX) {
-    Ball<T> N = partner.absent() ? std::move(BX) : product(BX, Op::none, partner, Op::adjoint, depth);
+    Ball<T> N =
+        partner.absent() ? std::move(BX) : product(BX, Op::none, partner, Op::adjoint, depth);
     if (!S.absent()) add(N, 1, adjoint(S), depth);
     return N;
   };
@@ -114,7 +115,8 @@ void RiccatiProblem<T>::advance_with_b(Evaluation<T>& at, const Ball<T>& X, cons
   multiply_add(at.residual, -1, N, Op::adjoint, K, Op::none, depth, symmetry);
   // The closed loop is only ever multiplied by steps, which need a depth less.
   Ball<T> loop = omega.left->A;
-  multiply_add(loop, -1, K, Op::adjoint, data_.B, Op::adjoint, std::max(depth - 1, std::min(depth, 1)));
+  multiply_add(loop, -1, K, Op::adjoint, data_.B, Op::adjoint,
+               std::max(depth - 1, std::min(depth, 1)));
   at.derivative = derivative(std::move(loop));
   if (first) {
     at.gain = std::move(K);

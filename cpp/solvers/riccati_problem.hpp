@@ -39,10 +39,12 @@ class RiccatiProblem final : public Problem<T> {
 
  private:
   // These take `at` from some point to that point plus X. The first point is zero.
-  void advance_with_b(Evaluation<T>& at, const Ball<T>& X, const Ball<T>& S, Symmetry symmetry, int depth) const;
+  void advance_with_b(Evaluation<T>& at, const Ball<T>& X, const Ball<T>& S, Symmetry symmetry,
+                      int depth) const;
   void advance_with_g(Evaluation<T>& at, const Ball<T>& X, Symmetry symmetry, int depth) const;
 
-  void evaluate_discrete_with_g(Evaluation<T>& at, const Ball<T>& X, Symmetry symmetry, int depth) const;
+  void evaluate_discrete_with_g(Evaluation<T>& at, const Ball<T>& X, Symmetry symmetry,
+                                int depth) const;
 
   // Completes the residual and sets the stretch. Returns a bound on the norm of the derivative.
   double finish(Evaluation<T>& at, Symmetry symmetry) const;

@@ -11,13 +11,13 @@ Solved<T>::Solved(const Iterate<T>& iterate, std::optional<Enclosure> enclosure,
       X_(iterate.X()),
       enclosure_(std::move(enclosure)),
       derivative_(iterate.at().derivative),
-      
+
       factored_(std::move(factored)) {
   // An entry that the last correction cancelled, down to within its enclosure, is a zero of the
   // solution seen through rounding. Zero is the better answer, and its error is measured as any.
   const Matrix<T>& step = iterate.last_step();
   if (!enclosure_ || step.empty()) return;
-  
+
   for (Index j = 0; j < step.cols(); ++j) {
     for (Index i = 0; i < step.rows(); ++i) {
       const double size = abs1(X_.nearest()(i, j));
@@ -127,7 +127,8 @@ Linearization<T> Solved<T>::rough_linearization() const {
     // The root mean square of the singular values stands for the norm of a factor.
     const TwoTerm<T>& omega = derivative_.pencils();
     const auto order = static_cast<double>(std::min(omega.rows(), omega.cols()));
-    const double size = omega.norm_bound() / (omega.time == Time::continuous ? std::sqrt(order) : order);
+    const double size =
+        omega.norm_bound() / (omega.time == Time::continuous ? std::sqrt(order) : order);
     const double rounding = precision<Single<T>> * factored.norm * std::max(size, 1.0);
     result.single = rounding <= forgiven;
     if (result.single) result.excess += rounding;

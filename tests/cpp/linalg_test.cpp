@@ -143,18 +143,22 @@ void expect_real_schur_forms(Index n) {
       {"random", [&](Index i, Index j) { return noise(i, j); }},
       {"huge", [&](Index i, Index j) { return 0x1p990 * noise(i, j); }},
       {"tiny", [&](Index i, Index j) { return 0x1p-900 * noise(i, j); }},
-      {"graded", [&](Index i, Index j) { return std::ldexp(noise(i, j), -3 * static_cast<int>(i + j)); }},
+      {"graded",
+       [&](Index i, Index j) { return std::ldexp(noise(i, j), -3 * static_cast<int>(i + j)); }},
       {"skew", [&](Index i, Index j) { return noise(i, j) - noise(j, i); }},
       {"rank one", [&](Index i, Index j) { return noise(i, 0) * noise(j, 1); }},
       {"cyclic", [n](Index i, Index j) { return i == (j + 1) % n ? 1 : 0; }},
-      {"nearly Jordan", [n](Index i, Index j) { return i == j + 1 ? 1 : (i == 0 && j == n - 1 ? 1e-17 : 0); }},
-      {"weakly coupled swaps", [n](Index i, Index j) { return (i ^ 1) == j ? 1 : (i == (j + 1) % n ? 1e-9 : 0); }},
+      {"nearly Jordan",
+       [n](Index i, Index j) { return i == j + 1 ? 1 : (i == 0 && j == n - 1 ? 1e-17 : 0); }},
+      {"weakly coupled swaps",
+       [n](Index i, Index j) { return (i ^ 1) == j ? 1 : (i == (j + 1) % n ? 1e-9 : 0); }},
       {"Grcar", [](Index i, Index j) { return i == j + 1 ? -1 : (j >= i && j <= i + 3 ? 1 : 0); }}};
   for (const auto& [family, entry] : families) {
     SCOPED_TRACE(label(family, n));
     const auto A = tabulate<double>(n, n, entry);
     const Schur<double> form = schur(A);
-    const auto restored = two_sided_product<double>(form.Z, form.S, form.Z, Op::none, Symmetry::general);
+    const auto restored =
+        two_sided_product<double>(form.Z, form.S, form.Z, Op::none, Symmetry::general);
     EXPECT_TRUE(close(restored, A));
     EXPECT_TRUE(close(product(form.Z, Op::adjoint, form.Z, Op::none), Matrix<double>::identity(n)));
     for (Index j = 0; j + 1 < n; ++j) {

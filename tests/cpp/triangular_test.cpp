@@ -111,7 +111,8 @@ TYPED_TEST(Triangular, SolvesInSinglePrecision) {
     const Matrix<T> X = this->dense(37, 37, Symmetry::hermitian);
     const Matrix<Single<T>> A = converted<Single<T>>(omega.A);
     Matrix<Single<T>> C = converted<Single<T>>(omega(X));
-    EXPECT_EQ(solve_triangular<Single<T>>(time, {A, {}}, {A, {}}, C.view(), Symmetry::hermitian), 0);
+    EXPECT_EQ(solve_triangular<Single<T>>(time, {A, {}}, {A, {}}, C.view(), Symmetry::hermitian),
+              0);
     EXPECT_TRUE(close(converted<T>(C), X, 1e-5)) << name(time);
   }
 }
@@ -119,12 +120,14 @@ TYPED_TEST(Triangular, SolvesInSinglePrecision) {
 TYPED_TEST(Triangular, SolvesDiagonalEquations) {
   using T = TypeParam;
   const auto diagonal = [](const Matrix<T>& M) {
-    return tabulate<T>(M.rows(), M.cols(), [&](Index i, Index j) { return i == j ? M(i, j) : T{}; });
+    return tabulate<T>(M.rows(), M.cols(),
+                       [&](Index i, Index j) { return i == j ? M(i, j) : T{}; });
   };
   for (const Time time : both_times) {
     for (const bool descriptor : {false, true}) {
       const Omega<T> full = this->lyapunov(time, 19, descriptor, layouts[0]);
-      const Omega<T> omega{time, diagonal(full.A), diagonal(full.E), diagonal(full.A), diagonal(full.E)};
+      const Omega<T> omega{time, diagonal(full.A), diagonal(full.E), diagonal(full.A),
+                           diagonal(full.E)};
       for (const Symmetry symmetry : {Symmetry::general, Symmetry::hermitian}) {
         expect_solves_both_ways(omega, this->dense(19, 19, symmetry), symmetry);
       }

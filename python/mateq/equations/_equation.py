@@ -39,7 +39,7 @@ class Equation(Model, Generic[SolutionType]):
     _always_hermitian: ClassVar[tuple[str, ...]] = ()
     _maybe_hermitian: ClassVar[tuple[str, ...]] = ()
     _working_copies: ClassVar[int] = WORKING_COPIES
-    """The peak of a solve with its condition, in matrices of the size of the largest coefficient."""
+    """The peak of a solve with its condition, in copies of the largest coefficient."""
 
     def __init__(self, matrices: dict[str, Matrix], given: Mapping[str, MatrixLike]) -> None:
         """Takes checked matrices. `given` has the Hermitian ones as the user passed them."""
