@@ -153,6 +153,24 @@ def error(equation, Y, near=None):
         return 0.0 if distance == 0 else float(distance / largest(precise(Y)))
 
 
+def error_by_hamiltonian(equation, Y):
+    """The same for the stabilizing solution of a continuous Riccati equation, from no start."""
+    with flint.ctx.workprec(BITS):
+        data = precise_data(equation)
+        n, B = len(Y), data["B"]
+        E, R, S = data.get("E", eye(n)), data.get("R", eye(B.ncols())), data.get("S", B * 0)
+        A, B = solve(E, data["A"] - B * solve(R, H(S))), solve(E, B)
+        blocks = [[A, -B * solve(R, H(B))], [S * solve(R, H(S)) - data["Q"], -H(A)]]
+        M = flint.acb_mat(
+            np.block([[np.array(b.tolist()) for b in row] for row in blocks]).tolist()
+        )
+        values, vectors = M.mid().eig(right=True, algorithm="approx")
+        stable = np.array(vectors.tolist())[:, [z.real < 0 for z in values]]
+        U, V = (flint.acb_mat(half.tolist()) for half in (stable[:n], stable[n:]))
+        X = solve(H(E), V) * solve(E * U, eye(n))
+        return float(largest(precise(Y) - X) / largest(precise(Y)))
+
+
 def error_at_large_order(equation, Y):
     """The same to a few digits, for a derivative of two terms: one Newton step in doubles."""
     with flint.ctx.workprec(192):

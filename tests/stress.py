@@ -18,9 +18,14 @@ def outcome(seed):
     except mateq.MateqError as error:
         return f"refused: {type(error).__name__}"
     error = reference.error(equation, solution.X)
+    if (
+        isinstance(solution, mateq.RiccatiSolution)
+        and reference.poles(equation, solution.X)[1].min() <= 0
+    ):
+        # Rounding X to double can be enough to send Newton's method to another solution.
+        assert isinstance(equation, mateq.Riccati), seed
+        error = reference.error_by_hamiltonian(equation, solution.X)
     assert error <= solution.error_bound < 1, (seed, error, solution.error_bound)
-    if isinstance(solution, mateq.RiccatiSolution):
-        assert reference.poles(equation, solution.X)[1].min() > 0, seed
     assert not np.isnan(solution.condition().value), seed
     return "solved to 1e-15" if solution.error_bound <= 1e-15 else "solved to fewer digits"
 

@@ -83,6 +83,22 @@ def test_an_unrefined_riccati_solution_has_the_digits_of_double_precision():
     assert equation_of("care", "real").solve(refine=False).error_bound < 1e-11
 
 
-def test_single_precision_leaves_subnormal_numbers_as_they_were():
-    equation_of("banded care", "real").solve().condition()
-    assert np.float64(2.0**-1022) / 4 * 4 == 2.0**-1022
+@pytest.mark.parametrize("size", [2, 1e3, 1e8, 1e10, 1e30, 1e40])
+def test_estimates_hold_beyond_the_range_of_single_precision(size):
+    U = np.linalg.qr(gaussian(np.random.default_rng(2), ORDER, ORDER, "real"))[0]
+    condition = mateq.DiscreteLyapunov(size * U, np.eye(ORDER)).solve().condition()
+    assert 1 - 1e-12 <= condition.sep / (size**2 - 1) <= 1.05
+    assert 0.95 <= condition.value / (1 + 2 * size**2 / (size**2 - 1)) <= 1 + 1e-12
+
+
+@pytest.mark.parametrize("symmetric", [True, False])
+@pytest.mark.parametrize(("first", "last"), [(0, -4), (0, -12), (-12, 0)])
+def test_a_graded_matrix_keeps_its_small_eigenvalues(symmetric, first, last):
+    """The order is beyond that of wide arithmetic, so the first Schur form has to do."""
+    n = 170
+    N = gaussian(np.random.default_rng(3), n, n, "real")
+    M = np.eye(n) + 0.2 * (N + N.T if symmetric else N)
+    d = np.logspace(first, last, n)
+    solution = mateq.Lyapunov(-M * np.outer(d, d), np.eye(n)).solve()
+    assert solution.proven
+    assert solution.error_bound < 2e-16

@@ -4,7 +4,7 @@ import io
 import signal
 import sys
 import threading
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -52,6 +52,12 @@ def test_a_pipe_sees_nothing(equation, capsys):
     assert capsys.readouterr() == ("", "")
 
 
+@pytest.mark.parametrize("stream", [None, object()])
+def test_a_solve_does_not_depend_on_standard_error(equation, monkeypatch, stream):
+    monkeypatch.setattr(sys, "stderr", stream)
+    assert equation.solve().error_bound < 2e-16
+
+
 def test_ctrl_c_stops_a_solve_before_its_next_stage(equation, monkeypatch):
     seen = []
 
@@ -91,12 +97,22 @@ def test_a_signal_reaches_into_the_core(equation, monkeypatch):
 def test_an_abandoned_worker_stops_in_the_middle_of_its_equation(equation):
     event = threading.Event()
     event.set()
-    token = _progress.abandoned.set(event)
-    try:
-        with pytest.raises(CancelledError):
+
+    def work():
+        with _progress.stopped_by(event):
             equation.solve()
-    finally:
-        _progress.abandoned.reset(token)
+
+    with ThreadPoolExecutor(1) as pool, pytest.raises(CancelledError):
+        pool.submit(work).result()
+
+
+def test_any_other_thread_stays_out_of_the_interpreter(equation, monkeypatch):
+    """It may be a daemon, and taking the GIL while the interpreter exits would be fatal."""
+    stages = []
+    monkeypatch.setattr(_progress, "report_stage", stages.append)
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(equation.solve).result().proven
+    assert stages == []
 
 
 def test_a_sparse_matrix_too_large_to_make_dense_is_refused_with_its_size():

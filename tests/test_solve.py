@@ -202,3 +202,7 @@ def test_repr_gives_the_digits_and_the_coefficient_that_matters():
     assert "16 digits right" in repr(equation.solve())
     assert "most sensitive to A" in repr(equation.solve())
     assert ": 4 digits right" in repr(equation.assess(500.02 * np.eye(2)))
+
+
+def test_poles_over_twenty_six_decades():
+    assert stress.outcome(8394) == "solved to 1e-15"

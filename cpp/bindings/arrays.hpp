@@ -51,6 +51,9 @@ auto without_gil(Work work) {
   return work();
 }
 
+// The same for a function that is bound as it is.
+using Release = py::call_guard<Watcher, py::gil_scoped_release>;
+
 inline Symmetry symmetry(bool hermitian) {
   return hermitian ? Symmetry::hermitian : Symmetry::general;
 }

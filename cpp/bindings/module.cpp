@@ -39,6 +39,8 @@ PYBIND11_MODULE(_core, module) {
   load_routines_from_scipy();
   py::register_exception<mateq::Breakdown>(module, "Breakdown", PyExc_ArithmeticError);
   py::register_exception<mateq::NoConvergence>(module, "NoConvergence", module.attr("Breakdown"));
+  watch_main_thread();
+  module.def("watch_this_thread", &watch_this_thread);
   bind_input(module);
   bind_radii(module);
   bind_scalar_type<double>(module.def_submodule("real"));

@@ -43,7 +43,6 @@ Operator<T> make_sensitivity(const Linearization<T>& linearization,
 
 template <class T>
 void bind_operators(py::module_& module) {
-  using Release = py::call_guard<Watcher, py::gil_scoped_release>;
   py::class_<Operator<T>>(module, "Operator")
       .def("__call__", &apply<T>)
       .def("__matmul__", &compose<T>)

@@ -135,7 +135,6 @@ void bind_pencil_methods(py::module_& module) {
 template <class T>
 void bind_solved(py::module_& module) {
   using Self = Solved<T>;
-  using Release = py::call_guard<Watcher, py::gil_scoped_release>;
   const auto copy_of = [](Matrix<T> Self::* member) {
     return [member](const Self& self) { return to_array(self.*member); };
   };

@@ -5,13 +5,26 @@
 namespace mateq::bindings {
 namespace {
 
+unsigned long main_thread = 0;
+thread_local bool asked = false;
+
 void report(std::string_view stage) {
   pybind11::module_::import("mateq._progress").attr("report_stage")(stage);
 }
 
 }  // namespace
 
+void watch_main_thread() {
+  main_thread = pybind11::module_::import("threading")
+                    .attr("main_thread")()
+                    .attr("ident")
+                    .cast<unsigned long>();
+}
+
+void watch_this_thread(bool watched) { asked = watched; }
+
 void Watcher::reached(std::string_view stage, Index order) {
+  if (!asked && PyThread_get_thread_ident() != main_thread) return;
   using namespace std::chrono_literals;
   // From this order on a stage may be long, and it is announced only as it begins.
   constexpr Index large = 500;

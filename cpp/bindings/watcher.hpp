@@ -8,6 +8,11 @@
 
 namespace mateq::bindings {
 
+// Only the main thread is watched, and those that ask for it. Any other may be a daemon, which the
+// interpreter would end on the spot for taking the GIL during its exit.
+void watch_main_thread();
+void watch_this_thread(bool watched);
+
 // It must be made and destroyed under the GIL. In between it takes the GIL only now and then.
 class Watcher final : public Observer {
  public:

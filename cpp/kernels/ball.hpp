@@ -121,7 +121,7 @@ Ball<T> to_ball(Matrix<F> X) {
   if constexpr (std::is_same_v<F, T>) {
     return Ball<T>(std::move(X));
   } else if constexpr (is_single<F>) {
-    return Ball<T>(converted<T>(X));
+    return Ball<T>(converted<T>(std::exchange(X, {})));
   } else {
     Ball<T> result;
     for (const auto word : {leading, trailing}) {

@@ -126,6 +126,24 @@ BlockStructure block_structure(ConstView<double> A) {
   return result;
 }
 
+void grade_downward(BlockStructure& structure, ConstView<double> A) {
+  // Balancing leaves this product about as it is.
+  std::vector<double> sizes = off_diagonal_row_sums(A);
+  for (Index k = 0; k < A.rows(); ++k) {
+    sizes[k] = A(k, k) + std::sqrt(sizes[k]) * std::sqrt(off_diagonal_sum(A, k));
+  }
+  const auto size_of = [&](Index k) { return sizes[k] < infinity ? sizes[k] : infinity; };
+  for (auto begin = structure.order.begin(); begin != structure.order.end();) {
+    const auto end = std::find_if(begin, structure.order.end(), [&](Index k) {
+      return structure.block[k] != structure.block[*begin];
+    });
+    const std::span block(std::exchange(begin, end), end);
+    const auto [least, largest] = std::ranges::minmax(block, {}, size_of);
+    if (sizes[least] < 0x1p-16 * sizes[largest])
+      std::ranges::stable_sort(block, std::greater(), size_of);
+  }
+}
+
 Exponents balance(Matrix<double> A, const BlockStructure& structure) {
   const bool irreducible =
       std::ranges::adjacent_find(structure.block, std::not_equal_to()) == structure.block.end();

@@ -26,6 +26,11 @@ struct BlockStructure {
 
 BlockStructure block_structure(ConstView<double> A);
 
+// Within each strongly graded block, puts the indices with the large entries first. The QR
+// iteration keeps the small eigenvalues of a matrix that is graded downward, and loses them
+// otherwise.
+void grade_downward(BlockStructure& structure, ConstView<double> A);
+
 // Exponents s that even out each irreducible block of 2^-s A 2^s, for A >= 0. Coupling between
 // blocks is left alone: it does not disturb a Schur form, and could be scaled down without end.
 // A scaling that is too mild to matter comes back uniform, which keeps Schur bases unitary.

@@ -159,7 +159,7 @@ class DeflationWindow {
 // the time changes little within a third of each.
 void multishift_step(Form form, Range active, int stalls) {
   const double root = std::sqrt(static_cast<double>(form.H.rows()));
-  const Index width = static_cast<Index>(2.4 * root);
+  const auto width = static_cast<Index>(2.4 * root);
   const bool whole = active.size() <= std::max(largest_plain, width + width / 4);
   const Range window{whole ? active.begin : active.end - width, active.end};
   DeflationWindow deflation(form, window, whole ? 0 : form.H(window.begin, window.begin - 1));

@@ -101,8 +101,15 @@ Schur<F> schur(Matrix<F> A) {
   checkpoint("Schur form", A.rows());
   // Small or diagonal matrices gain nothing, and would lose the eigenvalues that stand in the data.
   constexpr Index least_hermitian = 32;
-  const bool hermitian = A.rows() >= least_hermitian && is_hermitian(A) && !is_diagonal(A);
-  return hermitian ? hermitian_schur(std::move(A)) : general_schur(std::move(A));
+  if (A.rows() >= least_hermitian && is_hermitian(A) && !is_diagonal(A)) {
+    // It has each eigenvalue only to a roundoff of the largest. The QR iteration does better on the
+    // small ones of a graded matrix.
+    Schur<F> form = hermitian_schur(A);
+    const double least = 0x1p-32 * max_norm(form.S);
+    if (std::ranges::all_of(form.eigenvalues, [=](Complex z) { return abs1(z) > least; }))
+      return form;
+  }
+  return general_schur(std::move(A));
 }
 
 template <class F>

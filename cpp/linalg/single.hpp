@@ -4,10 +4,6 @@
 #include "linalg/matrix.hpp"
 #include "linalg/vectorized.hpp"
 
-#ifdef __SSE2__
-#include <xmmintrin.h>
-#endif
-
 namespace mateq {
 
 // Below this order the conversions and the extra refinement cost more than they save.
@@ -26,20 +22,15 @@ void flush_tiny(Matrix<F>& X) {
   }
 }
 
-// While one exists the processor does that for this thread. No bound may be computed under it.
-class SubnormalsFlushed {
- public:
-#ifdef __SSE2__
-  SubnormalsFlushed() : saved_(_mm_getcsr()) { _mm_setcsr(saved_ | flush_and_read_as_zero); }
-  ~SubnormalsFlushed() { _mm_setcsr(saved_); }
-  SubnormalsFlushed(const SubnormalsFlushed&) = delete;
-  SubnormalsFlushed& operator=(const SubnormalsFlushed&) = delete;
-
- private:
-  static constexpr unsigned flush_and_read_as_zero = 0x8040;
-  unsigned saved_;
-#endif
-};
+// That cannot reach inside a factorization. This fills the zeros of a matrix that is to be factored
+// with what is far below its rounding, so that nothing in the factors decays.
+template <class F>
+Matrix<F> without_zeros(Matrix<F> X) {
+  if constexpr (is_single<F>) {
+    for (F& entry : X.entries()) entry += 0x1p-40F;
+  }
+  return X;
+}
 
 // factor X in the other of the two precisions. In single, the large entries must be near 1.
 template <class To, class From>

@@ -38,7 +38,8 @@ class Reduction {
     }
     Matrix<double> pattern = magnitudes(A);
     add(pattern.view(), 1, magnitudes(E));
-    const BlockStructure structure = block_structure(pattern);
+    BlockStructure structure = block_structure(pattern);
+    if (E.empty()) grade_downward(structure, pattern);
     const Exponents exponents = balance(std::move(pattern), structure);
     const bool balanced = spread(exponents) > 0;
     order_ = structure.order;

@@ -41,10 +41,10 @@ Matrix<T> total(const std::vector<double>& weights, const Space& space, Matrix<T
 }  // namespace
 
 template <class T>
-Operator<T> widened(Operator<Single<T>> L) {
+Operator<T> widened(const Operator<Single<T>>& L) {
   const auto action = [](Operator<Single<T>>::Action narrow) {
     return [narrow = std::move(narrow)](Matrix<T> X) {
-      return converted<T>(narrow(converted<Single<T>>(X)));
+      return converted<T>(narrow(converted<Single<T>>(std::exchange(X, {}))));
     };
   };
   return {L.domain,        L.range,
@@ -135,7 +135,7 @@ Operator<T> sum_of_terms(std::vector<Term<T>> terms, Space domain, Space range) 
 }
 
 #define MATEQ_INSTANTIATE(T)                                                                 \
-  template Operator<T> widened<T>(Operator<Single<T>>);                                      \
+  template Operator<T> widened<T>(const Operator<Single<T>>&);                               \
   template Operator<T> compose(const Operator<T>&, const Operator<T>&);                      \
   template Operator<T> combine(const std::vector<Operator<T>>&, const std::vector<double>&); \
   template Operator<T> entrywise(Matrix<double>, Symmetry);                                  \

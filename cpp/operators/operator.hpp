@@ -42,7 +42,7 @@ Operator<T> adjoint(const Operator<T>& L) {
 
 // The operator in double precision.
 template <class T>
-Operator<T> widened(Operator<Single<T>> L);
+Operator<T> widened(const Operator<Single<T>>& L);
 
 // X -> outer(inner(X)).
 template <class T>

@@ -44,7 +44,6 @@ template <class T>
 Operator<T> in_single_precision(const Linearization<T>& linearization, std::vector<Term<T>> terms,
                                 Space domain, Space space) {
   using F = Single<T>;
-  [[maybe_unused]] const SubnormalsFlushed flushed;
   std::vector<Term<F>> narrow;
   narrow.reserve(terms.size());
   for (Term<T>& term : terms) {
@@ -55,8 +54,6 @@ Operator<T> in_single_precision(const Linearization<T>& linearization, std::vect
   turn(narrow, bases[Side::left].out, bases[Side::right].out);
   const auto action = [&, sum = sum_of_terms(std::move(narrow), domain, space)](Op op) {
     return [inverse = linearization.inverse, sum, op, space](Matrix<F> X) {
-      [[maybe_unused]] const SubnormalsFlushed flushed;
-
       if (op == Op::none) X = sum.apply(std::move(X));
       X = inverse->solve_reduced(std::move(X), op, space.symmetry);
       if (op == Op::adjoint) X = sum.apply_adjoint(std::move(X));

@@ -17,16 +17,13 @@ class SingleInverse final : public Inverse<T> {
     const bool plain = op == Op::none;
     const double unit = power_of_two(std::clamp(exponent_of(max_norm(C.nearest())), -1000, 1000));
     Matrix<Single<T>> Y = converted<Single<T>>(C.nearest(), 1 / unit);
-    {
-      [[maybe_unused]] const SubnormalsFlushed flushed;
-      if (!left.unitary() || left.in.data() != right.in.data() || !is_scalar(Y)) {
-        Y = two_sided_product(plain ? left.in : left.out, Y, plain ? right.in : right.out,
-                              Op::adjoint, symmetry);
-      }
-      Y = inverse_->solve_reduced(std::move(Y), op, symmetry);
-      Y = two_sided_product(plain ? left.out : left.in, Y, plain ? right.out : right.in, Op::none,
-                            symmetry);
+    if (!left.unitary() || left.in.data() != right.in.data() || !is_scalar(Y)) {
+      Y = two_sided_product(plain ? left.in : left.out, Y, plain ? right.in : right.out,
+                            Op::adjoint, symmetry);
     }
+    Y = inverse_->solve_reduced(std::move(Y), op, symmetry);
+    Y = two_sided_product(plain ? left.out : left.in, Y, plain ? right.out : right.in, Op::none,
+                          symmetry);
     return Ball<T>(converted<T>(Y, unit));
   }
 

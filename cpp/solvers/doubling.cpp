@@ -56,7 +56,7 @@ Ball<T> by_doubling(const RiccatiData<T>& data, Spectrum wanted, double nudge) {
   const int most_steps = 12 - exponent_of(precision<F>);
   for (int step = 0; step < most_steps; ++step) {
     checkpoint("doubling", A.rows());
-    Matrix<F> W = product(G, H);
+    Matrix<F> W = without_zeros(product(G, H));
     shift_diagonal(W.view(), 1);
     const Lu<F> lu(std::move(W));
     const Matrix<F> WA = lu.solve(A);

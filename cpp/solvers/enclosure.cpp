@@ -6,7 +6,7 @@ namespace {
 // An eighth of the rounding to double.
 constexpr double tolerance = 0x1p-56;
 
-// The largest and the least nonzero of sizes[i] / weights[i], and the like.
+// The largest of some values, and the least that is not zero.
 struct Extremes {
   double largest = 0;
   double least = infinity;

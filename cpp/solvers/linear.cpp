@@ -116,12 +116,13 @@ class Attempt {
     try {
       const std::optional<InverseBound> bound = verified_bound(assumed, false);
       if (!bound || (!iterate_ && first_.absent())) return false;
-      if (!iterate_) iterate_.emplace(problem_, std::exchange(first_, {}), usual_depth);
-      std::optional<Enclosure> enclosure = enclose_linear(*iterate_, *factored_.inverse, *bound);
+      Iterate<T>& iterate =
+          iterate_ ? *iterate_ : iterate_.emplace(problem_, std::exchange(first_, {}), usual_depth);
+      std::optional<Enclosure> enclosure = enclose_linear(iterate, *factored_.inverse, *bound);
       if (!enclosure || !enclosure->tight) verified_bound(assumed, true);
       if (!enclosure) return false;
-      iterate_->drop_residual();
-      solved = std::make_shared<Solved<T>>(*iterate_, std::move(enclosure), factored_);
+      iterate.drop_residual();
+      solved = std::make_shared<Solved<T>>(iterate, std::move(enclosure), factored_);
       return true;
     } catch (const Breakdown&) {
       return false;  // One side alone can be singular where the equation is not.

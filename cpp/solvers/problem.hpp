@@ -13,7 +13,7 @@ struct Evaluation {
   Ball<T> gain;
   Ball<T> weight;  // R + B^H X B, in discrete time.
 
-  // The size of the terms that cancel in the residual.
+  // The size of the terms that cancel in the residual. An update leaves it as it was.
   double magnitude = 0;
 
   // Beyond the first order, F(X + Y) has at most curvature * stretch * |Y|^2, for |Y| <= reach.

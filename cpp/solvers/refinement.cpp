@@ -83,7 +83,7 @@ template <class T>
 bool Iterate<T>::update(const Ball<T>& step, int depth, double tolerable) {
   const double size = frobenius_norm(X_.nearest());
   const double change = frobenius_norm(step.nearest());
-  if (depth > depth_ || !(change > 0 && change < size && size < infinity)) return false;
+  if (depth > depth_ || change == 0 || change >= size || size == infinity) return false;
   const double allowed = std::max(tolerable, 2 * noise_);
   const int slack =
       noise_ > 0 ? std::min(exponent_of(allowed) - exponent_of(noise_), bits_per_depth) : 0;

@@ -108,10 +108,8 @@ class Search {
       }
       case Source::start:
         return scaled_hermitian(options_.start, units);
-      case Source::single_doubling: {
-        [[maybe_unused]] const SubnormalsFlushed flushed;
+      case Source::single_doubling:
         return by_doubling<Single<T>>(problem.data(), options_.wanted, 0);
-      }
       case Source::doubling:
         return by_doubling<F>(problem.data(), options_.wanted, 0);
       case Source::nudged_doubling:

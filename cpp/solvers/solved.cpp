@@ -130,7 +130,11 @@ Linearization<T> Solved<T>::rough_linearization() const {
     const double size =
         omega.norm_bound() / (omega.time == Time::continuous ? std::sqrt(order) : order);
     const double rounding = precision<Single<T>> * factored.norm * std::max(size, 1.0);
-    result.single = rounding <= forgiven;
+    // Large factors in discrete time make the inverse so small that it would leave the range.
+    const double widest = 0x1p8 * std::sqrt(order);
+    const bool in_range =
+        factor_norm(omega.left->A) <= widest && factor_norm(omega.right->A) <= widest;
+    result.single = in_range && rounding <= forgiven;
     if (result.single) result.excess += rounding;
   }
   return result;

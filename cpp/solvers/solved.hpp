@@ -9,7 +9,7 @@
 
 namespace mateq {
 
-// The factorization that an iterate was refined with.
+// The factorization that a solver made, at its last iterate or an earlier one.
 template <class T>
 struct Factored {
   std::shared_ptr<const Inverse<T>> inverse;  // May be null.

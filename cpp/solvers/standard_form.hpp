@@ -17,10 +17,10 @@ struct StandardForm {
 
   template <class T>
   explicit StandardForm(const RiccatiData<T>& data)
-      : A(centre<F>(data.A)), G(centre<F>(data.G)), Q(centre<F>(data.Q)) {
+      : A(without_zeros(centre<F>(data.A))), G(centre<F>(data.G)), Q(centre<F>(data.Q)) {
     Matrix<F> B = centre<F>(data.B);
     if (!data.E.absent()) {
-      const Lu<F> E(centre<F>(data.E));
+      const Lu<F> E(without_zeros(centre<F>(data.E)));
       A = E.solve(std::move(A));
       B = E.solve(std::move(B));
       E_inverse = E.inverse();

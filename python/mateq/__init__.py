@@ -85,5 +85,5 @@ __all__ = [
 
 # Pickles and tracebacks then name only what is public, so private modules are free to move.
 for _name in __all__:
-    if isinstance(_public := globals()[_name], type):
+    if callable(_public := globals()[_name]):
         _public.__module__ = __name__

@@ -3,12 +3,15 @@
 import sys
 import threading
 import time
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Self
 
-abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
-"""In a worker thread, which Ctrl-C does not reach: the event that stops its work instead."""
+from mateq import _core
+
+_abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
 
 
 class Progress:
@@ -32,9 +35,21 @@ class Progress:
             _write_line(text)
 
 
+@contextmanager
+def stopped_by(event: threading.Event | None) -> Iterator[None]:
+    """Ctrl-C does not reach a worker thread. Within this, the event stops its work instead."""
+    token = _abandoned.set(event)
+    _core.watch_this_thread(event is not None)
+    try:
+        yield
+    finally:
+        _abandoned.reset(token)
+        _core.watch_this_thread(False)
+
+
 def report_stage(stage: str) -> None:
     """The core calls this between the steps of long work, and with no stage when that ends."""
-    if stage and (event := abandoned.get()) and event.is_set():
+    if stage and (event := _abandoned.get()) and event.is_set():
         raise CancelledError
     _write_line(stage and f"mateq: {stage} ...")
 
@@ -47,7 +62,8 @@ def _write_line(text: str) -> None:
     ):
         return
     try:
-        if sys.stderr is not None and sys.stderr.isatty():
+        if sys.stderr.isatty():
             print(f"\r\x1b[K{text}", end="", file=sys.stderr, flush=True)
-    except (OSError, ValueError):  # A closed terminal is no reason to lose the result.
+    except (AttributeError, OSError, ValueError):
+        # A stream that is closed, absent or only a logger is no reason to lose the result.
         return

@@ -155,7 +155,7 @@ void expect_real_schur_forms(Index n) {
       {"Grcar", [](Index i, Index j) { return i == j + 1 ? -1 : (j >= i && j <= i + 3 ? 1 : 0); }}};
   for (const auto& [family, entry] : families) {
     SCOPED_TRACE(label(family, n));
-    const auto A = tabulate<double>(n, n, entry);
+    const auto A = tabulate<double>(n, n, std::cref(entry));
     const Schur<double> form = schur(A);
     const auto restored =
         two_sided_product<double>(form.Z, form.S, form.Z, Op::none, Symmetry::general);

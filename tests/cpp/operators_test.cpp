@@ -13,7 +13,9 @@ template <class T>
 Matrix<T> evaluate(const std::vector<Term<T>>& terms, const Matrix<T>& X, Space domain,
                    Space range) {
   Matrix<T> Y = Matrix<T>::zeros(range.rows, range.cols);
-  for (const auto& [left, right, op] : terms) Y = Y + left * (op == Op::none ? X : H(X)) * right;
+  for (const auto& [left, right, op, weight] : terms) {
+    Y = Y + weight * (left * (op == Op::none ? X : H(X)) * right);
+  }
   return range.hermitian() && !domain.hermitian() ? Y + H(Y) : Y;
 }
 

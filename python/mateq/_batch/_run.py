@@ -8,12 +8,12 @@ from numbers import Integral
 from threading import Event
 from typing import Any, TypeVar
 
-from mateq import _progress
 from mateq._batch._blas import one_blas_thread
 from mateq._batch._chunks import chunks
 from mateq._batch._dask import dask_pool
 from mateq._batch._pool import Pool, usable_cores
 from mateq._errors import InputError, MateqError, TooLargeError
+from mateq._progress import stopped_by
 
 Result = TypeVar("Result")
 
@@ -112,12 +112,8 @@ def _solve_chunk(
     tasks: Sequence[Callable[[], Result]], abandoned: Event | None
 ) -> list[Result | MateqError]:
     """What a worker runs."""
-    token = _progress.abandoned.set(abandoned)
-    try:
-        with one_blas_thread():
-            return [_attempt(task) for task in tasks if not (abandoned and abandoned.is_set())]
-    finally:
-        _progress.abandoned.reset(token)
+    with one_blas_thread(), stopped_by(abandoned):
+        return [_attempt(task) for task in tasks if not (abandoned and abandoned.is_set())]
 
 
 def _attempt(task: Callable[[], Result]) -> Result | MateqError:

@@ -1,7 +1,8 @@
 """What a radius with a λ was asked of: enough to evaluate it again anywhere in the plane."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import scipy.linalg
@@ -28,6 +29,15 @@ class Question:
     B: Matrix
     structure: Structure
     region: Region
+
+    def as_plain_data(self) -> dict[str, Any]:
+        """For a pickle, which must not name a private class."""
+        return vars(self) | {"structure": vars(self.structure), "region": self.region.name}
+
+    @classmethod
+    def from_plain_data(cls, data: Mapping[str, Any]) -> Self:
+        structure, region = Structure(**data["structure"]), Region[data["region"]]
+        return cls(data["name"], data["A"], data["B"], structure, region)
 
     @property
     def is_real(self) -> bool:

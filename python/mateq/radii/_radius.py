@@ -36,6 +36,18 @@ class Radius:
         """The same as `upper`."""
         return self.upper
 
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(vars(self))
+        question = state.pop("_question")
+        return state | {"question": question and question.as_plain_data()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        from mateq.radii._question import Question  # Its searches import this module.
+
+        vars(self).update(state)
+        question = vars(self).pop("question")
+        vars(self)["_question"] = question and Question.from_plain_data(question)
+
     def __repr__(self) -> str:
         size = (
             f"{self.upper:.6g}"
