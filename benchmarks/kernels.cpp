@@ -1,7 +1,8 @@
 // The kernels, the estimators and a whole condition estimate, without Python.
 //
 // The counter GEMM is the time as a multiple of one n x n product of the same scalar type, measured
-// in the same run. A wrong result is reported in the place of its time, and fails the run.
+// in the same run. With the OpenBLAS wheel on one thread, two_threads is how many times as fast the
+// same step then is on two. A wrong result is reported in the place of its time, and fails the run.
 //
 //   OPENBLAS_NUM_THREADS=1 mateq_benchmarks --benchmark_filter=/1000/
 #include <benchmark/benchmark.h>
@@ -46,6 +47,11 @@ Matrix<T> noise(Index n, std::uint64_t seed) {
   return N;
 }
 
+double median(std::vector<double> values) {
+  std::ranges::sort(values);
+  return values[values.size() / 2];
+}
+
 // `step` returns the seconds that count, which leaves it free to prepare its input. A machine's
 // speed drifts, so each step follows a GEMM of its own, and the counter is the median of the
 // ratios.
@@ -56,14 +62,19 @@ void measure(benchmark::State& state, const Step& step) {
   const Matrix<T> B = noise<T>(n, 2);
   Matrix<T> C = Matrix<T>::zeros(n, n);
   std::vector<double> ratios;
+  std::vector<double> gains;
   while (state.KeepRunning()) {
     const double unit = seconds([&] { gemm(1, A, Op::none, B, Op::none, 0, C.view()); });
     const double time = step();
     state.SetIterationTime(time);
     ratios.push_back(time / unit);
+    if (const int before = exchange_blas_threads(2); before > 0) {
+      if (before == 1) gains.push_back(time / step());
+      exchange_blas_threads(before);
+    }
   }
-  std::ranges::sort(ratios);
-  state.counters["GEMM"] = ratios[ratios.size() / 2];
+  state.counters["GEMM"] = median(ratios);
+  if (!gains.empty()) state.counters["two_threads"] = median(gains);
 }
 
 // N - 1.5 I, or 0.7 N in discrete time.

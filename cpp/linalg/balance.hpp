@@ -1,35 +1,10 @@
-// Choosing exact permutations and scalings.
+// Choosing exact scalings.
 #pragma once
 
-#include <vector>
-
-#include "linalg/entrywise.hpp"
+#include "linalg/pattern.hpp"
 #include "linalg/scaling.hpp"
 
 namespace mateq {
-
-// |A|, up to a factor sqrt(2).
-template <class T>
-Matrix<double> magnitudes(ConstView<T> A) {
-  Matrix<double> result(A.rows(), A.cols());
-  for (Index j = 0; j < A.cols(); ++j) {
-    for (Index i = 0; i < A.rows(); ++i) result(i, j) = abs1(A(i, j));
-  }
-  return result;
-}
-
-// A(order, order) is block upper triangular, with irreducible diagonal blocks.
-struct BlockStructure {
-  std::vector<Index> order;
-  std::vector<Index> block;  // Of each index of A.
-};
-
-BlockStructure block_structure(ConstView<double> A);
-
-// Within each strongly graded block, puts the indices with the large entries first. The QR
-// iteration keeps the small eigenvalues of a matrix that is graded downward, and loses them
-// otherwise.
-void grade_downward(BlockStructure& structure, ConstView<double> A);
 
 // Exponents s that even out each irreducible block of 2^-s A 2^s, for A >= 0. Coupling between
 // blocks is left alone: it does not disturb a Schur form, and could be scaled down without end.

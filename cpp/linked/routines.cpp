@@ -15,6 +15,10 @@
 extern "C" {
 MATEQ_ROUTINES(MATEQ_DECLARE)  // NOLINT(readability-redundant-declaration): a row may repeat one.
 MATEQ_SINGLE_ROUTINES(MATEQ_DECLARE)
+#ifdef MATEQ_SCIPY_OPENBLAS
+int scipy_openblas_get_num_threads();
+void scipy_openblas_set_num_threads(int);
+#endif
 }
 
 namespace mateq {
@@ -26,6 +30,16 @@ void load_linked_routines() {
                                                             MATEQ_SINGLE_ROUTINES(MATEQ_ENTRIES)};
   load_routines([&](std::string_view name) { return reinterpret_cast<void*>(routines.at(name)); },
                 IntegerWidth::bits32);
+}
+
+int exchange_blas_threads([[maybe_unused]] int count) {
+#ifdef MATEQ_SCIPY_OPENBLAS
+  const int before = scipy_openblas_get_num_threads();
+  scipy_openblas_set_num_threads(count);
+  return before;
+#else
+  return 0;
+#endif
 }
 
 }  // namespace mateq

@@ -122,21 +122,17 @@ class Iteration {
 
   [[nodiscard]] Matrix<T> solve_preconditioned(const Matrix<T>& C, Op op, double tolerance) const {
     constexpr Symmetry general = Symmetry::general;
-    const Bases<T> left = preconditioner_->bases(Side::left);
-    const Bases<T> right = preconditioner_->bases(Side::right);
-    const bool plain = op == Op::none;
     const auto step = [&](const Matrix<T>& W) {
-      Matrix<T> image = (plain ? rest_.apply : rest_.apply_adjoint)(
+      Matrix<T> image = (op == Op::none ? rest_.apply : rest_.apply_adjoint)(
           preconditioner_->solve_reduced(W, op, general));
       add(image.view(), 1, W);
       return image;
     };
-    const Matrix<T> reduced = two_sided_product(plain ? left.in : left.out, C,
-                                                plain ? right.in : right.out, Op::adjoint, general);
-    const Matrix<T> Y =
-        preconditioner_->solve_reduced(gmres<T>(step, reduced, tolerance), op, general);
-    return two_sided_product(plain ? left.out : left.in, Y, plain ? right.out : right.in, Op::none,
-                             general);
+    const auto iterate = [&](const Matrix<T>& reduced) {
+      return preconditioner_->solve_reduced(gmres<T>(step, reduced, tolerance), op, general);
+    };
+    return solve_through(preconditioner_->bases(Side::left), preconditioner_->bases(Side::right), C,
+                         op, general, iterate);
   }
 
   Operator<T> whole_;

@@ -58,14 +58,8 @@ class Reduction {
     form_.Z = restored(std::move(form_.Z), Op::none);
   }
 
-  [[nodiscard]] bool unitary() const { return form_.Q.empty(); }
   [[nodiscard]] const std::vector<Complex>& eigenvalues() const { return form_.eigenvalues; }
-
-  // The bases that take a right-hand side in, and a solution out.
-  [[nodiscard]] ConstView<F> in(Op op) const { return out(opposite(op)); }
-  [[nodiscard]] ConstView<F> out(Op op) const {
-    return op == Op::none || unitary() ? form_.Z : form_.Q;
-  }
+  [[nodiscard]] Bases<F> bases() const { return {form_.Q.empty() ? form_.Z : form_.Q, form_.Z}; }
 
   // In the precision G, which is F or its single.
   template <class G>
@@ -123,9 +117,15 @@ class SchurInverse final : public Inverse<T> {
       : time_(time), left_(std::move(left)), right_(std::move(right)) {}
 
   [[nodiscard]] Ball<T> solve(const Ball<T>& C, Op op, Symmetry symmetry) const override {
-    Matrix<F> Y = substitute(reduced(C, op, symmetry), op, symmetry);
-    Y = product(left_->out(op), Y);
-    return to_ball<T>(product(Y, Op::none, right_->out(op), Op::adjoint, symmetry));
+    const auto through_bases = [&](ConstView<F> M) {
+      return solve_through(left_->bases(), right_->bases(), M, op, symmetry,
+                           [&](Matrix<F> Y) { return substitute(std::move(Y), op, symmetry); });
+    };
+    if constexpr (std::is_same_v<T, F>) {
+      return Ball<T>(through_bases(C.nearest()));
+    } else {
+      return to_ball<T>(through_bases(centre<F>(C)));
+    }
   }
 
   [[nodiscard]] Matrix<T> solve_reduced(Matrix<T> C, Op op, Symmetry symmetry) const override {
@@ -141,7 +141,7 @@ class SchurInverse final : public Inverse<T> {
 
   [[nodiscard]] Bases<T> bases([[maybe_unused]] Side side) const override {
     if constexpr (std::is_same_v<T, F>) {
-      return {of(side)->in(Op::none), of(side)->out(Op::none)};
+      return of(side)->bases();
     } else {
       return {};
     }
@@ -157,18 +157,6 @@ class SchurInverse final : public Inverse<T> {
 
  private:
   [[nodiscard]] const Factors& of(Side side) const { return side == Side::left ? left_ : right_; }
-
-  [[nodiscard]] Matrix<F> reduced(const Ball<T>& C, Op op, Symmetry symmetry) const {
-    const auto turned = [&](ConstView<F> M) {
-      if (left_ == right_ && left_->unitary() && is_scalar(M)) return Matrix<F>(M);
-      return two_sided_product(left_->in(op), M, right_->in(op), Op::adjoint, symmetry);
-    };
-    if constexpr (std::is_same_v<T, F>) {
-      return turned(C.nearest());
-    } else {
-      return turned(centre<F>(C));
-    }
-  }
 
   template <class G>
   [[nodiscard]] Matrix<G> substitute(Matrix<G> C, Op op, Symmetry symmetry) const {

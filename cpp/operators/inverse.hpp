@@ -5,7 +5,7 @@
 #include <memory>
 #include <vector>
 
-#include "linalg/matrix.hpp"
+#include "operators/bases.hpp"
 #include "operators/two_term.hpp"
 
 namespace mateq {
@@ -18,16 +18,6 @@ enum class Factoring : std::uint8_t { schur, qz, wide };
 inline constexpr Index widest_order = 160;
 
 enum class Side : bool { left, right };
-
-// in^H (A, E) out is triangular.
-template <class T>
-struct Bases {
-  ConstView<T> in;
-  ConstView<T> out;
-
-  // Then they are one unitary matrix.
-  [[nodiscard]] bool unitary() const { return !in.empty() && in.data() == out.data(); }
-};
 
 // The solves are as accurate as the factoring allows, and throw Breakdown if Omega is singular.
 template <class T>

@@ -1,7 +1,5 @@
 #include "operators/single_inverse.hpp"
 
-#include "linalg/blas.hpp"
-
 namespace mateq {
 namespace {
 
@@ -12,18 +10,11 @@ class SingleInverse final : public Inverse<T> {
       : inverse_(std::move(inverse)), bases_(*inverse_) {}
 
   [[nodiscard]] Ball<T> solve(const Ball<T>& C, Op op, Symmetry symmetry) const override {
-    const Bases<Single<T>> left = bases_[Side::left];
-    const Bases<Single<T>> right = bases_[Side::right];
-    const bool plain = op == Op::none;
+    using F = Single<T>;
     const double unit = power_of_two(std::clamp(exponent_of(max_norm(C.nearest())), -1000, 1000));
-    Matrix<Single<T>> Y = converted<Single<T>>(C.nearest(), 1 / unit);
-    if (!left.unitary() || left.in.data() != right.in.data() || !is_scalar(Y)) {
-      Y = two_sided_product(plain ? left.in : left.out, Y, plain ? right.in : right.out,
-                            Op::adjoint, symmetry);
-    }
-    Y = inverse_->solve_reduced(std::move(Y), op, symmetry);
-    Y = two_sided_product(plain ? left.out : left.in, Y, plain ? right.out : right.in, Op::none,
-                          symmetry);
+    const Matrix<F> Y = solve_through(
+        bases_[Side::left], bases_[Side::right], converted<F>(C.nearest(), 1 / unit), op, symmetry,
+        [&](Matrix<F> W) { return inverse_->solve_reduced(std::move(W), op, symmetry); });
     return Ball<T>(converted<T>(Y, unit));
   }
 

@@ -138,7 +138,6 @@ template <class T>
 bool refine(Iterate<T>& iterate, const Inverse<T>& inverse, const Goal<T>& goal) {
   constexpr int most_steps = 120;
   constexpr double newton_range = 1e-5;
-
   double previous_step = infinity;
   double least_size = infinity;
   int stalls = 0;

@@ -1,6 +1,6 @@
 #include "solvers/rounded_data.hpp"
 
-#include "linalg/balance.hpp"
+#include "linalg/pattern.hpp"
 #include "linalg/random.hpp"
 
 namespace mateq {

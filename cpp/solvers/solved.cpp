@@ -11,18 +11,17 @@ Solved<T>::Solved(const Iterate<T>& iterate, std::optional<Enclosure> enclosure,
       X_(iterate.X()),
       enclosure_(std::move(enclosure)),
       derivative_(iterate.at().derivative),
-
       factored_(std::move(factored)) {
   // An entry that the last correction cancelled, down to within its enclosure, is a zero of the
   // solution seen through rounding. Zero is the better answer, and its error is measured as any.
   const Matrix<T>& step = iterate.last_step();
   if (!enclosure_ || step.empty()) return;
-
   for (Index j = 0; j < step.cols(); ++j) {
     for (Index i = 0; i < step.rows(); ++i) {
       const double size = abs1(X_.nearest()(i, j));
-      if (size <= 0x1p-8 * abs1(step(i, j)) && size <= enclosure_->rows[i] * enclosure_->cols[j]) {
-        if (size > 0) vanishing_.push_back(i + j * step.rows());
+      if (size > 0 && size <= 0x1p-8 * abs1(step(i, j)) &&
+          size <= enclosure_->rows[i] * enclosure_->cols[j]) {
+        vanishing_.push_back(i + j * step.rows());
       }
     }
   }

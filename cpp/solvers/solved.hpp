@@ -72,7 +72,6 @@ class Solved {
   std::vector<Index> vanishing_;
   std::optional<Enclosure> enclosure_;
   Derivative<T> derivative_;
-
   Factored<T> factored_;
   mutable Factored<T> polished_;
   mutable std::once_flag polish_once_;

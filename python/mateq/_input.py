@@ -85,6 +85,17 @@ def shaped(name: str, value: MatrixLike, rows: int, cols: int | None, reason: st
     return matrix
 
 
+def with_columns(name: str, value: MatrixLike, columns: int, reason: str) -> Matrix:
+    """A matrix with any number of rows. A vector is one row, unless there is one column."""
+    M = as_matrix(name, value, rows=1 if columns > 1 else None)
+    if M.shape[1] != columns:
+        raise InputError(
+            f"{name} must have {columns} columns to match {reason}, "
+            f"but it has shape {np.shape(value)}"
+        )
+    return M
+
+
 def roundoff_of(value: MatrixLike) -> float:
     """The relative rounding in the type that the user's matrix came in."""
     dtype = getattr(value, "dtype", None)

@@ -27,8 +27,6 @@ from mateq.analysis._model import Model
 from mateq.analysis._solution import Solution
 
 SolutionType = TypeVar("SolutionType", bound=Solution, covariant=True)
-
-
 _SURELY_FITS = 2**16
 
 

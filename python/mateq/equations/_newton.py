@@ -57,7 +57,6 @@ class FormulaEquation(Equation[SolutionType]):
             for hermitian in symmetries:
                 try:
                     solved = method(start, hermitian)
-
                 except _core.NoConvergence:
                     raise ConvergenceError(
                         "the derivative of the equation has three or more terms, and the iteration "

@@ -8,21 +8,10 @@ from numbers import Integral, Real
 import numpy as np
 
 from mateq._errors import InputError
-from mateq._input import MatrixLike, as_matrix, shaped, square
+from mateq._input import MatrixLike, shaped, square, with_columns
 from mateq._matrices import Matrix, adjoint
 
 BlocksLike = Iterable[tuple[MatrixLike, MatrixLike]]
-
-
-def with_columns(name: str, value: MatrixLike, columns: int, reason: str) -> Matrix:
-    """A matrix with any number of rows. A vector is one row, unless there is one column."""
-    M = as_matrix(name, value, rows=1 if columns > 1 else None)
-    if M.shape[1] != columns:
-        raise InputError(
-            f"{name} must have {columns} columns to match {reason}, "
-            f"but it has shape {np.shape(value)}"
-        )
-    return M
 
 
 @dataclass(frozen=True)
