@@ -8,6 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from inputs import Matrix
 
+_SLICES = 3
+
 
 @dataclass(frozen=True)
 class Twofold:
@@ -23,6 +25,9 @@ class Twofold:
     def rounded(self) -> Matrix:
         return self.high if self.low is None else self.high + self.low
 
+    def __neg__(self) -> Twofold:
+        return Twofold(-self.high, None if self.low is None else -self.low)
+
     def __add__(self, other: Twofold) -> Twofold:
         """Knuth's sum, which recovers its own rounding error."""
         high = self.high + other.high
@@ -36,15 +41,18 @@ class Twofold:
         bits = (51 - math.ceil(math.log2(len(other.high)))) // 2
         # A grid suits only the largest entries on it, so badly scaled factors are first evened out.
         even = np.ldexp(1.0, (_exponents(other.high, 1).T - _exponents(self.high, 0)) // 2)
-        A1, A2, A3 = self._slices(even, bits, axis=1)
-        B1, B2, B3 = other._slices(1 / even.T, bits, axis=0)
-        small = A1 @ B3 + A2 @ (B2 + B3) + A3 @ (B1 + B2 + B3)
-        return Twofold(A1 @ B1, small) + Twofold(A1 @ B2) + Twofold(A2 @ B1)
+        A, B = self._slices(even, bits, axis=1), other._slices(1 / even.T, bits, axis=0)
+        small = (A[i] @ sum(B[_SLICES - i :]) for i in range(_SLICES + 1))
+        total = Twofold(np.asarray(sum(small)))
+        for level in reversed(range(_SLICES)):
+            for i in range(level + 1):
+                total += Twofold(A[i] @ B[level - i])
+        return total
 
     def _slices(self, scale: Matrix, bits: int, axis: int) -> list[Matrix]:
-        """Of the scaled matrix: two slices of `bits` bits, on a grid along `axis`, and the rest."""
+        """Of the scaled matrix: the slices of `bits` bits, on a grid along `axis`, and the rest."""
         slices, rest = [], self.high * scale
-        for _ in range(2):
+        for _ in range(_SLICES):
             unit = np.ldexp(1.0, np.maximum(_exponents(rest, axis) - bits, np.finfo(float).minexp))
             slices.append(np.round(rest / unit) * unit)
             rest = rest - slices[-1]

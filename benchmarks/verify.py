@@ -4,7 +4,7 @@ With the gain K of X and F = A − B K, a Riccati equation has the form of a Lya
 
     Fᴴ X E + Eᴴ X F + W = 0   or   Fᴴ X F − Eᴴ X E + W = 0,   where W = Q + Kᴴ R K.
 
-One Newton step on that residual, formed in twofold precision, doubles the right digits of X. The
+Newton's method on that residual, formed in twofold precision, doubles the right digits of X. Each
 step is found by doubling, which converges only if F is stable, so X is also seen to be stabilizing.
 """
 
@@ -12,7 +12,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from inputs import RICCATI_KINDS, Data, Matrix
+from inputs import RICCATI_KINDS, Data, Matrix, hermitian_part
 from timing import Answer
 from twofold import Twofold
 
@@ -52,40 +52,48 @@ def checked_error(exact: Exact, answer: Answer) -> float:
 
 def exact_near(kind: str, data: Data, X: Matrix) -> Exact:
     """The step is NaN unless X is stabilizing, or for a Lyapunov equation unless A is stable."""
-    discrete = kind in ("discrete_lyapunov", "dare")
     with np.errstate(all="ignore"):
         try:
-            F, E, residual = _linearize(kind in RICCATI_KINDS, discrete, data, X)
-            if E is not None:
-                inverse = np.linalg.inv(E)
-                F, residual = F @ inverse, inverse.conj().T @ residual @ inverse
-            return Exact(X, _stein(F, residual) if discrete else _stein(*_cayley(F, residual)))
+            step = _newton_step(kind, data, Twofold(X))
+            # An ill-conditioned E magnifies the rounding of the first residual.
+            for _ in range(2 if "E" in data else 0):
+                step += _newton_step(kind, data, Twofold(X, step))
         except np.linalg.LinAlgError:
-            return Exact(X, np.full_like(X, np.nan))
+            step = np.full_like(X, np.nan)
+    return Exact(X, step)
+
+
+def _newton_step(kind: str, data: Data, X: Twofold) -> Matrix:
+    discrete = kind in ("discrete_lyapunov", "dare")
+    F, E, residual = _linearize(kind in RICCATI_KINDS, discrete, data, X)
+    if E is not None:
+        inverse = np.linalg.inv(E)
+        F, residual = F @ inverse, inverse.conj().T @ residual @ inverse
+    return hermitian_part(_stein(F, residual) if discrete else _stein(*_cayley(F, residual)))
 
 
 def _linearize(
-    riccati: bool, discrete: bool, data: Data, X: Matrix
+    riccati: bool, discrete: bool, data: Data, X: Twofold
 ) -> tuple[Matrix, Matrix | None, Matrix]:
     """F, E and the residual. The rounding of K changes the residual only to second order."""
     A, E, W = data["A"], data.get("E"), Twofold(data["Q"])
     if riccati:
         B, R = data["B"], data["R"]
-        BX = B.conj().T @ X
+        BX = Twofold(B).H @ X
         if discrete:
-            K = np.linalg.solve(R + BX @ B, BX @ A)
+            K = np.linalg.solve(R + (BX @ Twofold(B)).rounded(), (BX @ Twofold(A)).rounded())
         else:
-            K = np.linalg.solve(R, BX if E is None else BX @ E)
+            K = np.linalg.solve(R, (BX if E is None else BX @ Twofold(E)).rounded())
         F = Twofold(A) + Twofold(-B) @ Twofold(K)
         W += Twofold(K).H @ Twofold(R) @ Twofold(K)
     else:
         F, E = Twofold(A).H, None if E is None else E.conj().T
-    FX = F.H @ Twofold(X)
+    FX = F.H @ X
     if discrete:
-        W += FX @ F + (Twofold(-X) if E is None else Twofold(E).H @ Twofold(-X) @ Twofold(E))
+        W += FX @ F + (-X if E is None else Twofold(E).H @ -X @ Twofold(E))
     else:
         # An X that is not Hermitian would need a product of its own here.
-        if not np.array_equal(X, X.conj().T):
+        if not np.array_equal(X.high, X.H.high):
             raise np.linalg.LinAlgError("X is not Hermitian")
         FXE = FX if E is None else FX @ Twofold(E)
         W += FXE + FXE.H

@@ -10,9 +10,9 @@ import reference
 import mateq
 
 
-def outcome(seed):
-    """Checks one problem, and says in a few words how it went."""
-    equation = problems.hard(seed)
+def outcome(seed, equation=None):
+    """Checks one problem, that of the seed by default, and says in a few words how it went."""
+    equation = equation or problems.hard(seed)
     try:
         solution = equation.solve()
     except mateq.MateqError as error:

@@ -1,7 +1,9 @@
 """Properties of `solve`, `assess` and `residual`, over every form of equation."""
 
+import json
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import problems
@@ -205,4 +207,6 @@ def test_repr_gives_the_digits_and_the_coefficient_that_matters():
 
 
 def test_poles_over_twenty_six_decades():
-    assert stress.outcome(8394) == "solved to 1e-15"
+    # Stored, since the last bits of drawn data depend on the BLAS, and the condition is 1e27.
+    data = json.loads((Path(__file__).parent / "stored" / "wide_poles.json").read_text())
+    assert stress.outcome("wide poles", mateq.Riccati(**data)) == "solved to 1e-15"
