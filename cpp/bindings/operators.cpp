@@ -48,7 +48,17 @@ void bind_operators(py::module_& module) {
       .def("__matmul__", &compose<T>)
       .def("adjoint", [](const Operator<T>& L) { return adjoint(L); })
       .def("estimate_one_norm", &estimate_one_norm<T>, Release())
-      .def("estimate_two_norm", &estimate_two_norm<T>, Release())
+      .def(
+          "estimate_two_norm",
+          [](const Operator<T>& L, const MaybeArray<T>& lead) {
+            return without_gil([&, given = view(lead)] { return estimate_two_norm(L, given); });
+          },
+          "lead"_a = py::none())
+      .def("estimate_with_lead",
+           [](const Operator<T>& L) {
+             auto [estimate, lead] = without_gil([&] { return estimate_with_lead(L); });
+             return std::pair(estimate, to_array(std::move(lead)));
+           })
       .def("probable_two_norm", &probable_two_norm<T>, Release())
       .def("dense", [](const Operator<T>& L) {
         return to_array(without_gil([&] { return dense_matrix(L); }));

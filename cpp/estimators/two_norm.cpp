@@ -1,5 +1,5 @@
 // Golub-Kahan bidiagonalization. The largest singular value of the bidiagonal matrix rises toward
-// the norm with every application of L or its adjoint, and only two matrices are kept.
+// the norm with every application of L or its adjoint, and only two matrices are needed.
 #include "estimators/two_norm.hpp"
 
 #include <numbers>
@@ -41,9 +41,49 @@ Matrix<T> gaussian_matrix(const Space& space) {
   return X;
 }
 
+// The first Lanczos vectors in the range of an operator, and the couplings between them.
+template <class T>
+class Trail {
+ public:
+  template <class F>
+  void record(const Matrix<F>& vector, const std::vector<double>& couplings) {
+    constexpr std::size_t most = 5;
+    if (vectors_.size() == most) return;
+    vectors_.push_back(converted<Single<T>>(vector));
+    couplings_ = couplings;
+  }
+
+  // The sum of those vectors that L^H stretches most. Its weights are the Perron vector of the
+  // tridiagonal matrix of the couplings, which a shifted power iteration finds well enough.
+  [[nodiscard]] Matrix<T> lead() && {
+    if (couplings_.empty()) return {};
+    const double top = largest_eigenvalue(couplings_);
+    std::vector<double> weights(couplings_.size() + 1, 1.0);
+    for (int count = 0; count < 100; ++count) {
+      const std::vector<double> old = weights;
+      for (std::size_t k = 0; k < couplings_.size(); ++k) {
+        weights[k] += couplings_[k] / top * old[k + 1];
+        weights[k + 1] += couplings_[k] / top * old[k];
+      }
+      for (double& weight : weights) weight /= 2;
+    }
+    Matrix<Single<T>>& sum = vectors_.front();
+    scale(sum.view(), weights.front());
+    for (; vectors_.size() > 1; vectors_.pop_back()) {
+      add(sum.view(), weights[2 * vectors_.size() - 2], vectors_.back());
+    }
+    return converted<T>(sum);
+  }
+
+ private:
+  std::vector<Matrix<Single<T>>> vectors_;
+  std::vector<double> couplings_;
+};
+
 // Goes on until enough(estimates) holds, for the list of all estimates so far.
-template <class T, class Enough>
-double bidiagonalize(const Operator<T>& L, Matrix<T> current, Enough enough) {
+template <class T, class Enough, class Full = T>
+double bidiagonalize(const Operator<T>& L, Matrix<T> current, Enough enough,
+                     Trail<Full>* trail = nullptr) {
   if (current.empty() || L.domain.rows * L.domain.cols == 0) return 0;
   scale(current.view(), 1 / frobenius_norm(current));
   Matrix<T> previous;
@@ -51,7 +91,9 @@ double bidiagonalize(const Operator<T>& L, Matrix<T> current, Enough enough) {
   std::vector<double> estimates;
   for (;;) {
     checkpoint("estimating norms", L.range.rows);
-    Matrix<T> next = couplings.size() % 2 == 0 ? L.apply_adjoint(current) : L.apply(current);
+    const bool in_range = couplings.size() % 2 == 0;
+    if (in_range && trail != nullptr) trail->record(current, couplings);
+    Matrix<T> next = in_range ? L.apply_adjoint(current) : L.apply(current);
     if (!couplings.empty()) add(next.view(), -couplings.back(), previous);
     const double norm = frobenius_norm(next);
     if (norm == infinity) return infinity;
@@ -64,12 +106,12 @@ double bidiagonalize(const Operator<T>& L, Matrix<T> current, Enough enough) {
   }
 }
 
-}  // namespace
+// Steps on small matrices cost nothing, so they go on to more digits, and need no lead.
+bool is_small(const Space& space) { return space.rows * space.cols <= Index{64} * 64; }
 
 template <class T>
-double estimate_two_norm(const Operator<T>& L) {
-  // Steps on small matrices cost nothing, so they go on to more digits.
-  const bool small = L.range.rows * L.range.cols <= Index{64} * 64;
+double estimate_from(const Operator<T>& L, Matrix<T> start, Trail<T>* trail) {
+  const bool small = is_small(L.range);
   const double loose = L.iterative ? 1e-1 : 2e-2;
   const double tolerance = small ? 1e-4 : loose;
   const std::size_t fewest = small ? 8 : 4;
@@ -79,8 +121,34 @@ double estimate_two_norm(const Operator<T>& L) {
     return steps == most ||
            (steps >= fewest && estimates.back() <= estimates[steps - 3] * (1 + tolerance));
   };
-  if (!L.single) return bidiagonalize(L, starting_matrix<T>(L.range), enough);
-  return bidiagonalize(*L.single, converted<Single<T>>(starting_matrix<T>(L.range)), enough);
+  if (!L.single) return bidiagonalize(L, std::move(start), enough, trail);
+  Matrix<Single<T>> narrow = converted<Single<T>>(std::exchange(start, {}));
+  return bidiagonalize(*L.single, std::move(narrow), enough, trail);
+}
+
+}  // namespace
+
+// The usual start keeps an equal weight. A lead alone can be a singular vector of L other than the
+// first, at which the iteration would stand still.
+template <class T>
+double estimate_two_norm(const Operator<T>& L, ConstView<T> lead) {
+  Matrix<T> start = starting_matrix<T>(L.range);
+  if (const double size = frobenius_norm(lead); size > 0) {
+    if (lead.rows() != start.rows() || lead.cols() != start.cols()) {
+      throw std::invalid_argument("the lead does not fit the operator");
+    }
+    add(start.view(), frobenius_norm(start) / size, lead);
+    if (L.range.hermitian()) symmetrize(start.view());
+  }
+  return estimate_from<T>(L, std::move(start), nullptr);
+}
+
+template <class T>
+std::pair<double, Matrix<T>> estimate_with_lead(const Operator<T>& L) {
+  Trail<T> trail;
+  const double estimate =
+      estimate_from(L, starting_matrix<T>(L.range), is_small(L.range) ? nullptr : &trail);
+  return {estimate, std::move(trail).lead()};
 }
 
 // After k Lanczos steps from a random start in N dimensions, the largest eigenvalue of L L^H is
@@ -100,9 +168,12 @@ double probable_two_norm(const Operator<T>& L) {
   return estimate / std::sqrt(1 - missed);
 }
 
-template double estimate_two_norm(const Operator<double>&);
-template double estimate_two_norm(const Operator<Complex>&);
-template double probable_two_norm(const Operator<double>&);
-template double probable_two_norm(const Operator<Complex>&);
+#define MATEQ_INSTANTIATE(T)                                                     \
+  template double estimate_two_norm(const Operator<T>&, ConstView<T>);           \
+  template std::pair<double, Matrix<T>> estimate_with_lead(const Operator<T>&); \
+  template double probable_two_norm(const Operator<T>&);
+MATEQ_INSTANTIATE(double)
+MATEQ_INSTANTIATE(Complex)
+#undef MATEQ_INSTANTIATE
 
 }  // namespace mateq

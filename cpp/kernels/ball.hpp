@@ -67,6 +67,11 @@ template <class T>
 void add_two_sided(Ball<T>& C, double sign, const Ball<T>& L, const Ball<T>& X, const Ball<T>& R,
                    Op op_r, int depth, Symmetry symmetry = Symmetry::general);
 
+// Drops the last bits of a large X, some 8 at order 1000, so that a product with it at depth 2 takes
+// five GEMM and not six. A Hermitian X stays so.
+template <class T>
+void round_to_two_slices(Matrix<T>& X, Symmetry symmetry);
+
 // op(A) op(B), where an absent factor is the identity.
 template <class T>
 Ball<T> product(const Ball<T>& A, Op op_a, const Ball<T>& B, Op op_b, int depth);

@@ -76,18 +76,28 @@ class Multiplier {
     rounding_ = static_cast<double>(length + 4) * unit_roundoff * (is_complex<T> ? 1.5 : 1);
   }
 
-  // Adds sign times the product to C, from `row` down and from `first_col` to the right.
-  void multiply_add(Ball<T>& C, Index row, Index first_col, double sign, const Ball<T>& B,
-                    Op op_b) const {
-    for_each_piece({first_col, C.cols()}, widest_tile(C.cols()), [&](Range cols) {
+  // Adds sign times the product to C from `row` down; if Hermitian, to its upper triangle.
+  void multiply_add(Ball<T>& C, Index row, double sign, const Ball<T>& B, Op op_b,
+                    Symmetry symmetry) const {
+    const bool hermitian = symmetry == Symmetry::hermitian;
+    for_each_piece({hermitian ? row : 0, C.cols()}, widest_tile(C.cols()), [&](Range cols) {
       checkpoint({}, cols.size());
       multiply_tile(C, row, cols, sign,
-                    Cutter<T>(B, op_b == Op::none ? Line::column : Line::row, cols), op_b);
+                    Cutter<T>(B, op_b == Op::none ? Line::column : Line::row, cols), op_b,
+                    hermitian && cols.begin == row);
     });
   }
 
  private:
-  void multiply_tile(Ball<T>& C, Index row, Range cols, double sign, Cutter<T> B, Op op_b) const {
+  void multiply_tile(Ball<T>& C, Index row, Range cols, double sign, Cutter<T> B, Op op_b,
+                     bool on_diagonal) const {
+    const auto multiply = [&](const Piece<T>& a, const Piece<T>& b, double beta, Matrix<T>& sum) {
+      if (on_diagonal) {
+        gemm_upper(a.entries, op_, b.entries, op_b, beta, sum.view());
+      } else {
+        gemm(1, a.entries, op_, b.entries, op_b, beta, sum.view());
+      }
+    };
     const auto stretch = [&](Index j) {
       const Index begin = row + (cols.begin + j) * C.rows();
       return Range{begin, begin + height_};
@@ -99,16 +109,17 @@ class Multiplier {
 
     Matrix<T> tails = Matrix<T>::zeros(height_, cols.size());
     Matrix<T> exact(depth_ > 0 ? height_ : 0, cols.size());
+    if (on_diagonal) std::ranges::fill(exact.entries(), T{});
     Matrix<T> storage;
     for (int j = 0; j <= depth_ && !B.rest().zero(); ++j) {
       if (const Piece<T>& a = pieces_[depth_ - j]; !a.zero()) {
-        gemm(1, a.entries, op_, B.rest().entries, op_b, 1, tails.view());
+        multiply(a, B.rest(), 1, tails);
         charges.charge(rounding_, a.norms, B.rest().norms);
       }
       if (j == depth_) break;
       const Piece<T> slice = B.cut(storage);
       for (int i = 0; i + j < depth_ && !pieces_[i].zero(); ++i) {
-        gemm(1, pieces_[i].entries, op_, slice.entries, op_b, 0, exact.view());
+        multiply(pieces_[i], slice, 0, exact);
         charges.charge(0, pieces_[i].norms, slice.norms);
         vectorized([&] {
           for (Index k = 0; k < cols.size(); ++k) {
@@ -148,8 +159,7 @@ void multiply_add(Ball<T>& C, double sign, const Ball<T>& A, Op op_a, const Ball
   }
   words::widen(C, depth);
   for_each_piece({0, C.rows()}, widest_tile(C.rows()), [&](Range rows) {
-    const Index first_col = symmetry == Symmetry::hermitian ? rows.begin : 0;
-    Multiplier<T>(A, op_a, rows, depth).multiply_add(C, rows.begin, first_col, sign, B, op_b);
+    Multiplier<T>(A, op_a, rows, depth).multiply_add(C, rows.begin, sign, B, op_b, symmetry);
   });
 }
 
@@ -162,6 +172,34 @@ Ball<T> product(const Ball<T>& A, Op op_a, const Ball<T>& B, Op op_b, int depth)
                              op_b == Op::none ? B.cols() : B.rows()));
   multiply_add(C, 1, A, op_a, B, op_b, depth);
   return C;
+}
+
+// What the first slice leaves of a line is at most half a unit an entry, which bounds the unit of
+// the second. An entry must fit the units of both its row and its column.
+template <class T>
+void round_to_two_slices(Matrix<T>& X, Symmetry symmetry) {
+  constexpr Index least_worthwhile = 128;
+  if (std::min(X.rows(), X.cols()) < least_worthwhile) return;
+  const auto anchors = [&](Line line, Index length) {
+    const int spread = exponent_of(std::sqrt(static_cast<double>(length * parts<T>)) / 2);
+    std::vector<double> result = slices::line_norms(X, line);
+    for (double& value : result) {
+      const bool in_range = value > 0x1p-900 && value < 0x1p900;
+      const int unit = exponent_of(round_up * value) + spread - 2 * slices::slice_bits;
+      value = in_range ? 1.5 * power_of_two(unit + 52) : 0;
+    }
+    return result;
+  };
+  const bool hermitian = symmetry == Symmetry::hermitian;
+  const std::vector<double> cols = anchors(Line::column, X.rows());
+  const std::vector<double> rows = hermitian ? cols : anchors(Line::row, X.cols());
+  for (Index j = 0; j < X.cols(); ++j) {
+    double* x = doubles(X.view().writable(j));
+    for (Index i = 0; i < X.rows() * parts<T>; ++i) {
+      const double anchor = larger(rows[i / parts<T>], cols[j]);
+      x[i] = (x[i] + anchor) - anchor;
+    }
+  }
 }
 
 // L X is formed a tile of rows at a time, and never held whole.
@@ -181,10 +219,9 @@ void add_two_sided(Ball<T>& C, double sign, const Ball<T>& L, const Ball<T>& X, 
     for_each_piece({0, C.rows()}, widest_tile(C.rows()), [&](Range rows) {
       Ball<T> LX(Matrix<T>::zeros(rows.size(), X.cols()));
       words::widen(LX, depth);
-      Multiplier<T>(L, Op::none, rows, depth).multiply_add(LX, 0, 0, 1, X, Op::none);
-      const Index first_col = symmetry == Symmetry::hermitian ? rows.begin : 0;
+      Multiplier<T>(L, Op::none, rows, depth).multiply_add(LX, 0, 1, X, Op::none, Symmetry::general);
       Multiplier<T>(LX, Op::none, {0, rows.size()}, depth)
-          .multiply_add(C, rows.begin, first_col, sign, R, op_r);
+          .multiply_add(C, rows.begin, sign, R, op_r, symmetry);
     });
   }
 }
@@ -192,6 +229,7 @@ void add_two_sided(Ball<T>& C, double sign, const Ball<T>& L, const Ball<T>& X, 
 #define MATEQ_INSTANTIATE(T)                                                                    \
   template void multiply_add(Ball<T>&, double, const Ball<T>&, Op, const Ball<T>&, Op, int,     \
                              Symmetry);                                                         \
+  template void round_to_two_slices(Matrix<T>&, Symmetry);                                                \
   template Ball<T> product(const Ball<T>&, Op, const Ball<T>&, Op, int);                        \
   template void add_two_sided(Ball<T>&, double, const Ball<T>&, const Ball<T>&, const Ball<T>&, \
                               Op, int, Symmetry);

@@ -28,25 +28,6 @@ void wide_gemm(double alpha, ConstView<WideComplex> A, Op op_a, ConstView<WideCo
   }
 }
 
-// The upper triangle of the block `span` x `span` of C = op(A) op(B), and a little of the lower.
-template <class T>
-void upper_product(ConstView<T> A, Op op_a, ConstView<T> B, Op op_b, View<T> C, Range span) {
-  const auto block = [&](Range rows, Range cols) {
-    gemm(1, op_a == Op::none ? A(rows, A.all_cols()) : A(A.all_rows(), rows), op_a,
-         op_b == Op::none ? B(B.all_rows(), cols) : B(cols, B.all_cols()), op_b, 0, C(rows, cols));
-  };
-  constexpr Index smallest = 128;
-  if (span.size() <= smallest) {
-    block(span, span);
-    return;
-  }
-  const Range first{span.begin, span.begin + span.size() / 2};
-  const Range second{first.end, span.end};
-  upper_product(A, op_a, B, op_b, C, first);
-  block(first, second);
-  upper_product(A, op_a, B, op_b, C, second);
-}
-
 }  // namespace
 
 template <class T>
@@ -68,6 +49,29 @@ void gemm(double alpha, ConstView<T> A, Op op_a, ConstView<T> B, Op op_b, double
 }
 
 template <class T>
+void gemm_upper(ConstView<T> A, Op op_a, ConstView<T> B, Op op_b, double beta, View<T> C) {
+  const auto rows_of_A = [&](Range rows) {
+    return op_a == Op::none ? A(rows, A.all_cols()) : A(A.all_rows(), rows);
+  };
+  const auto cols_of_B = [&](Range cols) {
+    return op_b == Op::none ? B(B.all_rows(), cols) : B(cols, B.all_cols());
+  };
+  constexpr Index smallest = 128;
+  const Index order = std::min(C.rows(), C.cols());
+  if (order <= smallest) {
+    const Range rows{0, order};
+    gemm(1, rows_of_A(rows), op_a, B, op_b, beta, C(rows, C.all_cols()));
+    return;
+  }
+  const Range first{0, order / 16 * 8};
+  const Range below{first.end, order};
+  const Range right{first.end, C.cols()};
+  gemm_upper(rows_of_A(first), op_a, cols_of_B(first), op_b, beta, C(first, first));
+  gemm(1, rows_of_A(first), op_a, cols_of_B(right), op_b, beta, C(first, right));
+  gemm_upper(rows_of_A(below), op_a, cols_of_B(right), op_b, beta, C(below, right));
+}
+
+template <class T>
 void her2k(double alpha, ConstView<T> A, ConstView<T> B, View<T> C) {
   if constexpr (std::is_same_v<T, WideComplex>) {
     gemm(alpha, A, Op::none, B, Op::adjoint, 1, C);
@@ -84,7 +88,7 @@ Matrix<T> product(ConstView<T> A, Op op_a, ConstView<T> B, Op op_b, Symmetry sym
   if (symmetry == Symmetry::general) {
     gemm(1, A, op_a, B, op_b, 0, C.view());
   } else {
-    upper_product(A, op_a, B, op_b, C.view(), C.all_rows());
+    gemm_upper(A, op_a, B, op_b, 0, C.view());
     mirror_upper(C.view());
   }
   flush_tiny(C);
@@ -93,6 +97,7 @@ Matrix<T> product(ConstView<T> A, Op op_a, ConstView<T> B, Op op_b, Symmetry sym
 
 #define MATEQ_INSTANTIATE(T)                                                       \
   template void gemm(double, ConstView<T>, Op, ConstView<T>, Op, double, View<T>); \
+  template void gemm_upper(ConstView<T>, Op, ConstView<T>, Op, double, View<T>);   \
   template void her2k(double, ConstView<T>, ConstView<T>, View<T>);                \
   template Matrix<T> product(ConstView<T>, Op, ConstView<T>, Op, Symmetry);
 MATEQ_INSTANTIATE(double)

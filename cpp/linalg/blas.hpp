@@ -9,6 +9,10 @@ namespace mateq {
 template <class T>
 void gemm(double alpha, ConstView<T> A, Op op_a, ConstView<T> B, Op op_b, double beta, View<T> C);
 
+// C = op(A) op(B) + beta C on and above the diagonal, and a little below. C need not be square.
+template <class T>
+void gemm_upper(ConstView<T> A, Op op_a, ConstView<T> B, Op op_b, double beta, View<T> C);
+
 // C += alpha (A B^H + B A^H), in the upper triangle.
 template <class T>
 void her2k(double alpha, ConstView<T> A, ConstView<T> B, View<T> C);

@@ -37,6 +37,14 @@ void cayley_transform(StandardForm<F>& form, double gamma) {
   shift_diagonal(form.A.view(), 1);
 }
 
+// H += A^H H W^-1 A. Returns the norm of the change.
+template <class F>
+double advance(Matrix<F>& H, const Matrix<F>& A, const Matrix<F>& WA) {
+  const Matrix<F> change = product(A, Op::adjoint, product(H, WA), Op::none, Symmetry::hermitian);
+  add(H.view(), 1, change);
+  return frobenius_norm(change);
+}
+
 }  // namespace
 
 template <class F, class T>
@@ -60,17 +68,20 @@ Ball<T> by_doubling(const RiccatiData<T>& data, Spectrum wanted, double nudge) {
     shift_diagonal(W.view(), 1);
     const Lu<F> lu(std::move(W));
     const Matrix<F> WA = lu.solve(A);
-    const Matrix<F> change = product(A, Op::adjoint, product(H, WA), Op::none, Symmetry::hermitian);
-    add(H.view(), 1, change);
+    const double change = advance(H, A, WA);
     Matrix<F> next = product(A, WA);
     const double size = frobenius_norm(H);
     const double decay = frobenius_norm(next);
     if (size == infinity) throw Breakdown("doubling has overflowed");
     if (is_single<F> && step >= single_patience && decay > 0.5)
       throw Breakdown("doubling is too slow for single precision");
-    if (decay * decay <= (is_single<F> ? 64 : 1024) * precision<F> ||
-        frobenius_norm(change) <= precision<F> * size)
+    const double enough = (is_single<F> ? 128 : 1024) * precision<F>;
+    if (decay * decay <= enough || change <= precision<F> * size) break;
+    // The next change is about the square of this one, and W would move by as much as this.
+    if (decay < 0.5 && std::pow(change / size, 3) <= enough) {
+      advance(H, next, lu.solve(next));
       break;
+    }
     add(G.view(), 1,
         product(product(A, lu.solve(G)), Op::none, A, Op::adjoint, Symmetry::hermitian));
     A = std::move(next);

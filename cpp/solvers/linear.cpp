@@ -88,6 +88,7 @@ class Attempt {
       for (Matrix<T>& word : first_.words) scale(word.view(), -1);
       Matrix<T> unrefined;
       if (keep_unrefined) unrefined = scaled(first_.nearest(), problem.units().unknown);
+      if (first_.words.size() == 1) round_to_two_slices(first_.words.front(), problem.symmetry());
       const Spectrum computed = spectrum(*factored_.inverse, omega_.time);
       if (certify(computed) || (computed != Spectrum::mixed && certify(Spectrum::mixed))) {
         solved->unrefined = std::move(unrefined);

@@ -76,6 +76,8 @@ void Iterate<T>::take(Ball<T>& step, int depth) {
   }
   add(X_, 1, step, short_words ? 0 : std::min(depth, depth_limit(X_)));
   step.radius = std::exchange(X_.radius, {});
+  // The residual of an early X is formed anew, so this need not be counted in the step.
+  if (short_words && early) round_to_two_slices(X_.words.front(), problem_->symmetry());
 }
 
 // A step that is smaller than X by some depths needs that many fewer.
@@ -87,8 +89,17 @@ bool Iterate<T>::update(const Ball<T>& step, int depth, double tolerable) {
   const double allowed = std::max(tolerable, 2 * noise_);
   const int slack =
       noise_ > 0 ? std::min(exponent_of(allowed) - exponent_of(noise_), bits_per_depth) : 0;
-  const int spared =
-      std::min((exponent_of(size) - exponent_of(change) + slack - 2) / bits_per_depth, depth_);
+  const int smaller = exponent_of(size) - exponent_of(change);
+  int spared = (smaller + slack - 2) / bits_per_depth;
+  if (at_.derivative.has_pencils()) {
+    // The noise of X may come from quadratic terms, which shrink twice as fast. The rest is that of
+    // Omega(step), and at depth 0 about this.
+    const double plain = 2 * unit_roundoff * static_cast<double>(at_.derivative.order()) *
+                         at_.derivative.pencils().norm_bound() * change;
+    spared = std::max(spared, std::min(depth_ - depth_to_gain(plain, allowed / 4),
+                                       (2 * smaller + slack - 2) / bits_per_depth));
+  }
+  spared = std::min(spared, depth_);
   if (spared <= 0) return false;
   try {
     if (!problem_->update(at_, step, depth_ - spared)) return false;

@@ -174,7 +174,7 @@ class Sensitivity:
                 rough=method == "estimate",
             )
             if method == "estimate":
-                value = L.unit.estimate_two_norm() if norm == "fro" else L.unit.estimate_one_norm()
+                value = self._estimate(L.unit, norm, derivative is self.identity)
                 value *= 1 - self.rough_linearization.excess
             elif norm == "fro":
                 value = two_norm(L.unit.dense())
@@ -198,6 +198,18 @@ class Sensitivity:
                 value = 4 * len(norms) * 2.0**-53 * math.prod(x for x, _ in norms)
                 parts.append((value and value * inverse, exponent + sum(e for _, e in norms)))
         return _sum(parts)
+
+    def _estimate(self, L: _core.Operator, norm: str, is_inverse: bool) -> float:
+        if norm == "1":
+            return L.estimate_one_norm()
+        inverse_norm, lead = self._inverse_estimate
+        return inverse_norm if is_inverse else L.estimate_two_norm(lead)
+
+    @cached_property
+    def _inverse_estimate(self) -> tuple[float, Matrix]:
+        """With the direction in which Ω⁻¹ stretches most, as do most operators that end in it."""
+        L = self.operator(self.identity, structured=self.one_sided, isometric=True, rough=True)
+        return L.unit.estimate_with_lead()
 
     def _upper_bound(self, derivative: Derivative) -> tuple[float, int]:
         if not self.point.solved.proven():
