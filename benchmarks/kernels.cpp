@@ -260,9 +260,11 @@ void lyapunov_with_condition(benchmark::State& state) {
     bound = solved->relative_error(X);
     const Linearization<double> linearization = solved->rough_linearization();
     inverse = inverse_of(linearization, Coordinates::isometric);
-    inverse_norm = estimate_two_norm(inverse);
+    Matrix<double> lead;
+    std::tie(inverse_norm, lead) = estimate_with_lead(inverse);
     theta_norm = estimate_two_norm(
-        sensitivity<double>(linearization, {{{}, X}}, {n, n}, hermitian, Coordinates::isometric));
+        sensitivity<double>(linearization, {{{}, X}}, {n, n}, hermitian, Coordinates::isometric),
+        lead);
   };
   measure<double>(state, [&] { return seconds(work); });
 

@@ -79,8 +79,34 @@ def test_estimates_lie_between_a_real_change_and_the_upper_bound(family):
         assert 0.95 * np.linalg.norm(moved - solution.X) / 1e-7 <= value <= upper.absolute[name]
 
 
-def test_an_unrefined_riccati_solution_has_the_digits_of_double_precision():
-    assert equation_of("care", "real").solve(refine=False).error_bound < 1e-11
+@pytest.mark.parametrize("field", ["real", "complex"])
+@pytest.mark.parametrize("inputs", [1, 5, ORDER // 2, ORDER // 2 + 1])
+@pytest.mark.parametrize("kind", ["stabilizing", "antistabilizing", "discrete"])
+def test_doubling_alone_has_the_digits_of_double_precision(kind, inputs, field):
+    """With few inputs it keeps G in factors. R is indefinite, as in H-infinity design."""
+    rng = np.random.default_rng(4)
+    N, B, M = (gaussian(rng, ORDER, cols, field) for cols in (ORDER, inputs, inputs))
+    I = np.eye(ORDER)
+    R = np.diag([*np.linspace(1, 2, inputs - 1), -50]) + M.conj().T @ M
+    options = {"method": "doubling", "refine": False}
+    if kind == "discrete":
+        solution = mateq.DiscreteRiccati(0.8 * N, B, I, R).solve(**options)
+    else:
+        A = N - 1.3 * I if kind == "stabilizing" else N + 1.3 * I
+        solution = mateq.Riccati(A, B, I, R).solve(select=kind, **options)
+    assert solution.error_bound < 1e-11
+
+
+@pytest.mark.parametrize("n", [60, ORDER])
+@pytest.mark.parametrize("weight", [1e-8, 1e-11, 1e-14])
+def test_the_estimate_in_b_survives_cheap_control(n, weight):
+    """The gain is huge, and Ω⁻¹ cancels all but a tiny part of the terms in B."""
+    data = equation_of("care", "real", n).coefficients
+    equation = mateq.Riccati(data["A"], data["B"], data["Q"], weight * np.eye(n // 4))
+    solution = equation.solve()
+    moved = equation.perturbed(solution.worst_perturbation({"B": 1e-7})).solve().X
+    change = np.linalg.norm(moved - solution.X) / 1e-7
+    assert 0.95 * change <= solution.condition().absolute["B"] <= 1.2 * change
 
 
 @pytest.mark.parametrize("size", [2, 1e3, 1e8, 1e10, 1e30, 1e40])

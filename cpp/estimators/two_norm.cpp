@@ -92,12 +92,12 @@ double bidiagonalize(const Operator<T>& L, Matrix<T> current, Enough enough,
   for (;;) {
     checkpoint("estimating norms", L.range.rows);
     const bool in_range = couplings.size() % 2 == 0;
-    if (in_range && trail != nullptr) trail->record(current, couplings);
     Matrix<T> next = in_range ? L.apply_adjoint(current) : L.apply(current);
     if (!couplings.empty()) add(next.view(), -couplings.back(), previous);
     const double norm = frobenius_norm(next);
     if (norm == infinity) return infinity;
     couplings.push_back(norm);
+    if (in_range && trail != nullptr && norm > 0) trail->record(current, couplings);
     estimates.push_back(largest_eigenvalue(couplings));
     const bool exhausted = norm <= std::max(100 * precision<T> * estimates.back(), 0x1p-1020);
     if (exhausted || enough(estimates)) return estimates.back();
@@ -110,11 +110,12 @@ double bidiagonalize(const Operator<T>& L, Matrix<T> current, Enough enough,
 bool is_small(const Space& space) { return space.rows * space.cols <= Index{64} * 64; }
 
 template <class T>
-double estimate_from(const Operator<T>& L, Matrix<T> start, Trail<T>* trail) {
+double estimate_from(const Operator<T>& L, Matrix<T> start, std::size_t least_steps,
+                     Trail<T>* trail) {
   const bool small = is_small(L.range);
   const double loose = L.iterative ? 1e-1 : 2e-2;
   const double tolerance = small ? 1e-4 : loose;
-  const std::size_t fewest = small ? 8 : 4;
+  const std::size_t fewest = small ? 8 : least_steps;
   constexpr std::size_t most = 60;
   const auto enough = [=](const std::vector<double>& estimates) {
     const std::size_t steps = estimates.size();
@@ -128,8 +129,8 @@ double estimate_from(const Operator<T>& L, Matrix<T> start, Trail<T>* trail) {
 
 }  // namespace
 
-// The usual start keeps an equal weight. A lead alone can be a singular vector of L other than the
-// first, at which the iteration would stand still.
+// A lead can be a singular vector of L other than the first, at which the iteration would stand
+// still. So the usual start keeps an equal weight, and is given two more steps to show.
 template <class T>
 double estimate_two_norm(const Operator<T>& L, ConstView<T> lead) {
   Matrix<T> start = starting_matrix<T>(L.range);
@@ -140,14 +141,14 @@ double estimate_two_norm(const Operator<T>& L, ConstView<T> lead) {
     add(start.view(), frobenius_norm(start) / size, lead);
     if (L.range.hermitian()) symmetrize(start.view());
   }
-  return estimate_from<T>(L, std::move(start), nullptr);
+  return estimate_from<T>(L, std::move(start), lead.empty() ? 4 : 6, nullptr);
 }
 
 template <class T>
 std::pair<double, Matrix<T>> estimate_with_lead(const Operator<T>& L) {
   Trail<T> trail;
   const double estimate =
-      estimate_from(L, starting_matrix<T>(L.range), is_small(L.range) ? nullptr : &trail);
+      estimate_from(L, starting_matrix<T>(L.range), 4, is_small(L.range) ? nullptr : &trail);
   return {estimate, std::move(trail).lead()};
 }
 
@@ -168,8 +169,8 @@ double probable_two_norm(const Operator<T>& L) {
   return estimate / std::sqrt(1 - missed);
 }
 
-#define MATEQ_INSTANTIATE(T)                                                     \
-  template double estimate_two_norm(const Operator<T>&, ConstView<T>);           \
+#define MATEQ_INSTANTIATE(T)                                                    \
+  template double estimate_two_norm(const Operator<T>&, ConstView<T>);          \
   template std::pair<double, Matrix<T>> estimate_with_lead(const Operator<T>&); \
   template double probable_two_norm(const Operator<T>&);
 MATEQ_INSTANTIATE(double)

@@ -67,8 +67,8 @@ template <class T>
 void add_two_sided(Ball<T>& C, double sign, const Ball<T>& L, const Ball<T>& X, const Ball<T>& R,
                    Op op_r, int depth, Symmetry symmetry = Symmetry::general);
 
-// Drops the last bits of a large X, some 8 at order 1000, so that a product with it at depth 2 takes
-// five GEMM and not six. A Hermitian X stays so.
+// Drops the last bits of a large X, some 8 at order 1000, so that a product with it at depth 2
+// takes five GEMM and not six. A Hermitian X stays so, and a graded one is left alone.
 template <class T>
 void round_to_two_slices(Matrix<T>& X, Symmetry symmetry);
 

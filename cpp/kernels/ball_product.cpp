@@ -193,13 +193,19 @@ void round_to_two_slices(Matrix<T>& X, Symmetry symmetry) {
   const bool hermitian = symmetry == Symmetry::hermitian;
   const std::vector<double> cols = anchors(Line::column, X.rows());
   const std::vector<double> rows = hermitian ? cols : anchors(Line::row, X.cols());
-  for (Index j = 0; j < X.cols(); ++j) {
-    double* x = doubles(X.view().writable(j));
-    for (Index i = 0; i < X.rows() * parts<T>; ++i) {
-      const double anchor = larger(rows[i / parts<T>], cols[j]);
-      x[i] = (x[i] + anchor) - anchor;
+  const auto for_each_part = [&](auto visit) {
+    for (Index j = 0; j < X.cols(); ++j) {
+      double* x = doubles(X.view().writable(j));
+      for (Index i = 0; i < X.rows() * parts<T>; ++i)
+        visit(x[i], larger(rows[i / parts<T>], cols[j]));
     }
-  }
+  };
+  // One correction restores an entry that keeps 12 bits, but not the far smaller ones of a graded
+  // X.
+  bool graded = false;
+  for_each_part(
+      [&](double x, double anchor) { graded |= x != 0 && std::abs(x) < 0x1p-40 * anchor; });
+  if (!graded) for_each_part([](double& x, double anchor) { x = (x + anchor) - anchor; });
 }
 
 // L X is formed a tile of rows at a time, and never held whole.
@@ -219,7 +225,8 @@ void add_two_sided(Ball<T>& C, double sign, const Ball<T>& L, const Ball<T>& X, 
     for_each_piece({0, C.rows()}, widest_tile(C.rows()), [&](Range rows) {
       Ball<T> LX(Matrix<T>::zeros(rows.size(), X.cols()));
       words::widen(LX, depth);
-      Multiplier<T>(L, Op::none, rows, depth).multiply_add(LX, 0, 1, X, Op::none, Symmetry::general);
+      Multiplier<T>(L, Op::none, rows, depth)
+          .multiply_add(LX, 0, 1, X, Op::none, Symmetry::general);
       Multiplier<T>(LX, Op::none, {0, rows.size()}, depth)
           .multiply_add(C, rows.begin, sign, R, op_r, symmetry);
     });
@@ -229,7 +236,7 @@ void add_two_sided(Ball<T>& C, double sign, const Ball<T>& L, const Ball<T>& X, 
 #define MATEQ_INSTANTIATE(T)                                                                    \
   template void multiply_add(Ball<T>&, double, const Ball<T>&, Op, const Ball<T>&, Op, int,     \
                              Symmetry);                                                         \
-  template void round_to_two_slices(Matrix<T>&, Symmetry);                                                \
+  template void round_to_two_slices(Matrix<T>&, Symmetry);                                      \
   template Ball<T> product(const Ball<T>&, Op, const Ball<T>&, Op, int);                        \
   template void add_two_sided(Ball<T>&, double, const Ball<T>&, const Ball<T>&, const Ball<T>&, \
                               Op, int, Symmetry);

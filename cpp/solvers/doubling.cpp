@@ -4,11 +4,16 @@
 //
 // and H is then within |A|^2 |X| of X. A Cayley transform makes a continuous equation discrete.
 #include "linalg/checkpoint.hpp"
+#include "linalg/random.hpp"
+#include "solvers/damping.hpp"
 #include "solvers/first_solution.hpp"
 #include "solvers/standard_form.hpp"
 
 namespace mateq {
 namespace {
+
+using doubling::Damping;
+using doubling::Quadratic;
 
 // The root mean square of the closed-loop eigenvalues, roughly.
 template <class F>
@@ -21,72 +26,135 @@ double typical_rate(const StandardForm<F>& form) {
   return std::sqrt((norm * norm + std::abs(trace)) / static_cast<double>(form.A.rows()));
 }
 
-// Maps each closed-loop eigenvalue z to (z + gamma) / (z - gamma), and keeps the solution.
-template <class F>
-void cayley_transform(StandardForm<F>& form, double gamma) {
-  shift_diagonal(form.A.view(), -gamma);
-  const Matrix<F> resolvent = Lu<F>(form.A).inverse();
-  const Matrix<F> RG = product(resolvent, form.G);
-  Matrix<F> W = adjoint(form.A);
-  gemm(1, form.Q, Op::none, RG, Op::none, 1, W.view());
-  W = Lu<F>(std::move(W)).inverse();
-  scale(W.view(), 2 * gamma);
-  form.G = product(RG, Op::none, W, Op::none, Symmetry::hermitian);
-  form.Q = product(product(W, form.Q), Op::none, resolvent, Op::none, Symmetry::hermitian);
-  form.A = adjoint(W);
-  shift_diagonal(form.A.view(), 1);
+// Roughly, for a map whose eigenvalues come in pairs ±z. The first pair of steps is not counted,
+// since it shows the norm rather than the spectrum.
+template <class F, class Map>
+double spectral_radius(Index order, Map map) {
+  Matrix<F> x = random_matrix<F>(order, 1, 1);
+  double growth = 1;
+  for (int pair = 0; pair < 3; ++pair) {
+    scale(x.view(), 1 / frobenius_norm(x));
+    x = map(map(std::move(x)));
+    if (pair > 0) growth *= std::pow(frobenius_norm(x), 0.25);
+  }
+  return growth;
 }
 
-// H += A^H H W^-1 A. Returns the norm of the change.
+// The pole z costs about log2 of |z / gamma| or of its reciprocal in steps, so the best gamma is
+// the geometric mean of the fastest and the slowest. Finding those costs a third of a step, which
+// does not pay at small orders, nor for the few steps that single precision is given.
 template <class F>
-double advance(Matrix<F>& H, const Matrix<F>& A, const Matrix<F>& WA) {
-  const Matrix<F> change = product(A, Op::adjoint, product(H, WA), Op::none, Symmetry::hermitian);
-  add(H.view(), 1, change);
-  return frobenius_norm(change);
+double cayley_shift(const StandardForm<F>& form) {
+  if constexpr (std::is_same_v<F, double> || std::is_same_v<F, Complex>) {
+    if (constexpr Index least_order = 32; form.A.rows() >= least_order) {
+      try {
+        Matrix<F> H = form.hamiltonian();
+        const Index order = H.rows();
+        const double fastest =
+            spectral_radius<F>(order, [&](const Matrix<F>& x) { return product(H, x); });
+        const Lu<F> lu(std::move(H));
+        const double slowest =
+            1 / spectral_radius<F>(order, [&](Matrix<F> x) { return lu.solve(std::move(x)); });
+        if (fastest < infinity && slowest > 0x1p-53 * fastest && slowest < infinity) {
+          return std::sqrt(fastest) * std::sqrt(slowest);
+        }
+      } catch (const Breakdown&) {
+        return typical_rate(form);  // A pole is zero.
+      }
+    }
+  }
+  return typical_rate(form);
+}
+
+// A^H H W^-1 A.
+template <class F>
+Matrix<F> cost_through(const Matrix<F>& H, const Matrix<F>& A, const Matrix<F>& WA) {
+  return product(A, Op::adjoint, product(H, WA), Op::none, Symmetry::hermitian);
+}
+
+// Maps each closed-loop eigenvalue z to (z + gamma) / (z - gamma), and keeps the solution. With
+// R = (A - gamma I)^-1, and R G R^H for G, the result is
+//
+//   A = I + 2 gamma W^-1 R,   G = 2 gamma W^-1 G,   H = 2 gamma R^H H W^-1 R.
+template <class F>
+void cayley_transform(Matrix<F>& A, Quadratic<F>& G, Matrix<F>& H, double gamma) {
+  shift_diagonal(A.view(), -gamma);
+  const Matrix<F> R = Lu<F>(A).inverse();
+  if (G.C.empty()) {
+    // (W^-1 R)^H is one inverse, which is quicker and loses less.
+    const Matrix<F> RG = product(R, G.D);
+    Matrix<F> V = adjoint(A);
+    gemm(1, H, Op::none, RG, Op::none, 1, V.view());
+    V = Lu<F>(std::move(V)).inverse();
+    scale(V.view(), 2 * gamma);
+    G.D = product(RG, Op::none, V, Op::none, Symmetry::hermitian);
+    H = product(product(V, H), Op::none, R, Op::none, Symmetry::hermitian);
+    A = adjoint(V);
+  } else {
+    G.C = product(R, G.C);
+    const Damping<F> W(G, H);
+    A = W.solve(R);
+    scale(A.view(), 2 * gamma);
+    H = cost_through(H, R, A);
+    G.D = W.M();
+    scale(G.D.view(), 2 * gamma);
+  }
+  shift_diagonal(A.view(), 1);
+}
+
+// Takes H to the solution.
+template <class F>
+void converge(Matrix<F> A, Quadratic<F> G, Matrix<F>& H) {
+  constexpr int single_patience = 5;
+  // By then a closed loop that is one roundoff inside the circle has died away.
+  const int most_steps = 12 - exponent_of(precision<F>);
+  const double enough = (is_single<F> ? 128 : 1024) * precision<F>;
+  const auto advance = [&](const Matrix<F>& WA) {
+    const Matrix<F> change = cost_through(H, A, WA);
+    add(H.view(), 1, change);
+    return frobenius_norm(change);
+  };
+  for (int step = 0; step < most_steps; ++step) {
+    checkpoint("doubling", A.rows());
+    const Damping<F> W(G, H);
+    const Matrix<F> WA = W.solve(A);
+    const double change = advance(WA);
+    const Matrix<F> before = std::exchange(A, product(A, WA));
+    const double size = frobenius_norm(H);
+    const double decay = frobenius_norm(A);
+    if (size == infinity) throw Breakdown("doubling has overflowed");
+    if (is_single<F> && step >= single_patience && decay > 0.5)
+      throw Breakdown("doubling is too slow for single precision");
+    if (decay * decay <= enough || change <= precision<F> * size) return;
+    // The next change is about the square of this one, so the old W is off by only its cube.
+    if (decay < 0.5 && std::pow(change / size, 3) <= enough) {
+      advance(W.solve(A));
+      return;
+    }
+    G.grow(before, W.M());
+  }
 }
 
 }  // namespace
 
 template <class F, class T>
 Ball<T> by_doubling(const RiccatiData<T>& data, Spectrum wanted, double nudge) {
-  StandardForm<F> form(data);
-  auto& [A, G, H, E_inverse] = form;
-  shift_diagonal(H.view(), nudge);
-  if (data.time == Time::continuous) {
-    // The odd factor keeps gamma off the eigenvalues of simple examples.
-    cayley_transform(form, (wanted == Spectrum::stable ? 1.0371 : -1.0371) * typical_rate(form));
-  } else if (wanted != Spectrum::stable) {
+  const bool continuous = data.time == Time::continuous;
+  if (!continuous && wanted != Spectrum::stable) {
     throw Breakdown("doubling finds only the stabilizing solution");
   }
-
-  constexpr int single_patience = 5;
-  // By then a closed loop that is one roundoff inside the circle has died away.
-  const int most_steps = 12 - exponent_of(precision<F>);
-  for (int step = 0; step < most_steps; ++step) {
-    checkpoint("doubling", A.rows());
-    Matrix<F> W = without_zeros(product(G, H));
-    shift_diagonal(W.view(), 1);
-    const Lu<F> lu(std::move(W));
-    const Matrix<F> WA = lu.solve(A);
-    const double change = advance(H, A, WA);
-    Matrix<F> next = product(A, WA);
-    const double size = frobenius_norm(H);
-    const double decay = frobenius_norm(next);
-    if (size == infinity) throw Breakdown("doubling has overflowed");
-    if (is_single<F> && step >= single_patience && decay > 0.5)
-      throw Breakdown("doubling is too slow for single precision");
-    const double enough = (is_single<F> ? 128 : 1024) * precision<F>;
-    if (decay * decay <= enough || change <= precision<F> * size) break;
-    // The next change is about the square of this one, and W would move by as much as this.
-    if (decay < 0.5 && std::pow(change / size, 3) <= enough) {
-      advance(H, next, lu.solve(next));
-      break;
-    }
-    add(G.view(), 1,
-        product(product(A, lu.solve(G)), Op::none, A, Op::adjoint, Symmetry::hermitian));
-    A = std::move(next);
+  StandardForm<F> form(data);
+  shift_diagonal(form.Q.view(), nudge);
+  // The odd factor keeps gamma off the eigenvalues of simple examples.
+  const double gamma =
+      continuous ? (wanted == Spectrum::stable ? 1.0371 : -1.0371) * cayley_shift(form) : 0;
+  Quadratic<F> G{{}, std::move(form.G)};
+  if (Quadratic<F>::worth_factors(form.B.rows(), form.B.cols())) {
+    G = {std::move(form.B), Lu<F>(centre<F>(data.R)).inverse()};
   }
-  return to_ball<T>(form.restore(std::move(H)));
+  if (continuous) cayley_transform(form.A, G, form.Q, gamma);
+  converge(std::move(form.A), std::move(G), form.Q);
+  return to_ball<T>(form.restore(std::move(form.Q)));
 }
 
 #define MATEQ_INSTANTIATE(F, T) \

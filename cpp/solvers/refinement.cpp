@@ -76,8 +76,11 @@ void Iterate<T>::take(Ball<T>& step, int depth) {
   }
   add(X_, 1, step, short_words ? 0 : std::min(depth, depth_limit(X_)));
   step.radius = std::exchange(X_.radius, {});
-  // The residual of an early X is formed anew, so this need not be counted in the step.
-  if (short_words && early) round_to_two_slices(X_.words.front(), problem_->symmetry());
+  // The residual of an early X is formed anew, so this need not be counted in the step. A hard
+  // equation, which is deep already, may need every bit to keep its closed loop stable.
+  if (short_words && early && depth_ == 0) {
+    round_to_two_slices(X_.words.front(), problem_->symmetry());
+  }
 }
 
 // A step that is smaller than X by some depths needs that many fewer.

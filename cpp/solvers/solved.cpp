@@ -11,7 +11,8 @@ Solved<T>::Solved(const Iterate<T>& iterate, std::optional<Enclosure> enclosure,
       X_(iterate.X()),
       enclosure_(std::move(enclosure)),
       derivative_(iterate.at().derivative),
-      factored_(std::move(factored)) {
+      factored_(std::move(factored)),
+      stale_(!iterate.problem().linear() && derivative_.has_pencils()) {
   // An entry that the last correction cancelled, down to within its enclosure, is a zero of the
   // solution seen through rounding. Zero is the better answer, and its error is measured as any.
   const Matrix<T>& step = iterate.last_step();
@@ -82,7 +83,11 @@ const Factored<T>& Solved<T>::polished() const {
   std::call_once(polish_once_, [&] {
     polished_ = factored_;
     const double iterative = polished_.inverse ? 1e4 * polished_.inverse->tolerance() : 0;
-    const double fine = std::max(derivative_.order() <= 32 ? 1e-13 : 1e-8, iterative);
+    constexpr double finest = 1e-13;
+    const double fine = std::max(derivative_.order() <= 32 ? finest : 1e-8, iterative);
+    // Under cheap control the derivative in B is huge where Omega^-1 is tiny, and only the closed
+    // loop of the very same gain cancels it.
+    const double fresh = stale_ ? finest : fine;
     constexpr double coarse = 1e-5;  // Worth the cost of wide arithmetic in every later solve.
     const auto consider = [&](Factoring factoring) {
       try {
@@ -95,8 +100,8 @@ const Factored<T>& Solved<T>::polished() const {
         return;  // The next factoring may do.
       }
     };
-    if (polished_.inverse && polished_.error > fine) polished_.error = measure(*polished_.inverse);
-    if (polished_.error > fine && polished_.factoring != Factoring::wide)
+    if (polished_.inverse && polished_.error > fresh) polished_.error = measure(*polished_.inverse);
+    if (polished_.error > fresh && polished_.factoring != Factoring::wide)
       consider(Factoring::schur);
     if (polished_.error > fine && derivative_.has_robust_factoring()) consider(Factoring::qz);
     const Index affordable = polished_.error > 0.1 ? widest_order : widest_order / 4;

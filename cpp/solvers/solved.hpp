@@ -73,6 +73,7 @@ class Solved {
   std::optional<Enclosure> enclosure_;
   Derivative<T> derivative_;
   Factored<T> factored_;
+  bool stale_;  // Whether those are the factors of a closed loop at an earlier iterate.
   mutable Factored<T> polished_;
   mutable std::once_flag polish_once_;
 };

@@ -11,14 +11,17 @@ namespace mateq {
 template <class F>
 struct StandardForm {
   Matrix<F> A;
+  Matrix<F> B;  // G = B R^-1 B^H. Empty if G was given.
   Matrix<F> G;
   Matrix<F> Q;
   Matrix<F> E_inverse;  // Empty without E.
 
   template <class T>
   explicit StandardForm(const RiccatiData<T>& data)
-      : A(without_zeros(centre<F>(data.A))), G(centre<F>(data.G)), Q(centre<F>(data.Q)) {
-    Matrix<F> B = centre<F>(data.B);
+      : A(without_zeros(centre<F>(data.A))),
+        B(centre<F>(data.B)),
+        G(centre<F>(data.G)),
+        Q(centre<F>(data.Q)) {
     if (!data.E.absent()) {
       const Lu<F> E(without_zeros(centre<F>(data.E)));
       A = E.solve(std::move(A));
@@ -33,6 +36,18 @@ struct StandardForm {
     const Matrix<F> gain = R.solve(adjoint(S));
     gemm(-1, B, Op::none, gain, Op::none, 1, A.view());
     add(Q.view(), -1, product(S, Op::none, gain, Op::none, Symmetry::hermitian));
+  }
+
+  // In continuous time its eigenvalues are the poles of the closed loop, and their mirror images.
+  [[nodiscard]] Matrix<F> hamiltonian() const {
+    const Range x{0, A.rows()};
+    const Range p{x.end, 2 * x.end};
+    Matrix<F> H = Matrix<F>::zeros(p.end, p.end);
+    add(H(x, x), 1, A);
+    add(H(x, p), -1, G);
+    add(H(p, x), -1, Q);
+    add(H(p, p), -1, adjoint(A));
+    return H;
   }
 
   // The solution of the original equation, from that of this one.

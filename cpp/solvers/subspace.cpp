@@ -72,15 +72,8 @@ Matrix<F> graph(Schur<F> form, ConstView<F> E, Spectrum wanted, Rank rank) {
 
 template <class F>
 Matrix<F> hamiltonian_solution(const StandardForm<F>& form, Spectrum wanted) {
-  const Range x{0, form.A.rows()};
-  const Range p{x.end, 2 * x.end};
-  Matrix<F> H = Matrix<F>::zeros(p.end, p.end);
-  add(H(x, x), 1, form.A);
-  add(H(x, p), -1, form.G);
-  add(H(p, x), -1, form.Q);
-  add(H(p, p), -1, adjoint(form.A));
   return form.restore(
-      graph<F>(schur(std::move(H)), {}, wanted, [](Complex z) { return z.real(); }));
+      graph<F>(schur(form.hamiltonian()), {}, wanted, [](Complex z) { return z.real(); }));
 }
 
 // (M - s L)^-1 L has eigenvalues w = 1 / (z - s), and zero columns for the inputs. For s = ±1,

@@ -96,6 +96,17 @@ def moderated(M: Matrix) -> tuple[Matrix, int]:
     return (M, 0) if abs(exponent) <= 8 else (shifted(M, -exponent), exponent)
 
 
+def rough_two_norm(M: Matrix) -> float:
+    """From below, by two steps of the power method from the column of the largest entry."""
+    if not M.any():
+        return 0.0
+    x = M[:, [np.abs(M).max(axis=0).argmax()]]
+    for _ in range(2):
+        y = adjoint(product(adjoint(x), M))
+        x = product(M, y / np.linalg.norm(y))
+    return float(np.linalg.norm(x))
+
+
 def scaled_norm(M: Matrix, norm: str = "fro") -> tuple[float, int]:
     """(x, e) such that x 2^e is the Frobenius norm of M, or its largest column sum for "1"."""
     unit, exponent = moderated(M)

@@ -167,6 +167,21 @@ TYPED_TEST(Balls, ExactProductsHaveNoRadius) {
   for (const int depth : {1, 2, 3}) EXPECT_EQ(largest(product(A, A, depth).radius), 0) << depth;
 }
 
+// A third slice would meet the short factor in a product that is charged for its rounding.
+TYPED_TEST(Balls, AMatrixOfTwoSlicesMultipliesExactly) {
+  using T = TypeParam;
+  const Ball<T> A(this->integers(2, 130));
+  for (const Symmetry symmetry : {Symmetry::general, Symmetry::hermitian}) {
+    const Matrix<T> X = (1 / 3.0) * this->dense(130, 130, symmetry);
+    Matrix<T> rounded = X;
+    round_to_two_slices(rounded, symmetry);
+    EXPECT_LE(largest(rounded - X), 0x1p-45);
+    EXPECT_EQ(is_hermitian(rounded), symmetry == Symmetry::hermitian);
+    EXPECT_EQ(largest(product(A, Ball<T>(rounded), 2).radius), 0);
+    EXPECT_GT(largest(product(A, Ball<T>(X), 2).radius), 0);
+  }
+}
+
 TYPED_TEST(Balls, HermitianUpdatesSurviveCancellation) {
   using T = TypeParam;
   for (const Index n : {1, 5, 258}) {

@@ -79,6 +79,20 @@ TYPED_TEST(Estimators, FindOneLargeWeightAtAnyScale) {
   }
 }
 
+TYPED_TEST(Estimators, TheLeadPointsAtTheLargestWeightAndCannotMislead) {
+  const auto peaked = [](Index row, Index col) {
+    auto W = tabulate<double>(70, 70, [](Index, Index) { return 1.0; });
+    W(row, col) = 5;
+    return entrywise<TypeParam>(W, Symmetry::general);
+  };
+  const auto [estimate, lead] = estimate_with_lead(peaked(3, 41));
+  expect_from_below(estimate, 5, 0.95);
+  EXPECT_GE(std::abs(lead(3, 41)), 0.99 * frobenius_norm(lead));
+  // For this one the lead is a singular vector with the value 1.
+  expect_from_below(estimate_two_norm(peaked(60, 7), lead), 5, 0.95);
+  EXPECT_THROW(estimate_two_norm(peaked(60, 7), this->dense(70, 69)), std::invalid_argument);
+}
+
 TYPED_TEST(Estimators, GiveZeroForZeroAndEmptyMaps) {
   for (const Index n : {0, 3}) {
     const auto L = entrywise<TypeParam>(Matrix<double>::zeros(n, 2), Symmetry::general);

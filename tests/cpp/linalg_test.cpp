@@ -48,6 +48,20 @@ TYPED_TEST(Dense, HermitianProductsAreExactlyHermitian) {
   }
 }
 
+TYPED_TEST(Pencils, UpperProductsCoverTallAndWideResults) {
+  using T = TypeParam;
+  const std::vector<std::pair<Index, Index>> shapes{{131, 131}, {130, 270}, {270, 131}, {5, 3}};
+  for (const auto& [rows, cols] : shapes) {
+    const Matrix<T> A = this->integers(rows, 2);
+    const Matrix<T> B = this->integers(cols, 2);
+    Matrix<T> C = this->integers(rows, cols);
+    const Matrix<T> expected = C + A * H(B);
+    gemm_upper(A, Op::none, B, Op::adjoint, 1, C.view());
+    const auto wrong = [&](Index i, Index j) { return i <= j ? C(i, j) - expected(i, j) : T{}; };
+    EXPECT_EQ(largest(tabulate<T>(rows, cols, wrong)), 0) << rows << " x " << cols;
+  }
+}
+
 TYPED_TEST(Dense, LuPivotsAndRefusesAZeroPivot) {
   using T = TypeParam;
   Matrix<T> A = this->near(1, 6);

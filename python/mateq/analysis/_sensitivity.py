@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mateq import _core
 from mateq._errors import ConvergenceError, SingularEquationError
-from mateq._matrices import Matrix, ldexp, moderated, product, scaled_norm
+from mateq._matrices import Matrix, ldexp, moderated, product, rough_two_norm, scaled_norm
 from mateq._memory import require_memory
 from mateq.analysis._dense_norms import one_norm, two_norm
 from mateq.analysis._model import Derivative, Factors, Model, Point, Term
@@ -23,10 +23,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Scaled:
-    """The operator `unit` times 2^exponent, which may be beyond the range of doubles."""
+    """The operator `unit` times 2^exponent, which may be beyond the range of doubles.
+
+    The rough solves in `unit` may add up to `leak` times the norm of Ω⁻¹ to its own.
+    """
 
     unit: _core.Operator
     exponent: int
+    leak: float = 0.0
 
 
 def multiply_out(factors: Factors) -> tuple[Matrix | None, int]:
@@ -111,7 +115,11 @@ class Sensitivity:
             hermitian_result=derivative.hermitian or derivative.mirrored,
             isometric=isometric,
         )
-        return Scaled(unit, exponent + linearization.exponent)
+        leak = linearization.excess and linearization.excess * sum(
+            abs(weight) * math.prod(rough_two_norm(M) for M in (left, right) if M is not None)
+            for left, right, _, weight in terms
+        )
+        return Scaled(unit, exponent + linearization.exponent, leak)
 
     @cached_property
     def allowance(self) -> float:
@@ -167,16 +175,10 @@ class Sensitivity:
                 value, exponent = self._upper_bound(derivative)
                 value = value * self.allowance if value else 0.0
                 return _sum([(value, exponent), self.rounding_floor(derivative, method)])
-            L = self.operator(
-                derivative,
-                structured=structured,
-                isometric=norm == "fro",
-                rough=method == "estimate",
-            )
             if method == "estimate":
-                value = self._estimate(L.unit, norm, derivative is self.identity)
-                value *= 1 - self.rough_linearization.excess
-            elif norm == "fro":
+                return self._estimate(derivative, norm)
+            L = self.operator(derivative, structured=structured, isometric=norm == "fro")
+            if norm == "fro":
                 value = two_norm(L.unit.dense())
             else:
                 value = one_norm(L.unit.dense(), is_complex=np.iscomplexobj(self.point.X))
@@ -199,17 +201,33 @@ class Sensitivity:
                 parts.append((value and value * inverse, exponent + sum(e for _, e in norms)))
         return _sum(parts)
 
-    def _estimate(self, L: _core.Operator, norm: str, is_inverse: bool) -> float:
-        if norm == "1":
-            return L.estimate_one_norm()
-        inverse_norm, lead = self._inverse_estimate
-        return inverse_norm if is_inverse else L.estimate_two_norm(lead)
+    def _estimate(self, derivative: Derivative, norm: str) -> tuple[float, int]:
+        """With rough solves, unless Ω⁻¹ cancels so much of the terms that their errors show."""
+        if derivative is self.identity and norm == "fro":
+            value, exponent, _ = self._inverse_estimate
+            return value * (1 - self.rough_linearization.excess), exponent
+        build = partial(
+            self.operator, derivative, structured=self.one_sided, isometric=norm == "fro"
+        )
+        L = build(rough=True)
+        if norm == "fro":
+            value = L.unit.estimate_two_norm(self._inverse_estimate[2])
+        else:
+            value = L.unit.estimate_one_norm()
+        if L.leak and derivative is not self.identity:
+            inverse, exponent = self.norm(None, norm, "estimate")
+            if L.leak * ldexp(inverse, exponent - self.rough_linearization.exponent) > value / 64:
+                L = build(rough=False)
+                estimate = L.unit.estimate_two_norm if norm == "fro" else L.unit.estimate_one_norm
+                return estimate(), L.exponent
+        return value * (1 - self.rough_linearization.excess), L.exponent
 
     @cached_property
-    def _inverse_estimate(self) -> tuple[float, Matrix]:
+    def _inverse_estimate(self) -> tuple[float, int, Matrix]:
         """With the direction in which Ω⁻¹ stretches most, as do most operators that end in it."""
         L = self.operator(self.identity, structured=self.one_sided, isometric=True, rough=True)
-        return L.unit.estimate_with_lead()
+        value, lead = L.unit.estimate_with_lead()
+        return value, L.exponent, lead
 
     def _upper_bound(self, derivative: Derivative) -> tuple[float, int]:
         if not self.point.solved.proven():
