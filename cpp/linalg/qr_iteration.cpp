@@ -133,7 +133,7 @@ class DeflationWindow {
       if (order == 2) size += std::sqrt(std::abs(T(k + 1, k))) * std::sqrt(std::abs(T(k, k + 1)));
       if (size == 0) size = std::abs(coupling_);
       const double spike = std::max(std::abs(local_.Z(0, k)), std::abs(local_.Z(0, left_ - 1)));
-      if (spike * std::abs(coupling_) <= std::max(negligible, 2 * unit_roundoff * size)) {
+      if (spike * std::abs(coupling_) <= std::max(negligible, form_.tolerance * size)) {
         left_ = k;
         continue;
       }
@@ -208,7 +208,7 @@ void iterate(Form form) {
 
 }  // namespace
 
-Schur<double> real_schur(Matrix<double> A) {
+Schur<double> real_schur(Matrix<double> A, Digits digits) {
   const Index n = A.rows();
   const int exponent = std::clamp(exponent_of(max_norm(A)), -1000, 1000);
   scale(A.view(), power_of_two(-exponent));
@@ -219,7 +219,9 @@ Schur<double> real_schur(Matrix<double> A) {
   Integer info;
   call<double>(Routine::gebal, 'P', n, A, &first, &last, permutation.data(), &info);
   Matrix<double> Z = reduce_to_hessenberg(A.view(), {first.value() - 1, last.value()});
-  iterate({A.view(), Z.view()});
+  Form form{A.view(), Z.view()};
+  if (digits == Digits::single) form.tolerance = precision<float> / 2;
+  iterate(form);
   call<double>(Routine::gebak, 'P', 'R', n, first, last, permutation.data(), n, Z, &info);
 
   scale(A.view(), power_of_two(exponent));

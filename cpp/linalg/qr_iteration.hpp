@@ -9,6 +9,6 @@
 
 namespace mateq::qr {
 
-Schur<double> real_schur(Matrix<double> A);
+Schur<double> real_schur(Matrix<double> A, Digits digits);
 
 }  // namespace mateq::qr

@@ -11,6 +11,7 @@ namespace mateq::qr {
 struct Form {
   View<double> H;
   View<double> Z;
+  double tolerance = 2 * unit_roundoff;  // Of early deflation, relative to the eigenvalue.
 };
 
 // first + i imaginary and second - i imaginary: two real shifts, or a complex pair.

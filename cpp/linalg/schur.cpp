@@ -76,9 +76,11 @@ Schur<F> hermitian_schur(Matrix<F> A) {
   return {std::move(S), {}, {}, std::move(A), {values.begin(), values.end()}};
 }
 
-Schur<double> general_schur(Matrix<double> A) { return qr::real_schur(std::move(A)); }
+Schur<double> general_schur(Matrix<double> A, Digits digits) {
+  return qr::real_schur(std::move(A), digits);
+}
 
-Schur<Complex> general_schur(Matrix<Complex> A) {
+Schur<Complex> general_schur(Matrix<Complex> A, Digits /*digits*/) {
   const Index n = A.rows();
   Matrix<Complex> Z(n, n);
   std::vector<Complex> eigenvalues(n);
@@ -96,7 +98,7 @@ Schur<Complex> general_schur(Matrix<Complex> A) {
 }  // namespace
 
 template <class F>
-Schur<F> schur(Matrix<F> A) {
+Schur<F> schur(Matrix<F> A, Digits digits) {
   require_finite(A);
   checkpoint("Schur form", A.rows());
   // Small or diagonal matrices gain nothing, and would lose the eigenvalues that stand in the data.
@@ -109,7 +111,7 @@ Schur<F> schur(Matrix<F> A) {
     if (std::ranges::all_of(form.eigenvalues, [=](Complex z) { return abs1(z) > least; }))
       return form;
   }
-  return general_schur(std::move(A));
+  return general_schur(std::move(A), digits);
 }
 
 template <class F>
@@ -195,8 +197,8 @@ double largest_eigenvalue(std::vector<double> off_diagonal) {
   return diagonal.back();
 }
 
-template Schur<double> schur(Matrix<double>);
-template Schur<Complex> schur(Matrix<Complex>);
+template Schur<double> schur(Matrix<double>, Digits);
+template Schur<Complex> schur(Matrix<Complex>, Digits);
 template Schur<double> schur(Matrix<double>, Matrix<double>);
 template Schur<Complex> schur(Matrix<Complex>, Matrix<Complex>);
 template void reorder(Schur<double>&, const std::vector<bool>&);

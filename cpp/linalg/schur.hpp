@@ -20,9 +20,12 @@ struct Schur {
   std::vector<Complex> eigenvalues;
 };
 
+// `single` lets the iteration stop at the digits of single precision, a quarter sooner.
+enum class Digits : bool { all, single };
+
 // For double and Complex.
 template <class F>
-Schur<F> schur(Matrix<F> A);
+Schur<F> schur(Matrix<F> A, Digits digits = Digits::all);
 template <class F>
 Schur<F> schur(Matrix<F> A, Matrix<F> E);
 

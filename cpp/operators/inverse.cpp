@@ -46,9 +46,12 @@ class Reduction {
     rearranges_ = balanced || !std::ranges::is_sorted(order_);
     for (const Index i : order_) factors_.push_back(balanced ? power_of_two(exponents[i]) : 1);
 
-    if (E.empty()) {
+    if constexpr (std::is_same_v<F, WideComplex>) {  // Its E was divided out above.
       form_ = schur(rearranged(std::move(A)));
-    } else if constexpr (!std::is_same_v<F, WideComplex>) {  // A wide E was divided out above.
+    } else if (E.empty()) {
+      form_ = schur(rearranged(std::move(A)),
+                    factoring == Factoring::rough ? Digits::single : Digits::all);
+    } else {
       form_ = schur(rearranged(std::move(A)), rearranged(std::move(E)));
     }
     if (balanced || !form_.Q.empty() || !E_inverse.empty()) {

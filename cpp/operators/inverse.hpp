@@ -10,9 +10,9 @@
 
 namespace mateq {
 
-// From fast to robust. `schur` and `wide` reduce a pencil to E^-1 A; `wide` does so in double-word
-// arithmetic.
-enum class Factoring : std::uint8_t { schur, qz, wide };
+// From fast to robust. All but `qz` reduce a pencil to E^-1 A; `wide` does so in double-word
+// arithmetic. `rough` is for solves in single precision.
+enum class Factoring : std::uint8_t { rough, schur, qz, wide };
 
 // The largest order for Factoring::wide, at which it takes a few seconds.
 inline constexpr Index widest_order = 160;

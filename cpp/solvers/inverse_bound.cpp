@@ -32,7 +32,43 @@ bool positive_definite(const Ball<T>& P) {
          (P.rows() <= widest_cholesky && positive_definite(centre<WideComplex>(scaled(P, unit))));
 }
 
+// From the witnesses of the two sides, whose equations have the right-hand side unit I.
+template <class T>
+InverseBound proven_bound(const Ball<T>& left, const Ball<T>& right, double unit) {
+  const double margin = round_up / (1 - proof_residual) / unit;
+  const auto roots = [margin](const Matrix<T>& P) {
+    std::vector<double> result(P.rows());
+    for (Index i = 0; i < P.rows(); ++i) result[i] = std::sqrt(margin * abs1(P(i, i)));
+    return result;
+  };
+  return {roots(left.nearest()), roots(right.nearest()),
+          margin * std::sqrt(left.norm_bound()) * std::sqrt(right.norm_bound()), true};
+}
+
 }  // namespace
+
+// A quarter of the floor is added to the shift, for its rounding and for the further words of C.
+template <class T>
+double definite_floor(const Ball<T>& C) {
+  const Matrix<T>& nearest = C.nearest();
+  const double size = C.norm_bound();
+  double floor = power_of_two(exponent_of(max_norm(nearest)) - 2);
+  constexpr int most_halvings = 4;
+  for (int count = 0; count < most_halvings; ++count, floor /= 2) {
+    const double doubt = 4 * unit_roundoff * size + C.uncertainty();
+    if (!(floor > 0x1p-100 && doubt < floor / 4)) break;
+    Matrix<T> shifted = nearest;
+    shift_diagonal(shifted.view(), -1.25 * floor);
+    if (positive_definite(std::move(shifted))) return floor;
+  }
+  return 0;
+}
+
+template <class T>
+std::optional<InverseBound> bound_from_solution(const Ball<T>& X, double residual, double floor) {
+  if (!(residual <= proof_residual * floor) || !positive_definite(X.nearest())) return std::nullopt;
+  return proven_bound(X, X, floor);
+}
 
 template <class T>
 Spectrum spectrum(const Inverse<T>& inverse, Time time) {
@@ -116,14 +152,7 @@ InverseBound Witnesses<T>::bound() const {
     const double root = round_up * std::sqrt(norm);
     return {std::vector(first.rows(), root), std::vector(first.cols(), root), norm};
   }
-  const double margin = round_up / (1 - proof_residual);
-  const auto roots = [margin](const Matrix<T>& P) {
-    std::vector<double> result(P.rows());
-    for (Index i = 0; i < P.rows(); ++i) result[i] = std::sqrt(margin * abs1(P(i, i)));
-    return result;
-  };
-  return {roots(first.nearest()), roots(last.nearest()),
-          margin * std::sqrt(first.norm_bound()) * std::sqrt(last.norm_bound()), true};
+  return proven_bound(first, last, 1);
 }
 
 template <class T>
@@ -133,9 +162,13 @@ Scaling Witnesses<T>::evening() const {
   return scaling;
 }
 
-template class Witnesses<double>;
-template class Witnesses<Complex>;
-template Spectrum spectrum(const Inverse<double>&, Time);
-template Spectrum spectrum(const Inverse<Complex>&, Time);
+#define MATEQ_INSTANTIATE(T)                           \
+  template class Witnesses<T>;                         \
+  template Spectrum spectrum(const Inverse<T>&, Time); \
+  template double definite_floor(const Ball<T>&);      \
+  template std::optional<InverseBound> bound_from_solution(const Ball<T>&, double, double);
+MATEQ_INSTANTIATE(double)
+MATEQ_INSTANTIATE(Complex)
+#undef MATEQ_INSTANTIATE
 
 }  // namespace mateq

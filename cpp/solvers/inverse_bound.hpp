@@ -14,6 +14,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <vector>
 
 #include "operators/derivative.hpp"
@@ -33,6 +34,15 @@ struct InverseBound {
   double norm = infinity;
   bool proven = false;  // Otherwise it rests on probes.
 };
+
+// A power of two c with C >= c I, for a Hermitian C that is far from singular; else 0.
+template <class T>
+double definite_floor(const Ball<T>& C);
+
+// Such a C makes the solution of Omega(X) + C = 0 its own witness: P = X / floor. That saves a
+// solve and a residual, and is a few times looser. Nothing, if the proof fails.
+template <class T>
+std::optional<InverseBound> bound_from_solution(const Ball<T>& X, double residual, double floor);
 
 template <class T>
 class Witnesses {

@@ -113,9 +113,27 @@ class Attempt {
     return verified ? std::optional(witnesses.bound()) : std::nullopt;
   }
 
+  // Only for a large equation that is well conditioned, where a looser bound changes nothing.
+  std::optional<InverseBound> bound_without_witnesses() {
+    const bool large = omega_.rows() >= least_single_order;
+    if (!large || problem_.symmetry() != Symmetry::hermitian || first_.absent())
+      return std::nullopt;
+    const double floor = definite_floor(problem_.constant());
+    if (floor == 0 || first_.norm_bound() > 0x1p11 * floor) return std::nullopt;
+    const Iterate<T>& iterate = iterate_.emplace(problem_, std::exchange(first_, {}), usual_depth);
+    if (iterate.residual_noise() > 0x1p-62 * floor) return std::nullopt;
+    auto bound = bound_from_solution(iterate.X(), iterate.residual_bound(), floor);
+    if (bound)
+      factored_ = {factored_.inverse, factored_.factoring, iterate.residual_bound() / floor,
+                   bound->norm};
+    return bound;
+  }
+
   bool certify(Spectrum assumed) {
     try {
-      const std::optional<InverseBound> bound = verified_bound(assumed, false);
+      std::optional<InverseBound> bound;
+      if (assumed == Spectrum::stable) bound = bound_without_witnesses();
+      if (!bound) bound = verified_bound(assumed, false);
       if (!bound || (!iterate_ && first_.absent())) return false;
       Iterate<T>& iterate =
           iterate_ ? *iterate_ : iterate_.emplace(problem_, std::exchange(first_, {}), usual_depth);

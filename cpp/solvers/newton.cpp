@@ -21,7 +21,7 @@ NewtonResult<T> newton(const RiccatiProblem<T>& problem, const Ball<T>& X, Spect
       const bool rough = start == Start::single && count == 0;
       if (!rough) iterate.resolve(factoring);
       const TwoTerm<T> omega = iterate.at().derivative.pencils();
-      const auto inverse = factor(omega, factoring);
+      const auto inverse = factor(omega, rough ? Factoring::rough : factoring);
       if (spectrum(*inverse, omega.time) != wanted) break;
 
       // A derivative that has only the digits of single precision needs no better solves.

@@ -189,6 +189,14 @@ TEST(RealSchur, OfSmallMatricesByOneBulge) {
 
 TEST(RealSchur, OfLargerMatricesByChainsOfBulges) { expect_real_schur_forms(122); }
 
+TEST(RealSchur, ToTheDigitsOfSinglePrecision) {
+  const Matrix<double> A = random_matrix<double>(122, 122, 7);
+  const Schur<double> form = schur(A, Digits::single);
+  const auto restored =
+      two_sided_product<double>(form.Z, form.S, form.Z, Op::none, Symmetry::general);
+  EXPECT_LE(largest(restored - A), 8 * precision<float>);
+}
+
 TEST(Checkpoints, AnObserverSeesTheStageAndCanStopIt) {
   struct Stopper : Observer {
     void reached(std::string_view stage, Index order) override {

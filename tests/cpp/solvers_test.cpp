@@ -157,6 +157,31 @@ TYPED_TEST(Linear, RefusesWhatOnlyRoundingMadeRegular) {
   EXPECT_EQ(solve(lyapunov_equation(lyapunov_of(Time::continuous, A), C)), nullptr);
 }
 
+// I + t (all ones) has the least eigenvalue 1 + 4 t, for t < 0.
+TYPED_TEST(Linear, TheFloorOfAConstantIsBelowItsEigenvalues) {
+  for (const double least : {1.0, 0.6, 0.25, 0.1, 1e-3, 0.0, -0.5}) {
+    const auto C = tabulate<TypeParam>(
+        4, 4, [=](Index i, Index j) { return (i == j ? 1 : 0) + (least - 1) / 4; });
+    const double floor = definite_floor(Ball<TypeParam>(C));
+    EXPECT_LE(floor, std::max(least, 0.0));
+    EXPECT_GE(floor, least >= 0.1 ? least / 3 : 0);
+  }
+}
+
+// For A = -diag(1, 4) and C = 8 I, the inverse multiplies entry (0, 0) by 1 / 2.
+TYPED_TEST(Linear, OnlyADefiniteAndAccurateSolutionIsItsOwnWitness) {
+  const auto solution = [](double last) {
+    return Ball<TypeParam>(tabulate<TypeParam>(
+        2, 2, [=](Index i, Index j) { return i != j ? 0 : (i == 0 ? 4 : last); }));
+  };
+  const InverseBound bound =
+      bound_from_solution(solution(1), 0, 8).value_or(InverseBound{{0}, {0}});
+  EXPECT_GE(bound.rows[0] * bound.cols[0], 0.5);
+  EXPECT_LE(bound.norm, 0.6);
+  EXPECT_FALSE(bound_from_solution(solution(1), 1, 8));
+  EXPECT_FALSE(bound_from_solution(solution(-1), 0, 8));
+}
+
 TYPED_TEST(Linear, ResidualsSurviveCancellation) {
   using T = TypeParam;
   for (const Time time : both_times) {
