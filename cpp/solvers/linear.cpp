@@ -1,6 +1,7 @@
 #include "solvers/linear.hpp"
 
 #include "linalg/balance.hpp"
+#include "linalg/checkpoint.hpp"
 #include "solvers/rounded_data.hpp"
 
 namespace mateq {
@@ -118,6 +119,7 @@ class Attempt {
     const bool large = omega_.rows() >= least_single_order;
     if (!large || problem_.symmetry() != Symmetry::hermitian || first_.absent())
       return std::nullopt;
+    checkpoint("bounding the error", omega_.rows());
     const double floor = definite_floor(problem_.constant());
     if (floor == 0 || first_.norm_bound() > 0x1p11 * floor) return std::nullopt;
     const Iterate<T>& iterate = iterate_.emplace(problem_, std::exchange(first_, {}), usual_depth);
