@@ -7,10 +7,10 @@ package `ctrlsys`, a translation into C, or `slycot`, which wraps the Fortran.
 from collections.abc import Callable
 from typing import Any
 
-import ctrlsys  # type: ignore[import-untyped]
+import ctrlsys
 import numpy as np
 import scipy.linalg
-import slycot  # type: ignore[import-untyped]
+import slycot
 from inputs import Data, Matrix
 
 ANALYSIS_ROUTINES = {

@@ -37,7 +37,7 @@ def bracket(radius: mateq.Radius, seconds: float) -> list[str]:
 
 
 def stability(options: argparse.Namespace) -> str:
-    from slycot import ab13fd  # type: ignore[import-untyped]
+    from slycot import ab13fd
 
     n = options.stability_order
     A = random_system(n)[0]
