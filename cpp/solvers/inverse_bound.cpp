@@ -56,7 +56,7 @@ double definite_floor(const Ball<T>& C) {
   constexpr int most_halvings = 4;
   for (int count = 0; count < most_halvings; ++count, floor /= 2) {
     const double doubt = 4 * unit_roundoff * size + C.uncertainty();
-    if (!(floor > 0x1p-100 && doubt < floor / 4)) break;
+    if (floor <= 0x1p-100 || doubt >= floor / 4) break;
     Matrix<T> shifted = nearest;
     shift_diagonal(shifted.view(), -1.25 * floor);
     if (positive_definite(std::move(shifted))) return floor;
