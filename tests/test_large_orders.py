@@ -128,3 +128,23 @@ def test_a_graded_matrix_keeps_its_small_eigenvalues(symmetric, first, last):
     solution = mateq.Lyapunov(-M * np.outer(d, d), np.eye(n)).solve()
     assert solution.proven
     assert solution.error_bound < 2e-16
+
+
+@pytest.mark.parametrize("n", [40, ORDER])
+@pytest.mark.parametrize("kind", ["lyapunov", "riccati"])
+def test_balancing_a_nearly_triangular_matrix_does_not_inflate_its_norms(kind, n):
+    """The reference is the power method, with Schur forms that are not balanced."""
+    rng = np.random.default_rng(0)
+    N, B, I = gaussian(rng, n, n, "real"), gaussian(rng, n, 8, "real"), np.eye(n)
+    A = 3 * np.triu(N, 1) - I + 1e-12 * N
+    if kind == "lyapunov":
+        solution = mateq.Lyapunov(A, I).solve()
+    else:
+        solution = mateq.Riccati(A, B, I, 1e12 * np.eye(8)).solve()
+        A = A - B @ solution.gain
+    Y = I
+    for M in [A, A.T] * 10:
+        Y = scipy.linalg.solve_continuous_lyapunov(M, Y / np.linalg.norm(Y))
+    norm = np.linalg.norm(Y)
+    assert solution.condition().absolute["Q"] == pytest.approx(norm, rel=0.02)
+    assert norm <= solution.condition(method="upper").absolute["Q"] <= 2 * norm

@@ -146,3 +146,8 @@ def test_marginal_does_not_invent_a_solution():
 def test_marginal_does_not_take_a_solution_at_infinity(equation):
     with pytest.raises(mateq.NoSolutionError, match="cannot be moved"):
         equation.solve(marginal=True)
+
+
+def test_doubling_goes_on_for_a_slow_mode_of_small_weight():
+    equation = mateq.DiscreteRiccati(np.diag([0.1, 0.9]), np.eye(2), np.diag([1, 1e-5]))
+    assert equation.solve(refine=False).error_bound < 1e-14

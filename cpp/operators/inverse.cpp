@@ -29,7 +29,8 @@ class LazyPencil {
 template <class F>
 class Reduction {
  public:
-  Reduction(Matrix<F> A, Matrix<F> E, Factoring factoring) {
+  // Balances the pencil, unless exponents for that are given.
+  Reduction(Matrix<F> A, Matrix<F> E, Factoring factoring, const Exponents& given) {
     Matrix<F> E_inverse;
     if (!E.empty() && factoring != Factoring::qz) {
       const Lu<F> lu(std::exchange(E, {}));
@@ -40,7 +41,8 @@ class Reduction {
     add(pattern.view(), 1, magnitudes(E));
     BlockStructure structure = block_structure(pattern);
     if (E.empty()) grade_downward(structure, pattern);
-    const Exponents exponents = balance(std::move(pattern), structure);
+    const Exponents exponents = given.empty() ? balance(std::move(pattern), structure) : given;
+    pattern = {};
     const bool balanced = spread(exponents) > 0;
     order_ = structure.order;
     rearranges_ = balanced || !std::ranges::is_sorted(order_);
@@ -180,14 +182,15 @@ class SchurInverse final : public Inverse<T> {
 };
 
 template <class F, class T>
-std::shared_ptr<const Inverse<T>> factor_in(const TwoTerm<T>& omega, Factoring factoring) {
-  const auto reduce = [&](const Pencil<T>& pencil) {
-    return std::make_shared<const Reduction<F>>(centre<F>(pencil.A), centre<F>(pencil.E),
-                                                factoring);
+std::shared_ptr<const Inverse<T>> factor_in(const TwoTerm<T>& omega, Factoring factoring,
+                                            const Scaling& units = {}) {
+  const auto reduce = [&](const Pencil<T>& pencil, const Exponents& own) {
+    return std::make_shared<const Reduction<F>>(centre<F>(pencil.A), centre<F>(pencil.E), factoring,
+                                                negated(own));
   };
-  const auto left = reduce(*omega.left);
-  return std::make_shared<SchurInverse<T, F>>(omega.time, left,
-                                              omega.lyapunov() ? left : reduce(*omega.right));
+  const auto left = reduce(*omega.left, units.rows);
+  return std::make_shared<SchurInverse<T, F>>(
+      omega.time, left, omega.lyapunov() ? left : reduce(*omega.right, units.cols));
 }
 
 }  // namespace
@@ -196,6 +199,11 @@ template <class T>
 std::shared_ptr<const Inverse<T>> factor(const TwoTerm<T>& omega, Factoring factoring) {
   return factoring == Factoring::wide ? factor_in<WideComplex>(omega, factoring)
                                       : factor_in<T>(omega, factoring);
+}
+
+template <class T>
+std::shared_ptr<const Inverse<T>> factor_in_units(const TwoTerm<T>& omega, const Scaling& units) {
+  return factor_in<T>(omega, Factoring::schur, units);
 }
 
 template <class T>
@@ -214,10 +222,12 @@ std::shared_ptr<const Inverse<T>> factor_carefully(const TwoTerm<T>& omega, Fact
   return factor(omega, divide ? factoring : Factoring::qz);
 }
 
-template std::shared_ptr<const Inverse<double>> factor_carefully(const TwoTerm<double>&, Factoring);
-template std::shared_ptr<const Inverse<Complex>> factor_carefully(const TwoTerm<Complex>&,
-                                                                  Factoring);
-template std::shared_ptr<const Inverse<double>> factor(const TwoTerm<double>&, Factoring);
-template std::shared_ptr<const Inverse<Complex>> factor(const TwoTerm<Complex>&, Factoring);
+#define MATEQ_INSTANTIATE(T)                                                                     \
+  template std::shared_ptr<const Inverse<T>> factor(const TwoTerm<T>&, Factoring);               \
+  template std::shared_ptr<const Inverse<T>> factor_in_units(const TwoTerm<T>&, const Scaling&); \
+  template std::shared_ptr<const Inverse<T>> factor_carefully(const TwoTerm<T>&, Factoring);
+MATEQ_INSTANTIATE(double)
+MATEQ_INSTANTIATE(Complex)
+#undef MATEQ_INSTANTIATE
 
 }  // namespace mateq

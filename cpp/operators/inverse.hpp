@@ -67,7 +67,12 @@ class Inverse {
 template <class T>
 std::shared_ptr<const Inverse<T>> factor(const TwoTerm<T>& omega, Factoring factoring);
 
-// The same, but by QZ if an E is too ill conditioned to divide by.
+// The same without balancing, so that the errors of its solves are small once X is scaled by
+// `units`.
+template <class T>
+std::shared_ptr<const Inverse<T>> factor_in_units(const TwoTerm<T>& omega, const Scaling& units);
+
+// Like `factor`, but by QZ if an E is too ill conditioned to divide by.
 template <class T>
 std::shared_ptr<const Inverse<T>> factor_carefully(const TwoTerm<T>& omega, Factoring factoring);
 

@@ -78,7 +78,7 @@ class Damping {
     if (!G.C.empty()) {
       HC_ = product(H, G.C);
       W = product(G.D, product(G.C, Op::adjoint, HC_, Op::none));
-      if (max_norm(W) > 1 / std::sqrt(precision<F>)) G.expand();
+      if (constexpr double strongest = 0x1p12; max_norm(W) > strongest) G.expand();
     }
     if (G.C.empty()) W = product(G.D, H);
     shift_diagonal(W.view(), 1);

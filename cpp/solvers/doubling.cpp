@@ -15,15 +15,21 @@ namespace {
 using doubling::Damping;
 using doubling::Quadratic;
 
-// The root mean square of the closed-loop eigenvalues, roughly.
+// The sum of the squares of the poles that feedback alone would give.
 template <class F>
-double typical_rate(const StandardForm<F>& form) {
+double feedback_square(const StandardForm<F>& form) {
   double trace = 0;
   for (Index k = 0; k < form.G.size(); ++k) {
     trace += real_part(form.G.entries()[k] * conjugate(form.Q.entries()[k]));
   }
+  return std::abs(trace);
+}
+
+// The root mean square of the closed-loop eigenvalues, roughly.
+template <class F>
+double typical_rate(const StandardForm<F>& form) {
   const double norm = frobenius_norm(form.A);
-  return std::sqrt((norm * norm + std::abs(trace)) / static_cast<double>(form.A.rows()));
+  return std::sqrt((norm * norm + feedback_square(form)) / static_cast<double>(form.A.rows()));
 }
 
 // Roughly, for a map whose eigenvalues come in pairs ±z. The first pair of steps is not counted,
@@ -56,7 +62,9 @@ double cayley_shift(const StandardForm<F>& form) {
         const double slowest =
             1 / spectral_radius<F>(order, [&](Matrix<F> x) { return lu.solve(std::move(x)); });
         if (fastest < infinity && slowest > 0x1p-53 * fastest && slowest < infinity) {
-          return std::sqrt(fastest) * std::sqrt(slowest);
+          // Far below the poles that feedback makes, W would be too ill conditioned.
+          const double least = std::min(std::sqrt(feedback_square(form)) / 32, typical_rate(form));
+          return std::max(std::sqrt(fastest) * std::sqrt(slowest), least);
         }
       } catch (const Breakdown&) {
         return typical_rate(form);  // A pole is zero.
@@ -126,8 +134,9 @@ void converge(Matrix<F> A, Quadratic<F> G, Matrix<F>& H) {
     if (is_single<F> && step >= single_patience && decay > 0.5)
       throw Breakdown("doubling is too slow for single precision");
     if (decay * decay <= enough || change <= precision<F> * size) return;
-    // The next change is about the square of this one, so the old W is off by only its cube.
-    if (decay < 0.5 && std::pow(change / size, 3) <= enough) {
+    // As a rule the next change is the square of this one, so the old W is off by only its cube.
+    // Where a slow mode of small weight breaks the rule, Newton's method makes up for it.
+    if (is_single<F> && decay < 0.5 && std::pow(change / size, 3) <= enough) {
       advance(W.solve(A));
       return;
     }

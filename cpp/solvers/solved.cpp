@@ -64,18 +64,47 @@ double Solved<T>::relative_error(ConstView<T> Y) const {
   return round_up * (largest + 0x1p-1000) / std::ldexp(size, -exponent);
 }
 
+template <class T>
+bool Solved<T>::graded() const {
+  constexpr int mild = 8;
+  return derivative_.has_pencils() &&
+         spread(units_.unknown.rows) + spread(units_.unknown.cols) > 2 * mild;
+}
+
 // The size of one step of refinement, on a right-hand side with no structure.
 template <class T>
-double Solved<T>::measure(const Inverse<T>& inverse) const {
+double Solved<T>::measure(const Inverse<T>& inverse, bool in_user_units) const {
+  const auto shaped = [&](Matrix<T> M, const Scaling& scaling) {
+    if (in_user_units) scale(M.view(), scaling.shifted(-scaling.peak()));
+    return M;
+  };
   const Symmetry symmetry = derivative_.lyapunov() ? Symmetry::hermitian : Symmetry::general;
   Matrix<T> W = random_matrix<T>(derivative_.range().rows, derivative_.range().cols, 1);
   if (derivative_.lyapunov()) symmetrize(W.view());
+  W = shaped(std::move(W), units_.residual.inverse());
   const Ball<T> Y = inverse.solve(Ball<T>(W), Op::none, symmetry);
   scale(W.view(), -1);
   const int depth = Y.words.size() > 1 ? 4 : 1;
   const Ball<T> R = derivative_.apply(Y, Ball<T>(std::move(W)), symmetry, depth);
-  return frobenius_norm(inverse.solve(R, Op::none, symmetry).nearest()) /
-         frobenius_norm(Y.nearest());
+  Ball<T> step = inverse.solve(R, Op::none, symmetry);
+  return frobenius_norm(shaped(std::move(step.words.front()), units_.unknown)) /
+         frobenius_norm(shaped(Y.nearest(), units_.unknown));
+}
+
+// Norms are taken in the user's units. Balancing a nearly triangular matrix grades it so steeply
+// that errors which are small in the scaled units swamp them.
+template <class T>
+void Solved<T>::polish_for_user_units() const {
+  constexpr double fine = 1e-8;
+  try {
+    const double error = measure(*polished_.inverse, true);
+    if (!(error > std::max(fine, polished_.error))) return;
+    auto inverse = factor_in_units(derivative_.pencils(), units_.unknown);
+    const double better = measure(*inverse, true);
+    if (better < error / 1024) polished_ = {std::move(inverse), Factoring::schur, better};
+  } catch (const Breakdown&) {
+    return;  // The user's units are the worse ones.
+  }
 }
 
 template <class T>
@@ -89,11 +118,11 @@ const Factored<T>& Solved<T>::polished() const {
     // loop of the very same gain cancels it.
     const double fresh = stale_ ? finest : fine;
     constexpr double coarse = 1e-5;  // Worth the cost of wide arithmetic in every later solve.
-    const auto consider = [&](Factoring factoring) {
+    const auto consider = [&](Factoring factoring, double favour = 1) {
       try {
         auto inverse = factor(derivative_, factoring);
         const double error = measure(*inverse);
-        if (!polished_.inverse || error < polished_.error) {
+        if (!polished_.inverse || error < favour * polished_.error) {
           polished_ = {std::move(inverse), factoring, error};
         }
       } catch (const Breakdown&) {
@@ -102,11 +131,12 @@ const Factored<T>& Solved<T>::polished() const {
     };
     if (polished_.inverse && polished_.error > fresh) polished_.error = measure(*polished_.inverse);
     if (polished_.error > fresh && polished_.factoring != Factoring::wide)
-      consider(Factoring::schur);
+      consider(Factoring::schur, stale_ ? 16 : 1);
     if (polished_.error > fine && derivative_.has_robust_factoring()) consider(Factoring::qz);
     const Index affordable = polished_.error > 0.1 ? widest_order : widest_order / 4;
     if (polished_.error > std::max(coarse, fine) && derivative_.order() <= affordable)
       consider(Factoring::wide);
+    if (polished_.inverse && graded()) polish_for_user_units();
   });
   if (!polished_.inverse) throw Breakdown("the derivative is singular");
   return polished_;
@@ -121,7 +151,7 @@ template <class T>
 Linearization<T> Solved<T>::rough_linearization() const {
   constexpr double forgiven = 0x1p-10;
   const bool large = derivative_.order() >= least_single_order;
-  const bool as_solved = large && factored_.inverse && factored_.error <= forgiven;
+  const bool as_solved = large && !graded() && factored_.inverse && factored_.error <= forgiven;
   const Factored<T>& factored = as_solved ? factored_ : polished();
   Linearization<T> result{factored.inverse, units_.residual.inverse(), units_.unknown};
   if (const auto loose = factored.inverse->loosened()) result.inverse = loose;

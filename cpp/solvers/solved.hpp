@@ -65,7 +65,9 @@ class Solved {
 
  private:
   const Factored<T>& polished() const;
-  [[nodiscard]] double measure(const Inverse<T>& inverse) const;
+  [[nodiscard]] bool graded() const;
+  [[nodiscard]] double measure(const Inverse<T>& inverse, bool in_user_units = false) const;
+  void polish_for_user_units() const;
 
   Units units_;
   Ball<T> X_;
