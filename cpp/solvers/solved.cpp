@@ -101,7 +101,9 @@ void Solved<T>::polish_for_user_units() const {
     if (!(error > std::max(fine, polished_.error))) return;
     auto inverse = factor_in_units(derivative_.pencils(), units_.unknown);
     const double better = measure(*inverse, true);
-    if (better < error / 1024) polished_ = {std::move(inverse), Factoring::schur, better};
+    if (better < std::min(error, 1.0) / 1024) {
+      polished_ = {std::move(inverse), Factoring::schur, better};
+    }
   } catch (const Breakdown&) {
     return;  // The user's units are the worse ones.
   }
