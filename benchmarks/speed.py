@@ -27,7 +27,9 @@ PAGE, PICTURE = ROOT / "docs" / "performance.md", "pictures/speed.png"
 BEGIN, END = "<!-- begin speed.py -->", "<!-- end speed.py -->"
 
 
-def run(sections: list[str], thread_counts: list[int], scale: float, raw: Path) -> Results:
+def run(
+    sections: list[str], thread_counts: list[int], scale: float, pairs: int, raw: Path
+) -> Results:
     """Saves after every case, so that an interrupted run can be merged with the rest."""
     results = Results(environment=report.machine("slycot"))
     if scale != 1:
@@ -42,7 +44,7 @@ def run(sections: list[str], thread_counts: list[int], scale: float, raw: Path) 
                 name = f"{case.kind}, {case.family}, n = {len(case.data['A'])}, threads {threads}"
                 print(name, file=sys.stderr, flush=True)
                 try:
-                    results.rows += measure(section, case, threads)
+                    results.rows += measure(section, case, threads, pairs)
                 except (WrongResultError, mateq.MateqError) as failure:
                     results.failures.append(f"{name}: {failure}")
                 results.save(raw)
@@ -71,6 +73,7 @@ def parse() -> argparse.Namespace:
     add("--sections", nargs="+", choices=SECTIONS, default=list(SECTIONS), help="(default: all)")
     add("--threads", nargs="+", choices=("1", "all"), default=("1", "all"), help="(default: both)")
     add("--scale", type=float, default=1.0, help="multiplies every order but n = 6")
+    add("--pairs", type=int, default=1, help="the fewest runs of each peer (default: 1)")
     add("--merge", nargs="+", type=Path, metavar="JSON", help="time nothing, and join these runs")
     add("--out", type=Path, default=ROOT / "build" / "speed", help="(default: build/speed)")
     add("--docs", action="store_true", help="also put the tables and plot on the performance page")
@@ -94,7 +97,9 @@ def main() -> None:
         results.save(raw)
     else:
         counts = sorted({1 if choice == "1" else blas.cores() for choice in options.threads})
-        results = run(list(dict.fromkeys(options.sections)), counts, options.scale, raw)
+        results = run(
+            list(dict.fromkeys(options.sections)), counts, options.scale, options.pairs, raw
+        )
     tables = markdown(results)
     print(tables)
     text.write_text(tables + "\n", encoding="utf-8")

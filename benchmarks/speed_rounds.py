@@ -32,10 +32,10 @@ class _Tally:
     spent: float = 0.0
 
 
-def measure(section: str, case: Case, threads: int) -> list[Row]:
+def measure(section: str, case: Case, threads: int, least_pairs: int) -> list[Row]:
     """A row for each peer that has a routine. Raises `verify.WrongResultError` for mateq."""
     tallies = [_Tally(peer) for peer in case.peers]
-    answers = _interleave(case, tallies)
+    answers = _interleave(case, tallies, least_pairs)
     exact = verify.exact_near(case.kind, case.data, answers[0].X)
     error = max(verify.checked_error(exact, answer) for answer in answers)
     return [
@@ -59,7 +59,7 @@ def measure(section: str, case: Case, threads: int) -> list[Row]:
     ]
 
 
-def _interleave(case: Case, tallies: list[_Tally]) -> list[Answer]:
+def _interleave(case: Case, tallies: list[_Tally], least_pairs: int) -> list[Answer]:
     """Fills in the tallies, and returns all of mateq's answers."""
     answers: list[Answer] = []
 
@@ -83,7 +83,8 @@ def _interleave(case: Case, tallies: list[_Tally]) -> list[Answer]:
         )
         tally.pairs.append(Pair(seconds, theirs, fmean((gemm_before, gemm_after))))
         tally.spent += perf_counter() - start
-        if tally.spent < case.seconds and len(tally.pairs) < MOST_PAIRS and not tally.refusal:
+        has_time = tally.spent < case.seconds and len(tally.pairs) < MOST_PAIRS
+        if (has_time or len(tally.pairs) < least_pairs) and not tally.refusal:
             queue.append(tally)
         before, gemm_before = after, gemm_after
     return answers
