@@ -67,7 +67,7 @@ def parameters(function):
 
 # SciPy's test module binds the solvers when it is imported, so they are swapped in a new process.
 SCIPY_SUITE = """
-import collections, sys
+import collections, os, sys
 import pytest, scipy.linalg
 from mateq import compat
 
@@ -85,6 +85,7 @@ for name in sys.argv[1:]:
 def forbid_originals(frame, event, argument):
     assert frame.f_globals.get("__name__") != "scipy.linalg._solvers", "SciPy's own solver ran"
 
+os.environ.pop("PYTEST_ADDOPTS", None)  # Workers that it asks for would not have the swap.
 sys.settrace(forbid_originals)
 status = pytest.main(["-pno:cacheprovider", "--pyargs", "scipy.linalg.tests.test_solvers"])
 assert sys.gettrace() is forbid_originals
