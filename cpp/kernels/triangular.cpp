@@ -93,7 +93,9 @@ class Recursion {
   int solve(Symmetry symmetry) {
     Block<T> block = whole_;
     const bool hermitian = symmetry == Symmetry::hermitian;
-    const Index half = block.C.rows() <= leaf_order ? 0 : block.C.rows() / 2 + leaf_order + 1;
+    // Room for the larger of the halves, in whole leaves, which keeps the columns on cache lines.
+    const Index n = block.C.rows();
+    const Index half = n <= leaf_order ? 0 : (n / 2 / leaf_order + 2) * leaf_order;
     for (int t = 0; t < 2; ++t) {
       if (!two_sided(block.terms[t])) continue;
       // In the Hermitian case V, and beside it the V that came in. Each is written before it is

@@ -87,10 +87,22 @@ class View : public ConstView<T> {
   T* writable_ = nullptr;
 };
 
-// Uninitialized storage; large blocks ask for huge pages, which makes first use much cheaper.
-void* allocate(std::size_t bytes);
-struct Deallocate {
-  void operator()(void* storage) const;
+// Uninitialized bytes. All but the smallest blocks begin on a cache line, so that vector loads do
+// not straddle two, and large ones ask for huge pages, which makes first use much cheaper.
+class Allocation {
+ public:
+  Allocation() = default;
+  explicit Allocation(std::size_t bytes);
+
+  [[nodiscard]] void* begin() const { return begin_; }
+
+ private:
+  struct Deallocate {
+    void operator()(void* block) const { ::operator delete(block); }
+  };
+
+  std::unique_ptr<void, Deallocate> block_;
+  void* begin_ = nullptr;
 };
 
 // Owns contiguous storage, and reads as a ConstView.
@@ -100,14 +112,13 @@ class Matrix : public ConstView<T> {
   Matrix() = default;
 
   // The entries are not initialized.
-  Matrix(Index rows, Index cols)
-      : storage_(static_cast<T*>(allocate(static_cast<std::size_t>(rows * cols) * sizeof(T)))) {
-    shape() = ConstView<T>(storage_.get(), rows, cols, rows);
+  Matrix(Index rows, Index cols) : storage_(static_cast<std::size_t>(rows * cols) * sizeof(T)) {
+    shape() = ConstView<T>(first(), rows, cols, rows);
   }
 
   explicit Matrix(ConstView<T> source) : Matrix(source.rows(), source.cols()) {
     if (source.contiguous()) {
-      std::copy_n(source.data(), source.size(), storage_.get());
+      std::copy_n(source.data(), source.size(), first());
       return;
     }
     for (Index j = 0; j < source.cols(); ++j) {
@@ -135,25 +146,26 @@ class Matrix : public ConstView<T> {
     return result;
   }
 
-  View<T> view() { return {storage_.get(), this->rows(), this->cols(), this->rows()}; }
-  std::span<T> entries() { return {storage_.get(), static_cast<std::size_t>(this->size())}; }
+  View<T> view() { return {first(), this->rows(), this->cols(), this->rows()}; }
+  std::span<T> entries() { return {first(), static_cast<std::size_t>(this->size())}; }
   [[nodiscard]] std::span<const T> entries() const {
-    return {storage_.get(), static_cast<std::size_t>(this->size())};
+    return {first(), static_cast<std::size_t>(this->size())};
   }
 
   using ConstView<T>::operator();
-  T& operator()(Index i, Index j) { return storage_.get()[i + j * this->rows()]; }
+  T& operator()(Index i, Index j) { return first()[i + j * this->rows()]; }
   View<T> operator()(Range rows, Range cols) { return view()(rows, cols); }
 
  private:
   ConstView<T>& shape() { return *this; }
+  [[nodiscard]] T* first() const { return static_cast<T*>(storage_.begin()); }
 
   void swap(Matrix& other) noexcept {
     std::swap(shape(), other.shape());
     std::swap(storage_, other.storage_);
   }
 
-  std::unique_ptr<T, Deallocate> storage_;
+  Allocation storage_;
 };
 
 }  // namespace mateq

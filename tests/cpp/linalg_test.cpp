@@ -26,6 +26,14 @@ template <class T>
 using Balancing = Sampled<T>;
 TYPED_TEST_SUITE(Balancing, Scalars, );
 
+TEST(Storage, AllButSmallMatricesBeginOnACacheLine) {
+  for (const Index n : {23, 24, 25, 57, 130, 731}) {
+    const Matrix<double> M = Matrix<double>::identity(n);
+    EXPECT_EQ(reinterpret_cast<std::uintptr_t>(M.data()) % 64, 0U) << n;
+    EXPECT_EQ(M(n - 1, n - 1), 1) << n;
+  }
+}
+
 TYPED_TEST(Dense, ProductsMatchTheirDefinition) {
   const auto stored = [](const Matrix<TypeParam>& M, Op op) { return op == Op::none ? M : H(M); };
   for (const Index inner : {0, 1, 7}) {
