@@ -58,13 +58,13 @@ def test_a_solve_does_not_depend_on_standard_error(equation, monkeypatch, stream
     assert equation.solve().error_bound < 2e-16
 
 
-def test_ctrl_c_stops_a_solve_before_its_next_stage(equation, monkeypatch):
+def test_ctrl_c_stops_a_solve_before_its_next_stage(equation, monkeypatch, press_ctrl_c):
     seen = []
 
     def press_once(text):
         seen.append(text)
         if len(seen) == 1:
-            signal.raise_signal(signal.SIGINT)
+            press_ctrl_c()
 
     monkeypatch.setattr(sys, "stderr", Terminal(press_once))
     with pytest.raises(KeyboardInterrupt):

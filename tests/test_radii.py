@@ -3,7 +3,6 @@
 import io
 import itertools
 import pickle
-import signal
 from math import inf, sqrt
 from types import SimpleNamespace
 
@@ -324,22 +323,18 @@ def test_progress(terminal, monkeypatch):
     assert ("radius between" in shown and shown.endswith("\r\x1b[K")) if terminal else not shown
 
 
-def test_interrupt_stops_the_search(monkeypatch):
+def test_interrupt_stops_the_search(monkeypatch, press_ctrl_c):
     halve, rounds = Region.halve, []
 
     def interrupted(region, cells):
         rounds.append(cells)
         if len(rounds) == 3:
-            signal.raise_signal(signal.SIGINT)
+            press_ctrl_c()
         return halve(region, cells)
 
     monkeypatch.setattr(Region, "halve", interrupted)
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            controllability_radius(*draw(0, (20, 20), (20, 2)), time_limit=inf)
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    with pytest.raises(KeyboardInterrupt):
+        controllability_radius(*draw(0, (20, 20), (20, 2)), time_limit=inf)
     assert len(rounds) == 3
 
 
