@@ -4,8 +4,6 @@
 // result encloses the exact result for every choice of operands within their balls.
 #pragma once
 
-#include <vector>
-
 #include "linalg/entrywise.hpp"
 #include "linalg/scaling.hpp"
 #include "linalg/single.hpp"
@@ -16,7 +14,7 @@ namespace mateq {
 // place of the one before. An empty radius is zero. A ball without words is an absent matrix.
 template <class T>
 struct Ball {
-  std::vector<Matrix<T>> words;
+  ShortVector<Matrix<T>> words;
   Matrix<double> radius;
 
   Ball() = default;

@@ -139,7 +139,7 @@ class Cutter {
  private:
   Line line_;
   std::vector<ConstView<T>> source_;
-  std::vector<Matrix<T>> words_;  // What is left, after the first cut.
+  ShortVector<Matrix<T>> words_;  // What is left, after the first cut.
   Piece<T> rest_;
   std::vector<double> radii_;
 };

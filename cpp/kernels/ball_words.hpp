@@ -47,7 +47,7 @@ void accumulate(Ball<T>& X, Range stretch, double sign, const T* term) {
 
 // Restores the order of the words in a stretch, without changing their sum.
 template <class T>
-void normalize(std::vector<Matrix<T>>& words, Range stretch) {
+void normalize(ShortVector<Matrix<T>>& words, Range stretch) {
   const Index count = std::ssize(words);
   const Index length = stretch.size() * parts<T>;
   const auto merge = [&](Index k, auto note_change) {

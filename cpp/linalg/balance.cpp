@@ -75,7 +75,7 @@ Exponents balance_hamiltonian(Matrix<double> A, Matrix<double> G, Matrix<double>
   bool changed = true;
   for (int sweep = 0; changed && sweep < most_sweeps; ++sweep) {
     changed = false;
-    const std::vector<double> row_sums = off_diagonal_row_sums(A);  // Good until the first change.
+    const ShortVector<double> row_sums = off_diagonal_row_sums(A);  // Good until the first change.
     for (Index k = 0; k < n; ++k) {
       Cost cost{.up = off_diagonal_sum(A, k), .down = changed ? 0 : row_sums[k], .fixed = A(k, k)};
       for (Index j = 0; changed && j < n; ++j) cost.down += j == k ? 0 : A(k, j);
@@ -101,9 +101,10 @@ Exponents balance_hamiltonian(Matrix<double> A, Matrix<double> G, Matrix<double>
 // Ruiz's iteration: rows and columns each take half of what is missing.
 template <class T>
 Scaling equilibrate(ConstView<T> A) {
-  const Matrix<T> transposed = adjoint(A);
   Scaling scaling{Exponents(A.rows()), Exponents(A.cols())};
   scaling.shift = -largest_exponent(A).value_or(0);
+  if (is_scalar(A)) return scaling;
+  const Matrix<T> transposed = adjoint(A);
   constexpr int most_sweeps = 12;
   bool changed = true;
   const auto halve = [&](Exponents& side, const Exponents& sizes) {

@@ -1,8 +1,6 @@
 // LU, Cholesky and QR.
 #pragma once
 
-#include <vector>
-
 #include "linalg/matrix.hpp"
 
 namespace mateq {
@@ -19,7 +17,7 @@ class Lu {
 
  private:
   Matrix<T> factors_;
-  std::vector<Index> order_;  // Row i of the factors comes from row order_[i] of A.
+  ShortVector<Index> order_;  // Row i of the factors comes from row order_[i] of A.
 };
 
 // Whether the Cholesky factorization of the Hermitian A runs to its end.

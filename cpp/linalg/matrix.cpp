@@ -1,7 +1,6 @@
 #include "linalg/matrix.hpp"
 
 #include <cstdint>
-#include <new>
 
 #ifdef __linux__
 #include <sys/mman.h>
@@ -15,7 +14,7 @@ Allocation::Allocation(std::size_t bytes) {
   constexpr std::size_t cache_line = 64;
   const std::size_t slack = bytes < page ? 0 : cache_line;
   std::size_t space = bytes + slack;
-  block_.reset(::operator new(space));
+  block_ = {SpareAllocator<std::byte>::allocate(space), Deallocate{space}};
   begin_ = block_.get();
   if (slack > 0) std::align(cache_line, bytes, begin_, space);
 #ifdef MADV_HUGEPAGE

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "linalg/scalar.hpp"
+#include "linalg/spare_blocks.hpp"
 
 namespace mateq {
 
@@ -98,10 +99,11 @@ class Allocation {
 
  private:
   struct Deallocate {
-    void operator()(void* block) const { ::operator delete(block); }
+    std::size_t bytes;
+    void operator()(std::byte* block) const { SpareAllocator<std::byte>::deallocate(block, bytes); }
   };
 
-  std::unique_ptr<void, Deallocate> block_;
+  std::unique_ptr<std::byte, Deallocate> block_;
   void* begin_ = nullptr;
 };
 
@@ -127,7 +129,9 @@ class Matrix : public ConstView<T> {
   }
 
   Matrix(const Matrix& other) : Matrix(static_cast<const ConstView<T>&>(other)) {}
-  Matrix(Matrix&& other) noexcept { swap(other); }
+  Matrix(Matrix&& other) noexcept
+      : ConstView<T>(std::exchange(other.shape(), {})),
+        storage_(std::exchange(other.storage_, {})) {}
   Matrix& operator=(Matrix other) noexcept {
     swap(other);
     return *this;

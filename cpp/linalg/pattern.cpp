@@ -23,8 +23,8 @@ double off_diagonal_sum(ConstView<double> A, Index j) {
   return sum(column, j) + sum(column + j + 1, A.rows() - j - 1);
 }
 
-std::vector<double> off_diagonal_row_sums(ConstView<double> A) {
-  std::vector<double> sums(A.rows());
+ShortVector<double> off_diagonal_row_sums(ConstView<double> A) {
+  ShortVector<double> sums(A.rows());
   for (Index j = 0; j < A.cols(); ++j) {
     const double before = sums[j];
     for (Index i = 0; i < A.rows(); ++i) sums[i] += A(i, j);
@@ -79,7 +79,7 @@ BlockStructure block_structure(ConstView<double> A) {
 
 void grade_downward(BlockStructure& structure, ConstView<double> A) {
   // Balancing leaves this product about as it is.
-  std::vector<double> sizes = off_diagonal_row_sums(A);
+  ShortVector<double> sizes = off_diagonal_row_sums(A);
   for (Index k = 0; k < A.rows(); ++k) {
     sizes[k] = A(k, k) + std::sqrt(sizes[k]) * std::sqrt(off_diagonal_sum(A, k));
   }

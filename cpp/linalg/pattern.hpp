@@ -19,7 +19,7 @@ Matrix<double> magnitudes(ConstView<T> A) {
 
 // For A >= 0: the sum of column j, and of every row, without the diagonal.
 double off_diagonal_sum(ConstView<double> A, Index j);
-std::vector<double> off_diagonal_row_sums(ConstView<double> A);
+ShortVector<double> off_diagonal_row_sums(ConstView<double> A);
 
 // A(order, order) is block upper triangular, with irreducible diagonal blocks.
 struct BlockStructure {

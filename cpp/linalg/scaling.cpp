@@ -19,7 +19,7 @@ constexpr int absent = std::numeric_limits<int>::min();
 template <class T>
 Exponents row_exponents_or_absent(ConstView<T> A, const Exponents& cols) {
   Exponents result(A.rows(), absent);
-  std::vector<double> sizes(A.rows());
+  ShortVector<double> sizes(A.rows());
   // A run of columns with one exponent needs only its row maxima.
   for (Index j = 0; j < A.cols(); ++j) {
     for (Index i = 0; i < A.rows(); ++i) {
@@ -60,7 +60,7 @@ void assign_scaled(View<T> Y, ConstView<T> X, const Scaling& scaling) {
   if (X.empty()) return;
   constexpr int safe = 500;  // Two factors within 2^±safe have an exact product.
   const auto [bottom, top] = std::ranges::minmax(scaling.rows);
-  std::vector<double> row_factors(top == bottom ? 0 : X.rows());
+  ShortVector<double> row_factors(top == bottom ? 0 : X.rows());
   for (Index i = 0; i < std::ssize(row_factors); ++i) {
     row_factors[i] = power_of_two(scaling.rows[i] - top);
   }

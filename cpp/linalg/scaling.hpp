@@ -2,13 +2,12 @@
 #pragma once
 
 #include <optional>
-#include <vector>
 
 #include "linalg/matrix.hpp"
 
 namespace mateq {
 
-using Exponents = std::vector<int>;
+using Exponents = ShortVector<int>;
 
 Exponents negated(Exponents exponents);
 

@@ -17,9 +17,9 @@ struct Extremes {
   }
 };
 
-std::vector<double> relative_factors(const Exponents& exponents) {
+ShortVector<double> relative_factors(const Exponents& exponents) {
   const int top = *std::ranges::max_element(exponents);
-  std::vector<double> factors(exponents.size());
+  ShortVector<double> factors(exponents.size());
   std::ranges::transform(exponents, factors.begin(),
                          [top](int e) { return power_of_two(e - top); });
   return factors;
@@ -35,13 +35,13 @@ template <class T>
 Needs needs(const Iterate<T>& iterate, const InverseBound& bound) {
   const Matrix<T>& X = iterate.X().nearest();
   const Scaling& unknown = iterate.problem().units().unknown;
-  const std::vector<double> row_units = relative_factors(unknown.rows);
-  const std::vector<double> col_units = relative_factors(unknown.cols);
-  std::vector<double> row_sizes(X.rows());
+  const ShortVector<double> row_units = relative_factors(unknown.rows);
+  const ShortVector<double> col_units = relative_factors(unknown.cols);
+  ShortVector<double> row_sizes(X.rows());
   double user_size = 0;
   Extremes cols;
   Extremes col_weights;
-  std::vector<double> row_reciprocals(X.rows());
+  ShortVector<double> row_reciprocals(X.rows());
   std::ranges::transform(bound.rows, row_reciprocals.begin(), [](double x) { return 1 / x; });
   for (Index j = 0; j < X.cols(); ++j) {
     const auto [col_size, col_user_size] = vectorized([&, x = X.column(j)] {
