@@ -40,6 +40,11 @@ void lay_out(Table& table, ConstView<T> M, Op op, bool left, Entry entry) {
   }
 }
 
+// Stands for an absent word or radius. A test for null in the loop would compile to masked loads,
+// which are very slow where there is no memory behind them.
+template <class T>
+constexpr std::array<T, small_extent * small_extent> zeros{};
+
 // One factor, in the words that are kept. The others count toward its radius.
 template <class T>
 struct Operand {
@@ -50,18 +55,20 @@ struct Operand {
 
   [[nodiscard]] bool exact() const { return M.radius.empty() && M.words.size() <= kept; }
 
+  [[nodiscard]] const T* word(std::size_t k) const {
+    return k < M.words.size() ? M.words[k].data() : zeros<T>.data();
+  }
+
   void lay_out_word(Table& table, std::size_t k) const {
-    const T* word = k < M.words.size() ? M.words[k].data() : nullptr;
-    lay_out(table, M.nearest(), op, left, [word](Index i) { return word ? word[i] : T{}; });
+    lay_out(table, M.nearest(), op, left, [entries = word(k)](Index i) { return entries[i]; });
   }
 
   void lay_out_sizes(Table& sizes, Table& radii) const {
     const T* centre = M.nearest().data();
-    const T* dropped = kept < M.words.size() ? M.words[kept].data() : nullptr;
-    const double* radius = M.radius.data();
+    const T* dropped = word(kept);
+    const double* radius = M.radius.empty() ? zeros<double>.data() : M.radius.data();
     lay_out(sizes, M.nearest(), op, left, [=](Index i) { return modulus(centre[i]); });
-    lay_out(radii, M.nearest(), op, left,
-            [=](Index i) { return (radius ? radius[i] : 0) + (dropped ? abs1(dropped[i]) : 0); });
+    lay_out(radii, M.nearest(), op, left, [=](Index i) { return radius[i] + abs1(dropped[i]); });
   }
 
   // Whether anything in it is so small, and yet not zero, that a product with it could underflow.
@@ -81,15 +88,17 @@ struct Operand {
 
 // Some rows of one column of the product.
 struct Sums {
-  std::array<double, lanes> hi{};
-  std::array<double, lanes> lo{};
-  std::array<double, lanes> rounded{};  // The moduli of all that was summed with rounding.
+  std::array<double, lanes> hi;
+  std::array<double, lanes> lo;
+  std::array<double, lanes> rounded;  // The moduli of all that was summed with rounding.
 };
 
 template <class Target, bool compensated>
 Sums dot_products(const std::array<Table, 2>& A, const std::array<Table, 2>& B, Index row, Index j,
                   Index length) {
   Sums s;
+  // Cleared as a whole, it would be by a string instruction that takes as long as the sums.
+  for (Index i = 0; i < lanes; ++i) s.hi[i] = s.lo[i] = s.rounded[i] = 0;
   for (Index k = 0; k < length; ++k) {
     const double b = B[0][j][k];
 #pragma omp simd
