@@ -21,12 +21,25 @@ Matrix<T> rough_inverse(Matrix<T> M) {
   }
 }
 
+template <class T>
+std::optional<int> exponent_of_identity(const Ball<T>& M) {
+  const Matrix<T>& centre = M.nearest();
+  if (centre.empty() || M.words.size() > 1 || !is_scalar(centre)) return std::nullopt;
+  const double c = real_part(centre(0, 0));
+  const bool moderate = c > 0x1p-500 && c < 0x1p500;
+  if (!moderate || max_norm(M.radius) > 0) return std::nullopt;
+  const int exponent = std::ilogb(c);
+  return centre(0, 0) == T(power_of_two(exponent)) ? std::optional(exponent) : std::nullopt;
+}
+
 }  // namespace
 
 // Rump's iteration: even where Y has no correct digit, Y M is better conditioned than M by almost
 // 1 / u, so inverting the accurately computed Y M gains that much each round.
 template <class T>
-BallSolver<T>::BallSolver(Ball<T> M) : M_(std::move(M)), inverse_(rough_inverse(M_.nearest())) {
+BallSolver<T>::BallSolver(Ball<T> M) : M_(std::move(M)), exponent_(exponent_of_identity(M_)) {
+  if (exponent_) return;
+  inverse_ = Ball<T>(rough_inverse(M_.nearest()));
   const Ball<T> I(Matrix<T>::identity(M_.rows()));
   Ball<T> radius_only(Matrix<T>::zeros(M_.rows(), M_.cols()));
   radius_only.radius = M_.radius;
@@ -47,6 +60,7 @@ BallSolver<T>::BallSolver(Ball<T> M) : M_(std::move(M)), inverse_(rough_inverse(
 
 template <class T>
 Ball<T> BallSolver<T>::solve(const Ball<T>& N, int depth) const {
+  if (exponent_) return scaled(N, -*exponent_);
   const int working_depth = depth + depth_;
   const auto residual_of = [&](const Ball<T>& K) {
     Ball<T> residual = N;

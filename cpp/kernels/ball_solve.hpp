@@ -1,6 +1,8 @@
 // Linear systems in ball arithmetic.
 #pragma once
 
+#include <optional>
+
 #include "kernels/ball.hpp"
 
 namespace mateq {
@@ -16,13 +18,16 @@ class BallSolver {
   [[nodiscard]] Ball<T> solve(const Ball<T>& N, int depth) const;
 
   // An upper bound on the 2-norm of M^-1.
-  [[nodiscard]] double inverse_norm() const { return inverse_.norm_bound() / (1 - defect_); }
+  [[nodiscard]] double inverse_norm() const {
+    return exponent_ ? round_up * power_of_two(-*exponent_) : inverse_.norm_bound() / (1 - defect_);
+  }
 
  private:
   Ball<T> M_;
-  Ball<T> inverse_;    // An approximate inverse Y.
-  double defect_ = 1;  // Bounds the norm of I - Y M.
-  int depth_ = 0;      // What products with Y need.
+  std::optional<int> exponent_;  // If M = 2^exponent I, as the usual R is. It needs no Y.
+  Ball<T> inverse_;              // An approximate inverse Y.
+  double defect_ = 1;            // Bounds the norm of I - Y M.
+  int depth_ = 0;                // What products with Y need.
 };
 
 }  // namespace mateq

@@ -11,16 +11,14 @@ namespace {
 template <class T>
 Exponents input_exponents(const RiccatiEquation<T>& equation, const RiccatiUnits& units) {
   if (equation.B.empty()) return {};
-  const Scaling even = equilibrate(equation.R);
+  Scaling even = equilibrate(equation.R);
+  Exponents inputs = std::move(even.rows);
+  for (int& exponent : inputs) exponent += (even.shift + units.cost + units.time) >> 1;
+  if (equation.time == Time::continuous) return inputs;
   const Exponents columns = row_exponents(adjoint(equation.B), negated(units.rows));
-  Exponents inputs = even.rows;
   for (Index j = 0; j < equation.B.cols(); ++j) {
-    inputs[j] += (even.shift + units.cost + units.time) >> 1;
     const Range one{j, j + 1};
-    if (equation.time == Time::continuous ||
-        max_norm(equation.B(equation.B.all_rows(), one)) == 0) {
-      continue;
-    }
+    if (max_norm(equation.B(equation.B.all_rows(), one)) == 0) continue;
     const bool free = max_norm(equation.R(equation.R.all_rows(), one)) == 0;
     inputs[j] = free ? -columns[j] : std::min(inputs[j], -columns[j]);
   }

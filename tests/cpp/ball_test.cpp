@@ -242,6 +242,32 @@ TYPED_TEST(Balls, SolvesEncloseAndNarrowAtEveryDepth) {
   }
 }
 
+TYPED_TEST(Balls, SolvesWithAScaledIdentityExactly) {
+  using T = TypeParam;
+  const Matrix<T> K = this->integers(3, 2);
+  const BallSolver<T> solver(Ball<T>(0.25 * Matrix<T>::identity(3)));
+  const Ball<T> X = solver.solve(Ball<T>(0.25 * K), 1);
+  EXPECT_TRUE(encloses(X, exactly(K)));
+  EXPECT_EQ(X.uncertainty(), 0);
+  EXPECT_GE(solver.inverse_norm(), 4);
+}
+
+TYPED_TEST(Balls, SolverTellsAScaledIdentityFromItsNeighbours) {
+  using T = TypeParam;
+  const Matrix<T> I = Matrix<T>::identity(3);
+  const Matrix<T> K = this->integers(3, 2);
+  for (const double c : {3.0, -2.0}) {
+    EXPECT_TRUE(encloses(BallSolver<T>(Ball<T>(c * I)).solve(Ball<T>(c * K), 1), exactly(K))) << c;
+  }
+  // Both balls hold (1 + 2^-60) I.
+  const Ball<T> longer = exact_sum(I, 0x1p-60 * I);
+  Ball<T> blurred(I);
+  blurred.radius = 0x1p-60 * Matrix<double>::identity(3);
+  for (const Ball<T>& M : {longer, blurred}) {
+    EXPECT_TRUE(encloses(BallSolver<T>(M).solve(exact_sum(K, 0x1p-60 * K), 2), exactly(K)));
+  }
+}
+
 TYPED_TEST(Balls, SolvesBeyondDoublePrecision) {
   using T = TypeParam;
   constexpr Index n = 6;
