@@ -5,6 +5,7 @@
 #include "linalg/entrywise.hpp"
 #include "linalg/fortran.hpp"
 #include "linalg/qr_blocks.hpp"
+#include "linalg/qr_hessenberg.hpp"
 
 namespace mateq::qr {
 namespace {
@@ -18,22 +19,6 @@ constexpr Index largest_plain = 96;
 
 // Beside entries that reach 1.
 constexpr double negligible = 0x1p-960;
-
-// Makes A Hessenberg, where only the block `rows` is not so already, and returns the basis.
-Matrix<double> reduce_to_hessenberg(View<double> A, Range rows) {
-  const Index n = A.rows();
-  constexpr Index block = 64;
-  Matrix<double> work(block * (n + block + 1) + n, 1);
-  double* const tau = work.view().writable();
-  Integer info;
-  call<double>(Routine::gehrd, n, rows.begin + 1, rows.end, A, tau, tau + n, work.size() - n,
-               &info);
-  Matrix<double> Q(A);
-  call<double>(Routine::orghr, n, rows.begin + 1, rows.end, Q, tau, tau + n, work.size() - n,
-               &info);
-  for (Index j = 0; j + 2 < n; ++j) std::fill(&A(j + 2, j), A.writable(j) + n, 0.0);
-  return Q;
-}
 
 // Whether H(k, k - 1) can be dropped without harm even to small eigenvalues (Ahues and Tisseur).
 // `floor` is what is dropped in any case.

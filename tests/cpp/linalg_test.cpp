@@ -84,10 +84,11 @@ TYPED_TEST(Dense, LuPivotsAndRefusesAZeroPivot) {
 
 // By loops, by the library, and by halves.
 TYPED_TEST(Pencils, LuSolvesBothWaysAtEveryOrder) {
-  for (const Index n : {8, 9, 49, 101}) {
+  for (const auto& [n, cols] :
+       {std::pair<Index, Index>{8, 2}, {4, 1}, {5, 8}, {7, 19}, {9, 2}, {49, 2}, {101, 2}}) {
     auto A = this->near(1, n);
     std::ranges::rotate(A.entries(), A.entries().begin() + 3 * n);
-    const auto X = this->dense(n, 2);
+    const auto X = this->dense(n, cols);
     const Lu<TypeParam> lu(A);
     EXPECT_TRUE(close(lu.solve(A * X), X)) << n;
     EXPECT_TRUE(close(lu.solve(H(A) * X, Op::adjoint), X)) << n;
@@ -169,6 +170,10 @@ void expect_real_schur_forms(Index n) {
        [&](Index i, Index j) { return std::ldexp(noise(i, j), -3 * static_cast<int>(i + j)); }},
       {"skew", [&](Index i, Index j) { return noise(i, j) - noise(j, i); }},
       {"rank one", [&](Index i, Index j) { return noise(i, 0) * noise(j, 1); }},
+      {"with a subnormal column",
+       [&](Index i, Index j) { return (j == 0 ? 0x1p-1060 : 1) * noise(i, j); }},
+      {"with isolated eigenvalues",
+       [&](Index i, Index j) { return i != j && (j == 1 || i == n / 2) ? 0 : noise(i, j); }},
       {"cyclic", [n](Index i, Index j) { return i == (j + 1) % n ? 1 : 0; }},
       {"nearly Jordan",
        [n](Index i, Index j) { return i == j + 1 ? 1 : (i == 0 && j == n - 1 ? 1e-17 : 0); }},
@@ -192,7 +197,7 @@ void expect_real_schur_forms(Index n) {
 }
 
 TEST(RealSchur, OfSmallMatricesByOneBulge) {
-  for (const Index n : {2, 3, 4, 8, 21}) expect_real_schur_forms(n);
+  for (const Index n : {2, 3, 4, 5, 8, 16, 17, 21}) expect_real_schur_forms(n);
 }
 
 TEST(RealSchur, OfLargerMatricesByChainsOfBulges) { expect_real_schur_forms(122); }
