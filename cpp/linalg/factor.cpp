@@ -5,7 +5,6 @@
 #include "linalg/blas.hpp"
 #include "linalg/entrywise.hpp"
 #include "linalg/fortran.hpp"
-#include "linalg/vectorized.hpp"
 #include "linalg/wide.hpp"
 
 namespace mateq {
@@ -54,38 +53,22 @@ bool factor_by_loops(View<T> A, ShortVector<Index>& order) {
 
 enum class Triangle : char { unit_lower = 'L', upper = 'U' };
 
-// Several columns of B go side by side, so that each step is on whole vectors.
 template <class T>
 void substitute_by_loops(ConstView<T> LU, Triangle triangle, Op op, View<T> B) {
-  constexpr Index lanes = is_complex<T> ? 1 : 8;
   const Index n = LU.rows();
   const bool forward = (triangle == Triangle::unit_lower) == (op == Op::none);
   const auto entry = [&](Index i, Index k) {
     return op == Op::none ? LU(i, k) : conjugate(LU(k, i));
   };
-  Matrix<T> solved(lanes, n);
-  const auto solve_row = [&](Index i, Range cols) {
-    std::array<T, lanes> x;
-    for (Index j = 0; j < lanes; ++j) x[j] = B(i, std::min(cols.begin + j, cols.end - 1));
-    for (Index step = 0; step < (forward ? i : n - 1 - i); ++step) {
-      const Index k = forward ? step : n - 1 - step;
+  for (Index step = 0; step < n; ++step) {
+    const Index k = forward ? step : n - 1 - step;
+    for (Index j = 0; triangle == Triangle::upper && j < B.cols(); ++j)
+      B(k, j) = B(k, j) / entry(k, k);
+    for (Index i = forward ? k + 1 : 0; i < (forward ? n : k); ++i) {
       const T factor = entry(i, k);
-#pragma omp simd
-      for (Index j = 0; j < lanes; ++j) x[j] -= factor * solved.column(k)[j];
+      for (Index j = 0; j < B.cols(); ++j) B(i, j) -= factor * B(k, j);
     }
-    if (triangle == Triangle::upper) {
-      const T pivot = entry(i, i);
-#pragma omp simd
-      for (Index j = 0; j < lanes; ++j) x[j] = x[j] / pivot;
-    }
-    std::ranges::copy(x, solved.view().writable(i));
-    for (Index j = 0; j < cols.size(); ++j) B(i, cols.begin + j) = solved(j, i);
-  };
-  vectorized([&] {
-    for_each_piece(B.all_cols(), lanes, [&](Range cols) {
-      for (Index step = 0; step < n; ++step) solve_row(forward ? step : n - 1 - step, cols);
-    });
-  });
+  }
 }
 
 // B = op(triangle of LU)^-1 B. Halving hands most of the work to GEMM, which libraries tune far
