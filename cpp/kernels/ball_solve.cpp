@@ -28,7 +28,7 @@ std::optional<int> exponent_of_identity(const Ball<T>& M) {
   const double c = real_part(centre(0, 0));
   const bool moderate = c > 0x1p-500 && c < 0x1p500;
   if (!moderate || max_norm(M.radius) > 0) return std::nullopt;
-  const int exponent = std::ilogb(c);
+  const int exponent = exponent_of(c) - 1;
   return centre(0, 0) == T(power_of_two(exponent)) ? std::optional(exponent) : std::nullopt;
 }
 
