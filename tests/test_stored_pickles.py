@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from support import HERE
 
 import mateq
@@ -30,3 +31,39 @@ def test_the_pickles_of_0_1_0():
     assert stored["radius"].value == pytest.approx(0.5)
     assert isinstance(stored["error"], mateq.NoSolutionError)
     assert stored["function"] is mateq.stability_radius
+
+
+@pytest.fixture(scope="module")
+def every_class():
+    return pickle.loads((HERE / "stored" / "0.1.0-every-class.pickle").read_bytes())
+
+
+def test_every_equation_of_0_1_0_still_has_its_solution(every_class):
+    equations = every_class["equations"]
+    assert {type(e).__name__ for e in equations.values()} == {name.split()[0] for name in equations}
+    assert (equations["Rational plus"].sign, equations["Rational minus"].sign) == (1, -1)
+    assert equations["Power"].s == 3
+    for name, equation in equations.items():
+        X = every_class["solution_figures"][name]["X"]
+        np.testing.assert_allclose(equation.solve().X, X, rtol=0, atol=4e-16 * np.abs(X).max())
+
+
+def test_every_solution_of_0_1_0_is_still_analysed_on_its_own_branch(every_class):
+    for name, solution in every_class["solutions"].items():
+        figures = every_class["solution_figures"][name]
+        np.testing.assert_array_equal(solution.X, figures["X"])
+        assert (solution.error_bound, solution.proven) == (
+            figures["error_bound"],
+            figures["proven"],
+        )
+        if "condition" in figures:
+            assert solution.condition(method="exact").value == pytest.approx(figures["condition"])
+    chosen = every_class["solutions"]["chosen by poles"]
+    assert sorted(np.sign(chosen.poles.real)) == [-1, 1]
+
+
+def test_every_radius_of_0_1_0_can_still_be_drawn(every_class):
+    for name, radius in every_class["radii"].items():
+        assert (radius.lower, radius.upper, radius.point) == every_class["radius_figures"][name]
+        if radius.point is not None:
+            assert mateq.plots.radius_map(radius, ax=Figure().subplots()).has_data()
