@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mateq._matrices import Matrix, ldexp, product
-from mateq.analysis._dense_norms import two_norm
+from mateq._spectra import two_norm
 from mateq.analysis._majorant import ZERO, size
 from mateq.analysis._model import Derivative
 from mateq.analysis._sensitivity import Scaled, Sensitivity

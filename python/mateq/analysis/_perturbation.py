@@ -15,7 +15,7 @@ import numpy as np
 from mateq._errors import InputError
 from mateq._input import require_known
 from mateq._matrices import Matrix, scaled_norm
-from mateq.analysis._dense_norms import two_norm
+from mateq._spectra import two_norm
 from mateq.analysis._local_bounds import LocalBounds
 from mateq.analysis._majorant import ARITHMETIC, ZERO, Norm, size
 from mateq.analysis._model import Derivative, Term

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mateq._matrices import Matrix, adjoint, product
-from mateq.analysis._dense_norms import hermitian_norm
+from mateq._spectra import hermitian_norm
 
 if TYPE_CHECKING:
     from mateq import _core

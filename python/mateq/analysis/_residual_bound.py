@@ -7,7 +7,7 @@ import numpy as np
 from mateq import _core
 from mateq._errors import SingularEquationError
 from mateq._matrices import Matrix, ldexp, normalized
-from mateq.analysis._dense_norms import one_norm
+from mateq._spectra import one_norm
 from mateq.analysis._sensitivity import Sensitivity
 
 # Up to this many entries in X, the norm costs less to compute than to think about.

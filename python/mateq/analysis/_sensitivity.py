@@ -13,7 +13,7 @@ from mateq import _core
 from mateq._errors import ConvergenceError, SingularEquationError
 from mateq._matrices import Matrix, ldexp, moderated, product, rough_two_norm, scaled_norm
 from mateq._memory import require_memory
-from mateq.analysis._dense_norms import one_norm, two_norm
+from mateq._spectra import one_norm, two_norm
 from mateq.analysis._model import Derivative, Factors, Model, Point, Term
 from mateq.analysis._positive_maps import Side, term_bound
 

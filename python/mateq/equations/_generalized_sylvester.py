@@ -12,12 +12,12 @@ import scipy.linalg
 from mateq._errors import SingularEquationError
 from mateq._input import MatrixLike, choice, shaped, square
 from mateq._matrices import Matrix, adjoint, normalized, product, shifted
+from mateq._spectra import eigenvalues
 from mateq.analysis._majorant import Majorant, MajorantOf, Norms
 from mateq.analysis._model import Derivative, Point, Term
 from mateq.analysis._solution import Solution
 from mateq.equations._bass import bass_solution
 from mateq.equations._pencil import method_failed
-from mateq.equations._spectra import eigenvalues
 from mateq.equations._two_term import EPSILON, TwoTermEquation, singularity
 
 if TYPE_CHECKING:

@@ -9,12 +9,12 @@ import numpy as np
 from mateq._errors import ConvergenceError, NoSolutionError, format_number
 from mateq._input import MatrixLike, shaped, square
 from mateq._matrices import Matrix, product
+from mateq._spectra import eigenvalues
 from mateq.analysis._solution import Solution
 from mateq.equations import _selection as selection
 from mateq.equations._extremal import ExtremalEquation
 from mateq.equations._formula import Formula
 from mateq.equations._pencil import Pencil
-from mateq.equations._spectra import eigenvalues
 
 
 class NonsymmetricRiccati(ExtremalEquation):

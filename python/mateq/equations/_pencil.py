@@ -21,12 +21,12 @@ from mateq._errors import (
 )
 from mateq._input import MatrixLike
 from mateq._matrices import Matrix, adjoint, product
+from mateq._spectra import eigenvalues
 from mateq.analysis._solution import Solution
 from mateq.equations import _selection as selection
 from mateq.equations._bass import bass_solution
 from mateq.equations._equation import SolutionType
 from mateq.equations._newton import FormulaEquation
-from mateq.equations._spectra import eigenvalues
 
 BY_EIGENVALUES = {"select": "eigenvalues"}
 

@@ -11,12 +11,12 @@ import scipy.linalg
 from mateq._errors import ConvergenceError, InputError, NoSolutionError, format_number
 from mateq._input import MatrixLike, shaped, square
 from mateq._matrices import Matrix, adjoint
+from mateq._spectra import eigenvalues
 from mateq.analysis._solution import Solution
 from mateq.equations import _selection as selection
 from mateq.equations._extremal import ExtremalEquation
 from mateq.equations._formula import Formula
 from mateq.equations._pencil import Pencil
-from mateq.equations._spectra import eigenvalues
 
 
 class Rational(ExtremalEquation):

@@ -9,9 +9,9 @@ import numpy as np
 from mateq._errors import SingularEquationError
 from mateq._input import MatrixLike, shaped, square
 from mateq._matrices import Matrix, adjoint, product
+from mateq._spectra import eigenvalues
 from mateq.analysis._majorant import Majorant, MajorantOf, Norms
 from mateq.analysis._model import Derivative, Point, Term
-from mateq.equations._spectra import eigenvalues
 from mateq.equations._two_term import EPSILON, TwoTermEquation, singularity
 
 if TYPE_CHECKING:

@@ -6,8 +6,7 @@ import math
 import numpy as np
 
 from mateq._matrices import Matrix, normalized, shifted
-from mateq.analysis._dense_norms import two_norm
-from mateq.equations._spectra import means_around, with_means
+from mateq._spectra import means_around, two_norm, with_means
 from mateq.radii._radius import Radius, bracket
 from mateq.radii._region import Region
 from mateq.radii._search import Landscape, Pointwise, search

@@ -13,7 +13,7 @@ import scipy.linalg
 
 from mateq._errors import ConvergenceError, NoSolutionError, format_number
 from mateq._matrices import Matrix, adjoint, normalized, product, shifted
-from mateq.analysis._dense_norms import two_norm
+from mateq._spectra import two_norm
 from mateq.radii._radius import Radius, bracket
 from mateq.radii._region import Region
 from mateq.radii._search import Pointwise, search

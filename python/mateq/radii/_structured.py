@@ -7,7 +7,7 @@ import scipy.linalg
 
 from mateq import _core
 from mateq._matrices import Matrix
-from mateq.equations._spectra import with_means
+from mateq._spectra import with_means
 from mateq.radii._region import Region
 from mateq.radii._search import Landscape
 from mateq.radii._surjectivity import Surjection, Witnessed, operator_norm, shifted_pair

@@ -16,7 +16,7 @@ import numpy as np
 import scipy.linalg
 
 from mateq._matrices import Matrix, adjoint
-from mateq.analysis._dense_norms import two_norm
+from mateq._spectra import two_norm
 from mateq.radii._cones import least_sums
 
 ROUNDOFF = 2.0**-53
