@@ -18,7 +18,7 @@ import report
 from threadpoolctl import threadpool_limits
 
 sys.path.append(str(Path(__file__).resolve().parent.parent / "tests"))
-from support import SHARED, Case, benchmark_cases, field_cases  # type: ignore[import-not-found]
+from support.cases import SHARED, Case, benchmark_cases, field_cases  # type: ignore[import-not-found]
 
 PEERS = {"SciPy": peers.scipy_solve, "SLICOT": peers.slicot_solve}
 SOLVERS = ("mateq", *PEERS)

@@ -1,8 +1,8 @@
 """Draws the eight figures of Konstantinov and Petkov's paper on condition and error estimates.
 
 For each family of `mateq.gallery`, over k and s: the estimate of the condition number over its true
-value, and the error over its bound. True values come from `tests/reference.py`, which solves the
-stored equation in 1200 bits. The ranges are printed as Markdown tables.
+value, and the error over its bound. True values come from `tests/support/reference.py`, which
+solves the stored equation in 1200 bits. The ranges are printed as Markdown tables.
 """
 
 import argparse
@@ -24,7 +24,7 @@ from mateq import gallery
 
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.append(str(ROOT / "tests"))
-import reference  # type: ignore[import-not-found]  # noqa: E402
+from support import reference  # type: ignore[import-not-found]  # noqa: E402
 
 K = np.linspace(0, 3, 13)
 S = np.linspace(1, 4, 13)

@@ -18,8 +18,7 @@ from timing import gemm_seconds, timed
 import mateq
 
 sys.path.append(str(Path(__file__).resolve().parent.parent / "tests"))
-import perturbation_trials  # type: ignore[import-not-found]
-import problems  # type: ignore[import-not-found]
+from support import perturbation_trials, problems  # type: ignore[import-not-found]
 
 FORMS = [*problems.LINEAR_FORMS, *problems.RICCATI_FORMS]
 METHODS = ("exact", "upper")

@@ -4,8 +4,7 @@ import collections
 import sys
 
 import numpy as np
-import problems
-import reference
+from support import problems, reference
 
 import mateq
 

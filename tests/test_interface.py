@@ -10,7 +10,7 @@ import inspect
 import json
 
 import pytest
-from support import HERE
+from support import STORED
 
 from mateq import _cli
 
@@ -90,7 +90,7 @@ def breaks(old, new):
             yield name
 
 
-@pytest.mark.parametrize("path", sorted(HERE.glob("stored/*-interface.json")), ids=lambda p: p.stem)
+@pytest.mark.parametrize("path", sorted(STORED.glob("*-interface.json")), ids=lambda p: p.stem)
 def test_what_was_released_remains(path):
     released, today = json.loads(path.read_text()), interface()
     assert not set(released) - set(today)

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from support import HERE
+from support import STORED
 
 import mateq
 
@@ -17,7 +17,7 @@ def test_a_pickle_names_no_private_module():
 
 
 def test_the_pickles_of_0_1_0():
-    stored = pickle.loads((HERE / "stored" / "0.1.0.pickle").read_bytes())
+    stored = pickle.loads((STORED / "0.1.0.pickle").read_bytes())
     solution = stored["solution"]
     for X in (solution.X, stored["equation"].solve().X):
         np.testing.assert_array_equal(X, [[2, 1], [1, 2]])
@@ -35,7 +35,7 @@ def test_the_pickles_of_0_1_0():
 
 @pytest.fixture(scope="module")
 def every_class():
-    return pickle.loads((HERE / "stored" / "0.1.0-every-class.pickle").read_bytes())
+    return pickle.loads((STORED / "0.1.0-every-class.pickle").read_bytes())
 
 
 def test_every_equation_of_0_1_0_still_has_its_solution(every_class):

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
-from support import SHARED, needs_shared
+from support import SHARED
+from support.cases import needs_shared
 
 from mateq._cli import main
 

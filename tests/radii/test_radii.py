@@ -11,8 +11,8 @@ import pytest
 import scipy.linalg
 import scipy.signal
 from numpy.testing import assert_allclose
-from radius_trials import Problem, brute_force, faults_of, random_problem, witness_faults
 from scipy.optimize import minimize_scalar
+from support.radius_trials import Problem, brute_force, faults_of, random_problem, witness_faults
 
 from mateq import (
     InputError,

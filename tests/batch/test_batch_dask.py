@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
-from batch_support import (
+from support import ROOT
+from support.batch import (
     Acting,
     assert_solved,
     blas_threads,
@@ -107,7 +108,7 @@ def test_a_failure_of_the_cluster_is_one_line(client, command, capsys, monkeypat
 
 
 def test_the_commands_in_the_manual(client, tmp_path, monkeypatch, capsys):
-    page = Path(__file__).resolve().parent.parent.joinpath("docs/batches.md").read_text("utf-8")
+    page = ROOT.joinpath("docs/batches.md").read_text("utf-8")
     monkeypatch.chdir(tmp_path)
     for name in ("plants", "spare"):
         Path(name).mkdir()

@@ -4,11 +4,10 @@ import math
 import pickle
 
 import numpy as np
-import problems
 import pytest
-import reference
-from perturbation_trials import at_fraction, movement, random_sizes, trials
-from problems import CLASSICAL_FORMS, FORMS, Draw, benign, solved
+from support import problems, reference
+from support.perturbation_trials import at_fraction, movement, random_sizes, trials
+from support.problems import CLASSICAL_FORMS, FORMS, Draw, benign, solved
 
 import mateq
 

@@ -3,14 +3,12 @@
 import json
 import pickle
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
-import problems
 import pytest
-import reference
 import stress
-from problems import CLASSICAL_FORMS, FORMS, Draw, solved
+from support import STORED, problems, reference
+from support.problems import CLASSICAL_FORMS, FORMS, Draw, solved
 
 import mateq
 
@@ -208,5 +206,5 @@ def test_repr_gives_the_digits_and_the_coefficient_that_matters():
 
 def test_poles_over_twenty_six_decades():
     # Stored, since the last bits of drawn data depend on the BLAS, and the condition is 1e27.
-    data = json.loads((Path(__file__).parent / "stored" / "wide_poles.json").read_text())
+    data = json.loads((STORED / "wide_poles.json").read_text())
     assert stress.outcome("wide poles", mateq.Riccati(**data)) == "solved to 1e-15"

@@ -4,8 +4,8 @@ import pickle
 
 import numpy as np
 import pytest
-import reference
 import scipy.linalg
+from support import reference
 
 import mateq
 

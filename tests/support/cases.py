@@ -1,16 +1,13 @@
-"""The stored test cases, and where the outside material is found."""
+"""The stored test cases: the benchmark collections and the field cases."""
 
 import json
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import mateq
-
-HERE = Path(__file__).resolve().parent
-SHARED = HERE.parent.parent / "shared"
+from support import ROOT, SHARED
 
 needs_shared = pytest.mark.skipif(
     not SHARED.is_dir(), reason="the outside test sets are not in ../shared"
@@ -66,7 +63,7 @@ def field_cases():
         return np.array(value)
 
     cases = []
-    for path in sorted(HERE.glob("field/*.json")):
+    for path in sorted(ROOT.glob("tests/field/*.json")):
         stored = json.loads(path.read_text())
         data = {name: matrix(value) for name, value in stored["data"].items()}
         answer = [matrix(stored[name]) for name in ("X", "X_lo") if name in stored]

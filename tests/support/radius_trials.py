@@ -1,4 +1,6 @@
-"""Random radius problems against a brute-force search: `python tests/radius_trials.py COUNT`.
+"""Random radius problems against a brute-force search.
+
+From tests/: `python -m support.radius_trials COUNT`.
 
 The search shares no formula with the library. A row vector y destroys the rank of W + D Δ E exactly
 when y W + v E = 0 for v = y D Δ, and the least such Δ has the size ‖v‖* / ‖y D‖*. So every left

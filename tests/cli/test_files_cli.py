@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support import ROOT
 from test_cli import A, B, Q, refuse, rows_of, run, save, solve, strict_json  # noqa: F401
 
 import mateq
@@ -16,7 +17,7 @@ from mateq._files import ENDINGS, write_matrices
 # ruff: noqa: F811
 
 X = mateq.Riccati(A, B, Q).solve().X
-PAGE = Path(__file__).resolve().parent.parent / "docs" / "command-line.md"
+PAGE = ROOT / "docs" / "command-line.md"
 
 
 @pytest.fixture(autouse=True)

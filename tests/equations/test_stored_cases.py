@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import benchmark_cases, field_cases, needs_shared
+from support.cases import benchmark_cases, field_cases, needs_shared
 
 import mateq
 

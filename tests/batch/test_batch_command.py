@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
-from batch_support import regulator
+from support.batch import regulator
 
 import mateq
 from mateq._cli import main

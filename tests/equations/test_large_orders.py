@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-import reference
 import scipy.linalg
+from support import reference
 
 import mateq
 

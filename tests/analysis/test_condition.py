@@ -1,10 +1,9 @@
 """Condition numbers and the classical residual bound, against Kronecker matrices."""
 
 import numpy as np
-import problems
 import pytest
-import reference
-from problems import CLASSICAL_FORMS, FORMS, Draw, benign, solved
+from support import problems, reference
+from support.problems import CLASSICAL_FORMS, FORMS, Draw, benign, solved
 
 import mateq
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-import reference
 import scipy.linalg
-from problems import RICCATI_FORMS, Draw, benign
+from support import reference
+from support.problems import RICCATI_FORMS, Draw, benign
 
 import mateq
 

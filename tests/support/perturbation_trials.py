@@ -1,9 +1,13 @@
-"""Equations really perturbed and solved again: `python tests/perturbation_trials.py 10000`."""
+"""Equations really perturbed and solved again.
+
+From tests/: `python -m support.perturbation_trials 10000`.
+"""
 
 import sys
 
 import numpy as np
-import problems
+
+from support import problems
 
 
 def random_sizes(equation, rng):

@@ -3,11 +3,10 @@
 import math
 
 import numpy as np
-import problems
 import pytest
-import reference
-from perturbation_trials import at_fraction, movement
-from problems import PLANTED_FORMS, Draw
+from support import problems, reference
+from support.perturbation_trials import at_fraction, movement
+from support.problems import PLANTED_FORMS, Draw
 
 import mateq
 from mateq import (

@@ -3,10 +3,10 @@
 import itertools
 
 import numpy as np
-import reference
 import scipy.linalg
 
 import mateq
+from support import reference
 
 LINEAR_FORMS = [
     "lyapunov",

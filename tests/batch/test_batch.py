@@ -10,7 +10,7 @@ from threading import Barrier, Event, get_ident
 
 import numpy as np
 import pytest
-from batch_support import Acting, assert_solved, blas_threads, regulator, regulators
+from support.batch import Acting, assert_solved, blas_threads, regulator, regulators
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
 import mateq

@@ -4,10 +4,9 @@ import math
 import pickle
 
 import numpy as np
-import problems
 import pytest
-import reference
-from problems import Draw
+from support import problems, reference
+from support.problems import Draw
 
 import mateq
 from mateq import DiscreteRiccati, GeneralizedSylvester, NonsymmetricRiccati, Rational, Riccati

@@ -2,9 +2,8 @@
 
 import flint
 import numpy as np
-import problems
 import pytest
-import reference
+from support import problems, reference
 
 import mateq
 
