@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 import mateq
 from mateq import plots
 from mateq._cli._plot import check_plot, plot_solution
+from mateq.radii._pointwise import pointwise
 
 _rng = np.random.default_rng(5)
 A = _rng.standard_normal((4, 4)) + 1j * _rng.standard_normal((4, 4))
@@ -198,7 +199,7 @@ POINTWISE = {
 def test_the_values_survive_a_pickle_and_are_least_at_the_point(case):
     compute, expected = POINTWISE[case]
     radius = pickle.loads(pickle.dumps(compute()))
-    values = radius._question.pointwise()(np.append(POINTS, radius.point))
+    values = pointwise(radius._problem)(np.append(POINTS, radius.point))
     assert values == pytest.approx([*map(expected, POINTS), radius.upper], rel=1e-4)
 
 
@@ -270,7 +271,7 @@ def test_a_radius_keeps_its_own_copy_of_the_system():
     M = np.array([[-2.0]])
     radius = mateq.stability_radius(M)
     M[0, 0] = 7
-    assert radius._question.pointwise()(np.array([1 + 0j])) == pytest.approx(3)
+    assert pointwise(radius._problem)(np.array([1 + 0j])) == pytest.approx(3)
 
 
 # All of them

@@ -7,7 +7,7 @@ from os.path import exists
 from pathlib import Path
 from typing import Any, Generic
 
-from mateq._cli._forms import INTEGER_OPTIONS, Form, Forms, Result
+from mateq._cli._signatures import INTEGER_OPTIONS, Result, Signature, Signatures
 from mateq._errors import InputError
 from mateq._files import MatrixFile, Source
 from mateq._input import MatrixLike
@@ -25,16 +25,16 @@ options behind a FILE, for a table that is ambiguous, as in B=b.csv:decimal=comm
 
 @dataclass(frozen=True)
 class Inputs(Generic[Result]):
-    """Named data, the form that they fit, where they came from, and the files that were read."""
+    """Named data, the signature that they fit, their origin, and the files that were read."""
 
-    form: Form[Result]
+    signature: Signature[Result]
     data: Mapping[str, MatrixLike]
     origin: str
     files: list[Path]
 
 
 def add_inputs(
-    parser: ArgumentParser, kinds: Mapping[str, Forms[Any]], noun: str, model_use: str
+    parser: ArgumentParser, kinds: Mapping[str, Signatures[Any]], noun: str, model_use: str
 ) -> None:
     """Adds KIND and the three forms to a command."""
     parser.usage = _USAGE
@@ -58,7 +58,7 @@ def add_inputs(
 
 def load_inputs(
     kind: str,
-    takes: Forms[Result],
+    takes: Signatures[Result],
     inputs: Sequence[str],
     model: Path | None,
     options: Mapping[str, str],
@@ -108,7 +108,7 @@ def _is_assignment(word: str) -> bool:
     return bool(equals) and name.isidentifier() and not exists(word)
 
 
-def _sources(kind: str, takes: Forms[Result], words: Sequence[str]) -> dict[str, str]:
+def _sources(kind: str, takes: Signatures[Result], words: Sequence[str]) -> dict[str, str]:
     """What follows each NAME=."""
     sources: dict[str, str] = {}
     for word in words:
@@ -128,34 +128,34 @@ def _sources(kind: str, takes: Forms[Result], words: Sequence[str]) -> dict[str,
 
 
 def _from_file(
-    kind: str, takes: Forms[Result], text: str, overrides: Mapping[str, str]
+    kind: str, takes: Signatures[Result], text: str, overrides: Mapping[str, str]
 ) -> Inputs[Result]:
     """Integers from the command line take the place of those in the file."""
-    sole = takes.forms[0].sole_matrix
+    sole = takes.signatures[0].sole_matrix
     if sole is not None and Source.parse(text).variable is not None:
         return _from_assignments(kind, takes, {sole: text})
     file = MatrixFile(Path(text))
     if sole is not None and file.only_matrix is not None and not takes.pick(file.names):
         origin = f"{sole}={text}{f':{file.only_matrix}' if file.only_matrix else ''}"
-        return Inputs(takes.forms[0], {sole: file.read(file.only_matrix)}, origin, [file.path])
+        return Inputs(takes.signatures[0], {sole: file.read(file.only_matrix)}, origin, [file.path])
     names = takes.pick([*file.names, *overrides])
     remedy = f"Name each matrix as NAME=FILE{'' if file.names == [''] else ':VARIABLE'}"
     if takes.may_be_model(file.names):
         remedy = "If it is a state-space model, use --model"
-    form = _choose_form(kind, takes, names, f"{file.path} holds {file.contents}. {remedy}")
+    signature = _choose(kind, takes, names, f"{file.path} holds {file.contents}. {remedy}")
     data, paths = _read(overrides)
     stored = [name for name in names if name not in data]
     data |= {name: file.read(name) for name in stored}
-    return Inputs(form, data, f"{', '.join(stored)} from {file.path}", [file.path, *paths])
+    return Inputs(signature, data, f"{', '.join(stored)} from {file.path}", [file.path, *paths])
 
 
 def _from_assignments(
-    kind: str, takes: Forms[Result], sources: Mapping[str, str]
+    kind: str, takes: Signatures[Result], sources: Mapping[str, str]
 ) -> Inputs[Result]:
-    form = _choose_form(kind, takes, sources, f"the arguments give {', '.join(sources)}")
+    signature = _choose(kind, takes, sources, f"the arguments give {', '.join(sources)}")
     data, paths = _read(sources)
     words = (f"{name}={source}" for name, source in sources.items() if name not in INTEGER_OPTIONS)
-    return Inputs(form, data, " ".join(words), paths)
+    return Inputs(signature, data, " ".join(words), paths)
 
 
 def _read(sources: Mapping[str, str]) -> tuple[dict[str, MatrixLike], list[Path]]:
@@ -201,21 +201,20 @@ def _default_variable(name: str, file: MatrixFile, prefix: str) -> str:
     )
 
 
-def _choose_form(
-    kind: str, takes: Forms[Result], names: Collection[str], context: str
-) -> Form[Result]:
-    """The form that uses all the names. To drop one would be to solve another problem."""
-    forms = takes.forms
+def _choose(
+    kind: str, takes: Signatures[Result], names: Collection[str], context: str
+) -> Signature[Result]:
+    """The signature that uses all the names. To drop one would be to solve another problem."""
     faults = []
-    for form in forms:
-        if len(form.pick(names)) == len(names):
-            if (fault := form.fault(names)) is None:
-                return form
+    for signature in takes.signatures:
+        if len(signature.pick(names)) == len(names):
+            if (fault := signature.fault(names)) is None:
+                return signature
             faults.append(fault)
     if not faults:
-        mixed = [name for name in names if not all(form.pick([name]) for form in forms)]
+        mixed = [name for name in names if not all(s.pick([name]) for s in takes.signatures)]
         faults.append(f"{', '.join(mixed)} do not go together")
     message = f"{faults[0]}: {kind} takes {takes}, and {context}"
-    if forms[0].pick(["s"]) and "s" not in names:
+    if takes.signatures[0].pick(["s"]) and "s" not in names:
         message += ". Give the exponent as s=3 or --exponent 3"
     raise InputError(message)

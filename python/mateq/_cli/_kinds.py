@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 
-from mateq._cli._forms import Form, Forms
+from mateq._cli._signatures import Signature, Signatures
 from mateq.analysis._solution import Solution
 from mateq.equations._equation import Equation
 from mateq.equations._fractional_affine import FractionalAffine
@@ -15,7 +15,7 @@ from mateq.equations._riccati import DiscreteRiccati, Riccati
 from mateq.equations._sylvester import Sylvester
 
 
-class Kind(Forms[Equation[Solution]]):
+class Kind(Signatures[Equation[Solution]]):
     """An equation class on the command line.
 
     Args:
@@ -30,7 +30,7 @@ class Kind(Forms[Equation[Solution]]):
         weight: str | None = None,
         discrete: bool = False,
     ) -> None:
-        super().__init__(*map(Form, builders))
+        super().__init__(*map(Signature, builders))
         self.weight = weight
         self.discrete = discrete
 

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from mateq._cli._forms import INTEGER_OPTIONS
+from mateq._cli._signatures import INTEGER_OPTIONS
 from mateq._errors import InputError
 from mateq._files import Source
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mateq._cli._forms import INTEGER_OPTIONS
 from mateq._cli._inputs import load_inputs, read_descriptor
 from mateq._cli._kinds import KINDS
+from mateq._cli._signatures import INTEGER_OPTIONS
 from mateq._errors import InputError
 from mateq._files import MatrixFile
 from mateq._input import MatrixLike, as_matrix, shaped, square, with_columns
@@ -36,11 +36,11 @@ def load_problem(
     given = load_inputs(kind, KINDS[kind], inputs, model, options)
     if isinstance(given, Path):
         return _from_model(kind, given)
-    data = given.data
+    signature, data = given.signature, given.data
     integers = {name: _integer(name, data[name]) for name in INTEGER_OPTIONS if name in data}
-    equation = given.form({**data, **integers})
+    equation = signature({**data, **integers})
     # The origin gains the integers, so that a default sign does not go unnoticed.
-    values = (f"{name} = {getattr(equation, name)}" for name in given.form.pick(INTEGER_OPTIONS))
+    values = (f"{name} = {getattr(equation, name)}" for name in signature.pick(INTEGER_OPTIONS))
     return Problem(equation, "; ".join([given.origin, *values]), given.files)
 
 
@@ -57,7 +57,7 @@ def _integer(name: str, value: MatrixLike) -> int:
 
 def _from_model(kind: str, path: Path) -> Problem:
     """Q = B Bᴴ or Cᴴ C. Model files use the letters Q, R and S for other things."""
-    form, weight = KINDS[kind].forms[0], KINDS[kind].weight
+    signature, weight = KINDS[kind].signatures[0], KINDS[kind].weight
     if weight is None:
         raise InputError(
             f"--model does not apply to {kind}: a state-space model defines Gramians and "
@@ -74,7 +74,7 @@ def _from_model(kind: str, path: Path) -> Problem:
     if (E := read_descriptor(file)) is not None:
         matrices["E"] = E
     used = ", ".join(sorted({*matrices, weight} - {"Q"}))
-    return Problem(form(matrices), f"{used} from {file.path}; {formula}", [file.path])
+    return Problem(signature(matrices), f"{used} from {file.path}; {formula}", [file.path])
 
 
 def _gram(F: Matrix, name: str) -> Matrix:

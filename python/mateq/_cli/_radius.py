@@ -64,7 +64,7 @@ def run(arguments: Namespace) -> str:
         check_destination(output, given.files, max(report.blocks, 1))
     if plot is not None:
         check_plot(plot, given.files)
-    radius = given.form(given.data, **options)
+    radius = given.signature(given.data, **options)
     if output is not None and radius.perturbation is not None:
         write_matrices(output, _named(radius.perturbation))
     if plot is not None:
@@ -88,7 +88,7 @@ def _from_model(kind: str, path: Path) -> Inputs[Radius]:
             f"{file.path} is a descriptor model: its E is not the identity, and the radii are for "
             "models without one. If E is meant as a structure matrix, leave out --model"
         )
-    return Inputs(takes.forms[0], data, f"{', '.join(data)} from {file.path}", [file.path])
+    return Inputs(takes.signatures[0], data, f"{', '.join(data)} from {file.path}", [file.path])
 
 
 def _named(perturbation: Matrix | list[Matrix]) -> dict[str, Matrix]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from inspect import signature
 
-from mateq._cli._forms import Form, Forms
+from mateq._cli._signatures import Signature, Signatures
 from mateq.radii._functions import (
     controllability_radius,
     detectability_radius,
@@ -18,7 +18,7 @@ OPTIONS = ("discrete", "norm", "rtol", "time_limit")
 """The parameters of the radius functions that are options, not data."""
 
 
-class RadiusKind(Forms[Radius]):
+class RadiusKind(Signatures[Radius]):
     """A radius function on the command line.
 
     Args:
@@ -31,10 +31,10 @@ class RadiusKind(Forms[Radius]):
         self, function: Callable[..., Radius], system: str, target: str, lack: str
     ) -> None:
         parameters = signature(function).parameters
-        forms = [Form(function, (*OPTIONS, "blocks", "H"), required=tuple(system))]
+        signatures = [Signature(function, (*OPTIONS, "blocks", "H"), required=tuple(system))]
         if "blocks" in parameters:
-            forms.append(Form(function, (*OPTIONS, "D", "E"), required=tuple(system)))
-        super().__init__(*forms)
+            signatures.append(Signature(function, (*OPTIONS, "D", "E"), required=tuple(system)))
+        super().__init__(*signatures)
         self.options = [name for name in OPTIONS if name in parameters]
         self.system = system
         self.target = target

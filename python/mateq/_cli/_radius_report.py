@@ -24,7 +24,7 @@ class RadiusReport:
 
     def __init__(self, kind: str, inputs: Inputs[Radius], norm: str, discrete: bool) -> None:
         self._kind = kind
-        self._names = inputs.form.pick(inputs.data)
+        self._names = inputs.signature.pick(inputs.data)
         self._origin = inputs.origin
         self._norm = norm
         self._discrete = discrete

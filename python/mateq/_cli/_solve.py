@@ -7,7 +7,6 @@ from inspect import signature
 from pathlib import Path
 
 from mateq._cli._check import CheckReport
-from mateq._cli._forms import INTEGER_OPTIONS
 from mateq._cli._inputs import add_inputs, load_start
 from mateq._cli._kinds import KINDS
 from mateq._cli._options import SOLVE_KEYWORDS, add_solve_options, given_options, sizes_and_inputs
@@ -15,6 +14,7 @@ from mateq._cli._plot import add_plot_option, check_plot, plot_solution
 from mateq._cli._problem import Problem, load_problem
 from mateq._cli._report import Report
 from mateq._cli._select import parse_selection
+from mateq._cli._signatures import INTEGER_OPTIONS
 from mateq._errors import InputError
 from mateq._files import ENDINGS, check_destination, write_matrices
 from mateq.analysis._perturbation import absolute_sizes

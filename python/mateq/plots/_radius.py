@@ -13,7 +13,8 @@ from mateq._matrices import Matrix
 from mateq.plots._axes import check_axes, matplotlib, or_new, remark
 from mateq.plots._window import Span, given_window, sample, whole_window
 from mateq.radii._arguments import positive
-from mateq.radii._question import Question
+from mateq.radii._pointwise import pointwise
+from mateq.radii._problem import RadiusProblem
 from mateq.radii._radius import Radius
 from mateq.radii._region import Region
 
@@ -45,28 +46,28 @@ def radius_map(
     check_axes(ax)
     if not isinstance(radius, Radius):
         raise InputError(f"radius must be a Radius, not {type(radius).__name__}")
-    if (question := radius._question) is None:
+    if (problem := radius._problem) is None:
         raise InputError(
             "there is no lambda-plane to plot: the radius is one of surjectivity, or A is empty"
         )
     seconds = positive("time_limit", time_limit, 0, math.inf)
-    eigenvalues = question.eigenvalues()
+    eigenvalues = problem.eigenvalues()
     if window is None:
         marked = np.append(eigenvalues, [] if radius.point is None else radius.point)
-        spans = whole_window(marked, question.region, is_real=question.is_real)
+        spans = whole_window(marked, problem.region, is_real=problem.is_real)
     else:
         spans = given_window(window)
-    x, y, values = sample(question.pointwise(), spans, radius.point, question.is_real, seconds)
+    x, y, values = sample(pointwise(problem), spans, radius.point, problem.is_real, seconds)
 
     ax = or_new(ax)
-    _frame(ax, spans, round_circle=window is None and question.region is Region.OUTSIDE)
+    _frame(ax, spans, round_circle=window is None and problem.region is Region.OUTSIDE)
     if ((values > 0) & (values < math.inf)).any():
-        _draw_values(ax, x, y, values, radius, question)
+        _draw_values(ax, x, y, values, radius, problem)
     else:
         remark(ax, _why_no_values(values, radius), height=0.15)
-    _draw_region(ax, question.region, spans)
+    _draw_region(ax, problem.region, spans)
     _draw_points(ax, eigenvalues, radius)
-    ax.set_title(_title(radius, question))
+    ax.set_title(_title(radius, problem))
     # Below the Axes: inside them it could hide eigenvalues wherever it stood.
     ax.legend(
         loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4.2, ncols=2, fontsize="small"
@@ -98,7 +99,7 @@ def _frame(ax: Axes, spans: tuple[Span, Span], *, round_circle: bool) -> None:
 
 
 def _draw_values(
-    ax: Axes, x: Matrix, y: Matrix, values: Matrix, radius: Radius, question: Question
+    ax: Axes, x: Matrix, y: Matrix, values: Matrix, radius: Radius, problem: RadiusProblem
 ) -> None:
     """In logarithms, which Matplotlib interpolates better than values that span decades."""
     logs = np.log10(np.clip(values, 1e-300, 1e300))
@@ -114,7 +115,7 @@ def _draw_values(
     bar = ax.figure.colorbar(filled, ax=ax, pad=0.03, use_gridspec=is_laid_out)
     ticks = _round_numbers(low, high)
     bar.set_ticks(np.log10(ticks).tolist(), labels=[f"{tick:g}" for tick in ticks])
-    block = ", in one block," if question.structure.blocks else ""
+    block = ", in one block," if problem.structure.blocks else ""
     bar.set_label(rf"least $\|\Delta\|${block} at $\lambda$")
     if level is not None and logs.min() < level - 0.02 and level < logs.max():
         ax.contour(x, y, logs, [level], colors="tab:orange", linewidths=1.2, linestyles="solid")
@@ -169,8 +170,8 @@ def _draw_points(ax: Axes, eigenvalues: Matrix, radius: Radius) -> None:
         ax.plot(z.real, z.imag, "o", ms=12, mfc="none", mec="red", mew=2, label=label)
 
 
-def _title(radius: Radius, question: Question) -> str:
-    name = f"{question.name.capitalize()} radius"
+def _title(radius: Radius, problem: RadiusProblem) -> str:
+    name = f"{problem.name.capitalize()} radius"
     if radius.converged:
         return f"{name} {radius.upper:.4g}"
     return f"{name}\nbetween {radius.lower:.4g} and {radius.upper:.4g}"

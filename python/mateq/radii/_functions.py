@@ -11,7 +11,7 @@ from mateq._matrices import Matrix, adjoint, normalized, shifted
 from mateq.radii._arguments import BlocksLike, Structure, positive, system
 from mateq.radii._blocks import block_radius
 from mateq.radii._hautus import HautusSearch
-from mateq.radii._question import Question
+from mateq.radii._problem import RadiusProblem
 from mateq.radii._radius import Radius, bracket
 from mateq.radii._region import Region
 from mateq.radii._stability import level_set_radius
@@ -84,9 +84,8 @@ def stabilizability_radius(
     """
     A, B, discrete = system(A, B, "B", discrete)
     structure = Structure.checked((len(A), len(A) + B.shape[1]), "[A B]", D, E, blocks, H, norm)
-    return _hautus(
-        Question("stabilizability", A, B, structure, _unstable(discrete)), rtol, time_limit
-    )
+    problem = RadiusProblem("stabilizability", A, B, structure, _unstable(discrete))
+    return _hautus(problem, rtol, time_limit)
 
 
 def controllability_radius(
@@ -105,7 +104,8 @@ def controllability_radius(
     """As `stabilizability_radius`, for a mode anywhere. `discrete` makes no difference."""
     A, B, _ = system(A, B, "B", False)
     structure = Structure.checked((len(A), len(A) + B.shape[1]), "[A B]", D, E, blocks, H, norm)
-    return _hautus(Question("controllability", A, B, structure, Region.PLANE), rtol, time_limit)
+    problem = RadiusProblem("controllability", A, B, structure, Region.PLANE)
+    return _hautus(problem, rtol, time_limit)
 
 
 def detectability_radius(
@@ -130,8 +130,8 @@ def detectability_radius(
     structure = Structure.checked(
         (len(A) + len(C), len(A)), "[A; C]", D, E, blocks, H, norm, transposed=True
     )
-    question = Question("detectability", adjoint(A), adjoint(C), structure, _unstable(discrete))
-    return _dual(_hautus(question, rtol, time_limit))
+    problem = RadiusProblem("detectability", adjoint(A), adjoint(C), structure, _unstable(discrete))
+    return _dual(_hautus(problem, rtol, time_limit))
 
 
 def observability_radius(
@@ -152,8 +152,8 @@ def observability_radius(
     structure = Structure.checked(
         (len(A) + len(C), len(A)), "[A; C]", D, E, blocks, H, norm, transposed=True
     )
-    question = Question("observability", adjoint(A), adjoint(C), structure, Region.PLANE)
-    return _dual(_hautus(question, rtol, time_limit))
+    problem = RadiusProblem("observability", adjoint(A), adjoint(C), structure, Region.PLANE)
+    return _dual(_hautus(problem, rtol, time_limit))
 
 
 def stability_radius(
@@ -177,9 +177,9 @@ def stability_radius(
     rtol = positive("rtol", rtol, 1e-14, 0.99)
     if A.size == 0:
         return _INDESTRUCTIBLE
-    question = Question("stability", A, A[:, :0], structure, _unstable(discrete))
-    radius = level_set_radius(A, structure.D, structure.E, question.region, rtol)
-    return replace(radius, _question=question)
+    problem = RadiusProblem("stability", A, A[:, :0], structure, _unstable(discrete))
+    radius = level_set_radius(A, structure.D, structure.E, problem.region, rtol)
+    return replace(radius, _problem=problem)
 
 
 def _unstable(discrete: bool) -> Region:
@@ -196,17 +196,17 @@ def _under(
     )
 
 
-def _hautus(question: Question, rtol: float, time_limit: float | None) -> Radius:
-    rtol, n, structure = positive("rtol", rtol, 1e-14, 0.99), len(question.A), question.structure
+def _hautus(problem: RadiusProblem, rtol: float, time_limit: float | None) -> Radius:
+    rtol, n, structure = positive("rtol", rtol, 1e-14, 0.99), len(problem.A), problem.structure
     if time_limit is None:
         time_limit = min(min(max(5, 40 * n / 48), 40) * max(1, n / 300) ** 7, 3600)
     seconds = positive("time_limit", time_limit, 0, math.inf)
     if n == 0:
         return _INDESTRUCTIBLE
     searches = 1 if structure.blocks is None else 3 * len(structure.blocks)
-    search = HautusSearch(question.A, question.B, question.region, rtol, seconds / searches)
+    search = HautusSearch(problem.A, problem.B, problem.region, rtol, seconds / searches)
     radius = _under(structure, lambda D, E: search.radius(D, E, structure.norm), rtol)
-    return replace(radius, _question=question)
+    return replace(radius, _problem=problem)
 
 
 def _dual(radius: Radius) -> Radius:

@@ -17,7 +17,7 @@ from mateq.radii._structured import (
     PolyhedralGain,
     spikes,
 )
-from mateq.radii._surjectivity import Surjection, Witnessed
+from mateq.radii._surjectivity import Attained, Surjection
 from mateq.radii._unstructured import SmallestSingularValue
 
 _MOST_SEEDS = 8
@@ -49,12 +49,12 @@ class HautusSearch:
     def radius(self, D: Matrix | None, E: Matrix | None, norm: float) -> Radius:
         """None is the identity."""
         plain, D, E, exponent = self._scaled(D, E, norm)
-        lower, found, point = math.inf, Witnessed(math.inf, math.inf, None), self._plain.point
+        lower, found, point = math.inf, Attained(math.inf, math.inf, None), self._plain.point
         if self._plain.upper > self._plain.noise:
             lower, found, point = self._unstructured() if plain else self._structured(D, E, norm)
         if self._plain.upper <= self._plain.noise:
             zero = np.zeros((D.shape[1], len(E)), np.result_type(self._W, D, E))
-            lower, found, point = 0.0, Witnessed(0.0, 0.0, zero), self._lost_mode()
+            lower, found, point = 0.0, Attained(0.0, 0.0, zero), self._lost_mode()
         lower, upper = shifted(np.array([lower, found.upper]), exponent)
         delta = None if found.perturbation is None else shifted(found.perturbation, exponent)
         point = complex(self._asked.project(shifted(np.array(point), self._exponent)))
@@ -107,21 +107,21 @@ class HautusSearch:
         lost = (z for z in map(complex, means) if plain.singular_vectors(z)[0] <= plain.noise)
         return next(lost, point)
 
-    def _unstructured(self) -> tuple[float, Witnessed, complex]:
+    def _unstructured(self) -> tuple[float, Attained, complex]:
         landscape = self._plain
         lower = self._run(
             landscape, self._size + landscape.upper, real=not np.iscomplexobj(self._W)
         )
         size, u, vh = landscape.singular_vectors(landscape.point)
         lower = self._with_stability(lower, size, None, None) - landscape.noise
-        return lower, Witnessed(lower, size, -size * np.outer(u, vh)), landscape.point
+        return lower, Attained(lower, size, -size * np.outer(u, vh)), landscape.point
 
-    def _structured(self, D: Matrix, E: Matrix, norm: float) -> tuple[float, Witnessed, complex]:
-        def at(point: complex, norm: float, rank_tolerance: float = 0.0) -> Witnessed:
+    def _structured(self, D: Matrix, E: Matrix, norm: float) -> tuple[float, Attained, complex]:
+        def at(point: complex, norm: float, rank_tolerance: float = 0.0) -> Attained:
             return Surjection(self._W, D, E, point, rank_tolerance).radius(norm)
 
         if D.size == 0 or E.size == 0:
-            return math.inf, Witnessed(math.inf, math.inf, None), 0j
+            return math.inf, Attained(math.inf, math.inf, None), 0j
         zeros = spikes(self._W, E)
         inside = self._region.project(zeros)
         peaks = [complex(z) for z in inside[np.abs(inside - zeros) <= 1e-9 * (1 + np.abs(zeros))]]
@@ -130,7 +130,7 @@ class HautusSearch:
         if vanishes:
             found = [(at(z, norm, SPIKE_TOLERANCE), z) for z in peaks]
             best, point = min(
-                found, key=lambda f: f[0].upper, default=(Witnessed(math.inf, math.inf, None), 0j)
+                found, key=lambda f: f[0].upper, default=(Attained(math.inf, math.inf, None), 0j)
             )
             return min((f.lower for f, _ in found), default=math.inf), best, point
 

@@ -1,15 +1,11 @@
 """The result of every radius function."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mateq._errors import format_number
-
-if TYPE_CHECKING:
-    from mateq.radii._question import Question
+from mateq.radii._problem import RadiusProblem
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +24,7 @@ class Radius:
     perturbation: Any
     point: complex | None
     converged: bool
-    _question: Question | None = field(default=None, kw_only=True)
+    _problem: RadiusProblem | None = field(default=None, kw_only=True)
     """What was asked, for plots. None if there is no λ."""
 
     @property
@@ -38,15 +34,13 @@ class Radius:
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(vars(self))
-        question = state.pop("_question")
-        return state | {"question": question and question.as_plain_data()}
+        problem = state.pop("_problem")
+        return state | {"question": problem and problem.as_plain_data()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        from mateq.radii._question import Question  # Its searches import this module.
-
         vars(self).update(state)
-        question = vars(self).pop("question")
-        vars(self)["_question"] = question and Question.from_plain_data(question)
+        problem = vars(self).pop("question")
+        vars(self)["_problem"] = problem and RadiusProblem.from_plain_data(problem)
 
     def __repr__(self) -> str:
         size = (

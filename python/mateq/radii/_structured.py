@@ -10,7 +10,7 @@ from mateq._matrices import Matrix
 from mateq._spectra import with_means
 from mateq.radii._region import Region
 from mateq.radii._search import Landscape
-from mateq.radii._surjectivity import Surjection, Witnessed, operator_norm, shifted_pair
+from mateq.radii._surjectivity import Surjection, operator_norm, shifted_pair
 
 # A computed zero of a pencil is off by rounding, so ranks there are decided more generously.
 SPIKE_TOLERANCE = 1e-10
@@ -110,9 +110,8 @@ class PolyhedralGain(Landscape):
         """‖E X‖, bounds on ‖E W⁺‖ into this norm and on ‖W⁺‖, the size of Y, and Y."""
         if point not in self._known:
             W = shifted_pair(self._W, point)
-            found: Witnessed = Surjection(self._W, self._D, self._E, point, rank_tolerance).radius(
-                self._norm, thorough=False
-            )
+            surjection = Surjection(self._W, self._D, self._E, point, rank_tolerance)
+            found = surjection.radius(self._norm, thorough=False)
             self.offer(np.array([found.upper]), np.array([point]))
             if found.solutions is None:
                 self._known[point] = (

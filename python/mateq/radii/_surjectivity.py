@@ -23,7 +23,7 @@ ROUNDOFF = 2.0**-53
 _MOST_SIGN_PATTERNS = 512
 
 
-class Witnessed(NamedTuple):
+class Attained(NamedTuple):
     lower: float
     upper: float
     perturbation: Matrix | None
@@ -96,13 +96,13 @@ class Surjection:
     def _projected(self) -> Matrix:
         return adjoint(self.fixed) @ self.P
 
-    def radius(self, norm: float, *, thorough: bool = True) -> Witnessed:
+    def radius(self, norm: float, *, thorough: bool = True) -> Attained:
         """`thorough` spends more on the ∞-norm with several columns, which is not convex."""
         if not self.surjective:
-            return Witnessed(0.0, 0.0, np.zeros(self.shape, self.dtype))
+            return Attained(0.0, 0.0, np.zeros(self.shape, self.dtype))
         base = -adjoint(self.free) @ self.P
         if np.linalg.norm(self._projected) <= self.noise * min(1, 1e-10 / self.accuracy):
-            return Witnessed(math.inf, math.inf, None, self._solutions(base))
+            return Attained(math.inf, math.inf, None, self._solutions(base))
         duals = [self.fixed @ scipy.linalg.svd(self._projected, full_matrices=False)[0][:, 0]]
         least = self.fixed @ self._projected
         if norm != 2:
@@ -117,7 +117,7 @@ class Surjection:
         v = min((self._allowed(v) for v in duals), key=lambda v: self._size(v, norm))
         w = adjoint(self.P) @ v
         delta = -np.outer(_aligned(w, norm), v.conj()) / np.linalg.norm(w, dual_norm(norm))
-        return Witnessed(1 / (gain + self.noise), self._size(v, norm), delta, self._solutions(base))
+        return Attained(1 / (gain + self.noise), self._size(v, norm), delta, self._solutions(base))
 
     def _solutions(self, Y: Matrix) -> Matrix:
         return self.columns[:, None] * (self.particular + self.steer @ Y)

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mateq._cli._batch._record import digest_of
-from mateq._cli._forms import INTEGER_OPTIONS
 from mateq._cli._inputs import load_start
 from mateq._cli._kinds import KINDS
 from mateq._cli._options import SOLVE_KEYWORDS, given_options
 from mateq._cli._problem import load_problem
 from mateq._cli._report import Report
 from mateq._cli._select import parse_selection
+from mateq._cli._signatures import INTEGER_OPTIONS
 from mateq._errors import InputError
 from mateq._matrices import Matrix
 from mateq.analysis._perturbation import absolute_sizes
@@ -63,7 +63,7 @@ class Job:
 
     def _check_options(self) -> None:
         kind = KINDS[self._kind]
-        equation_class: Any = kind.forms[0].build
+        equation_class: Any = kind.signatures[0].build
         taken = signature(equation_class.solve).parameters
         stray = [f"--{name}" for name in self._options if name not in taken]
         stray += [INTEGER_OPTIONS[name] for name in self._integers if not kind.pick([name])]

@@ -18,11 +18,11 @@ _TERM_LETTERS = {"terms": "AB", "linear": "AB", "quadratic": "CDE", "blocks": "D
 
 
 @dataclass(frozen=True)
-class Form(Generic[Result]):
+class Signature(Generic[Result]):
     """One way to state a problem. The parameters of `build` name its data.
 
     Attributes:
-        without: parameters that are no data of this form.
+        without: parameters that are no data of this signature.
         required: parameters that must be given although they have a default.
     """
 
@@ -31,7 +31,7 @@ class Form(Generic[Result]):
     required: Collection[str] = ()
 
     def pick(self, names: Collection[str]) -> list[str]:
-        """Those of the names that belong to this form, in the order of its parameters."""
+        """Those of the names that belong to this signature, in the order of its parameters."""
         picked = []
         for parameter in self._parameters:
             if letters := _TERM_LETTERS.get(parameter):
@@ -42,7 +42,7 @@ class Form(Generic[Result]):
         return picked
 
     def fault(self, names: Collection[str]) -> str | None:
-        """What keeps these names, which all belong to the form, from stating a problem."""
+        """What keeps these names, which all belong to the signature, from stating a problem."""
         missing, used = [], set()
         for name in self._parameters:
             if name in _TERM_LETTERS:
@@ -108,15 +108,15 @@ class Form(Generic[Result]):
         return f"missing {', '.join(skipped)} before {stray}"
 
 
-class Forms(Generic[Result]):
+class Signatures(Generic[Result]):
     """All the ways to state one kind of problem, the usual one first."""
 
-    def __init__(self, *forms: Form[Result]) -> None:
-        self.forms = forms
+    def __init__(self, *signatures: Signature[Result]) -> None:
+        self.signatures = signatures
 
     def pick(self, names: Collection[str]) -> list[str]:
-        """Those of the names that belong to any of the forms."""
-        return list(dict.fromkeys(name for form in self.forms for name in form.pick(names)))
+        """Those of the names that belong to any of the signatures."""
+        return list(dict.fromkeys(name for each in self.signatures for name in each.pick(names)))
 
     @property
     def takes_models(self) -> bool:
@@ -124,11 +124,11 @@ class Forms(Generic[Result]):
         return False
 
     def may_be_model(self, names: Collection[str]) -> bool:
-        """Whether a file with these variables, which fit no form, may be meant for --model."""
+        """Whether a file with these variables, which fit no signature, may be meant for --model."""
         return self.takes_models
 
     def __str__(self) -> str:
-        return ", or ".join(map(str, self.forms))
+        return ", or ".join(map(str, self.signatures))
 
 
 def _term(letters: str, number: int) -> list[str]:
