@@ -9,16 +9,11 @@ import sys
 import warnings
 from collections import Counter
 from dataclasses import dataclass
-from pathlib import Path
 from statistics import median
 
 import numpy as np
-import peers
-import report
+from harness import from_tests, peers, report
 from threadpoolctl import threadpool_limits
-
-sys.path.append(str(Path(__file__).resolve().parent.parent / "tests"))
-from support.cases import SHARED, Case, benchmark_cases, field_cases  # type: ignore[import-not-found]
 
 PEERS = {"SciPy": peers.scipy_solve, "SLICOT": peers.slicot_solve}
 SOLVERS = ("mateq", *PEERS)
@@ -31,7 +26,7 @@ VERDICTS = ("Right", "Refused wrongly", "Wrong, with a warning", "Silently wrong
 class Outcome:
     """`error` is None if no X came back, and infinite for an X where there is no solution."""
 
-    case: Case
+    case: from_tests.cases.Case
     offered: bool = True
     error: float | None = None
     bound: float = math.inf
@@ -47,7 +42,7 @@ class Outcome:
         return "Wrong, with a warning" if self.warned else "Silently wrong"
 
 
-def attempt(solver: str, case: Case) -> Outcome:
+def attempt(solver: str, case: from_tests.cases.Case) -> Outcome:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
@@ -124,15 +119,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", action="store_true", help="also list the error of every case")
     options = parser.parse_args()
-    collections = benchmark_cases()
+    collections = from_tests.cases.benchmark_cases()
     if not collections:
-        sys.exit(f"the benchmark collections are not in {SHARED}")
+        sys.exit(f"the benchmark collections are not in {from_tests.cases.SHARED}")
 
     with threadpool_limits(limits=1):
         sections = [report.environment()]
         stored, field = (
             {solver: [attempt(solver, case) for case in cases] for solver in SOLVERS}
-            for cases in (collections, field_cases())
+            for cases in (collections, from_tests.cases.field_cases())
         )
     critical = ", ".join(case.name for case in collections if case.critical)
     sections += [

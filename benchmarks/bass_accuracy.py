@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from statistics import median_high
 
 import numpy as np
-import report
-from inputs import planted_generalized_sylvester, planted_rational, random_data
+from harness import report
+from harness.inputs import planted_generalized_sylvester, planted_rational, random_data
 from threadpoolctl import threadpool_limits
 
 import mateq

@@ -13,14 +13,13 @@ from functools import partial
 from statistics import median
 
 import numpy as np
-import report
-from inputs import Matrix, random_data
+from harness import report
+from harness.inputs import Matrix, random_data
+from harness.timing import timed
 from threadpoolctl import threadpool_limits
-from timing import timed
 
 import mateq
 
-TARGET = 1.7
 # The inputs are well conditioned, so every solve should be right to rounding.
 LARGEST_ERROR = 1e-13
 
@@ -81,7 +80,7 @@ def main() -> None:
     ratios = {name: median(np.divide(times["one worker"], times[name])) for name in times}
     rows = [(name, f"{median(times[name]):.2f}", f"{ratios[name]:.2f}") for name in times]
     print(report.table((f"{count:,} Riccati equations, n = {n}", "s", "Speed"), rows))
-    print(f"\nTwo workers are {ratios['two workers']:.2f} times as fast as one (target {TARGET}).")
+    print(f"\nTwo workers are {ratios['two workers']:.2f} times as fast as one.")
     print(f"\n{report.environment()}")
 
 

@@ -6,25 +6,21 @@ solves the stored equation in 1200 bits. The ranges are printed as Markdown tabl
 """
 
 import argparse
-import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import report
-from inputs import Matrix
+from harness import ROOT, report
+from harness.from_tests import reference
+from harness.inputs import Matrix
 from matplotlib import colormaps
 from matplotlib.colors import Colormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 
 import mateq
 from mateq import gallery
-
-ROOT = Path(__file__).resolve().parent.parent
-sys.path.append(str(ROOT / "tests"))
-from support import reference  # type: ignore[import-not-found]  # noqa: E402
 
 K = np.linspace(0, 3, 13)
 S = np.linspace(1, 4, 13)

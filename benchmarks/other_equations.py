@@ -16,10 +16,10 @@ from functools import partial
 from statistics import median
 
 import numpy as np
-import report
-from inputs import Planted, planted_generalized_sylvester, planted_power, planted_rational
+from harness import report
+from harness.inputs import Planted, planted_generalized_sylvester, planted_power, planted_rational
+from harness.timing import gemm_seconds, timed
 from threadpoolctl import threadpool_limits
-from timing import gemm_seconds, timed
 
 Maker = Callable[[int], Planted]
 

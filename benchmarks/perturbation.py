@@ -6,19 +6,16 @@ import sys
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from statistics import median
 
 import numpy as np
-import report
-from inputs import CLASSES, KINDS, random_data
+from harness import report
+from harness.from_tests import perturbation_trials, problems
+from harness.inputs import CLASSES, KINDS, random_data
+from harness.timing import gemm_seconds, timed
 from threadpoolctl import threadpool_limits
-from timing import gemm_seconds, timed
 
 import mateq
-
-sys.path.append(str(Path(__file__).resolve().parent.parent / "tests"))
-from support import perturbation_trials, problems  # type: ignore[import-not-found]
 
 FORMS = [*problems.LINEAR_FORMS, *problems.RICCATI_FORMS]
 METHODS = ("exact", "upper")

@@ -7,14 +7,14 @@ from functools import partial
 from statistics import median
 
 import numpy as np
-import report
 import scipy.io
 import scipy.linalg
-from blas import cores
-from inputs import Matrix
-from models import MODELS
+from harness import report
+from harness.blas import cores
+from harness.inputs import Matrix
+from harness.models import MODELS
+from harness.timing import timed
 from threadpoolctl import threadpool_limits
-from timing import timed
 
 import mateq
 

@@ -12,14 +12,12 @@ from pathlib import Path
 from statistics import fmean, median
 
 import numpy as np
-import report
-import verify
-from inputs import CLASSES, KINDS, Data, random_data
+from harness import report, verify
+from harness.inputs import CLASSES, KINDS, Data, random_data
+from harness.timing import Answer, gemm_seconds, mateq_answer, repeated
 from scipy.linalg.blas import dgemm
 from threadpoolctl import threadpool_limits
-from timing import Answer, gemm_seconds, mateq_answer, repeated
 
-MEMORY_TARGETS = {"lyapunov": "≤ 16"}
 ORDERS = (500, 1000, 2000, 5000)
 # Shorter solves are repeated.
 LEAST_SECONDS = 5.0
@@ -53,7 +51,7 @@ def memory_row(kind: str, n: int, threads: int) -> list[str]:
         before = peak_bytes()
         answer = mateq_answer(kind, data, condition=True)
         rise = peak_bytes() - before
-    sizes = f"{rise / 1e6:.0f}", f"{rise / (8 * n**2):.1f}", MEMORY_TARGETS.get(kind, "")
+    sizes = f"{rise / 1e6:.0f}", f"{rise / (8 * n**2):.1f}"
     return [f"`{CLASSES[kind].__name__}`", str(n), *sizes, worst_error(kind, data, [answer])]
 
 
@@ -65,7 +63,7 @@ def memory(options: argparse.Namespace) -> str:
     ) as pool:
         run = options.memory_order, options.threads
         rows = [pool.submit(memory_row, kind, *run).result() for kind in KINDS]
-    header = ("Equation", "n", "MB", "n² doubles", "Target", "Error")
+    header = ("Equation", "n", "MB", "n² doubles", "Error")
     caption = "The rise of the peak resident set, above the inputs, in a solve with its condition:"
     return f"{caption}\n\n{report.table(header, rows)}"
 
@@ -91,7 +89,7 @@ def growth(options: argparse.Namespace) -> str:
     return (
         "A Lyapunov solve with its condition:\n\n"
         f"{report.table(('n', 'Seconds', 'GEMM', 'Error'), rows, labels=0)}\n\n"
-        f"The fitted exponent is {ours:.2f} (target: at most 3). That of GEMM is {products:.2f}."
+        f"The fitted exponent is {ours:.2f}. That of GEMM is {products:.2f}."
     )
 
 

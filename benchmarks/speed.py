@@ -10,20 +10,19 @@ import shutil
 import sys
 from pathlib import Path
 
-import blas
-import report
-import speed_plot
-from models import MODELS
-from speed_cases import SECTIONS
-from speed_results import Results, merged
-from speed_rounds import measure
-from speed_table import markdown
-from verify import WrongResultError
+from harness import ROOT, blas, report, speed_plot
+from harness.models import MODELS
+from harness.speed_cases import SECTIONS
+from harness.speed_results import Results, merged
+from harness.speed_rounds import measure
+from harness.speed_table import markdown, summary
+from harness.verify import WrongResultError
 
 import mateq
 
-ROOT = Path(__file__).resolve().parent.parent
-PAGE, PICTURE = ROOT / "docs" / "performance.md", "pictures/speed.png"
+DOCS = ROOT / "docs"
+SUMMARY_PAGE, TABLES_PAGE = DOCS / "performance.md", DOCS / "benchmarks.md"
+PICTURE = "pictures/speed.png"
 BEGIN, END = "<!-- begin speed.py -->", "<!-- end speed.py -->"
 
 
@@ -33,7 +32,7 @@ def run(
     """Saves after every case, so that an interrupted run can be merged with the rest."""
     results = Results(environment=report.machine("slycot"))
     if scale != 1:
-        results.notes.append(f"Orders are {scale:g} times those for which the targets are set.")
+        results.notes.append(f"Orders are {scale:g} times the usual ones.")
     if "models" in sections and not MODELS.is_dir():
         results.notes.append("The models were skipped: they are not in `../shared/models`.")
         sections = [section for section in sections if section != "models"]
@@ -51,20 +50,21 @@ def run(
     return results
 
 
-def around_block() -> tuple[str, str]:
+def around_block(page: Path) -> tuple[str, str]:
     """The page up to and from the marks, both included."""
-    head, _, rest = PAGE.read_text(encoding="utf-8").partition(BEGIN)
+    head, _, rest = page.read_text(encoding="utf-8").partition(BEGIN)
     _, found, tail = rest.partition(END)
     if not found:
-        sys.exit(f"--docs needs the lines {BEGIN} and {END} in {PAGE}")
+        sys.exit(f"--docs needs the lines {BEGIN} and {END} in {page}")
     return head + BEGIN, END + tail
 
 
-def publish(tables: str, picture: Path) -> None:
-    head, tail = around_block()
-    shutil.copyfile(picture, PAGE.parent / PICTURE)
-    block = f"![The peers' times over mateq's]({PICTURE})\n\n{tables}"
-    PAGE.write_text(f"{head}\n\n{block}\n\n{tail}", encoding="utf-8")
+def publish(results: Results, picture: Path) -> None:
+    shutil.copyfile(picture, DOCS / PICTURE)
+    tables = f"![The peers' times over mateq's]({PICTURE})\n\n{markdown(results)}"
+    for page, block in ((SUMMARY_PAGE, summary(results)), (TABLES_PAGE, tables)):
+        head, tail = around_block(page)
+        page.write_text(f"{head}\n\n{block}\n\n{tail}", encoding="utf-8")
 
 
 def parse() -> argparse.Namespace:
@@ -76,12 +76,13 @@ def parse() -> argparse.Namespace:
     add("--pairs", type=int, default=1, help="the fewest runs of each peer (default: 1)")
     add("--merge", nargs="+", type=Path, metavar="JSON", help="time nothing, and join these runs")
     add("--out", type=Path, default=ROOT / "build" / "speed", help="(default: build/speed)")
-    add("--docs", action="store_true", help="also put the tables and plot on the performance page")
+    add("--docs", action="store_true", help="also put the tables and plot into the docs")
     options = parser.parse_args()
     if not 0 < options.scale < math.inf:
         parser.error("--scale must be positive")
     if options.docs:
-        around_block()  # Better to fail now than after the run.
+        for page in (SUMMARY_PAGE, TABLES_PAGE):
+            around_block(page)  # Better to fail now than after the run.
     return options
 
 
@@ -108,7 +109,7 @@ def main() -> None:
     if results.failures:
         sys.exit("\n".join(f"mateq failed on {failure}" for failure in results.failures))
     if options.docs and results.rows:
-        publish(tables, picture)
+        publish(results, picture)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,8 @@ import ctrlsys
 import numpy as np
 import scipy.linalg
 import slycot
-from inputs import Data, Matrix
+
+from harness.inputs import Data, Matrix
 
 ANALYSIS_ROUTINES = {
     "lyapunov": "SB03TD",

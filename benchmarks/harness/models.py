@@ -1,13 +1,13 @@
 """Equations from the real state-space models, which are kept outside the project."""
 
-from pathlib import Path
-
 import numpy as np
 import scipy.io
 import scipy.sparse
-from inputs import Data, hermitian_part
 
-MODELS = Path(__file__).resolve().parents[2] / "shared" / "models"
+from harness import ROOT
+from harness.inputs import Data, hermitian_part
+
+MODELS = ROOT.parent / "shared" / "models"
 # `peec` and `mna1` have a singular E, and the unstable `ac10` has no Gramian.
 _STABLE = ("build", "pde", "CDplayer", "heat-cont", "random", "tl", "iss1_2", "cbm")
 SOLVABLE = {"lyapunov": _STABLE, "care": ("ac10", *_STABLE)}

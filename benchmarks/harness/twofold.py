@@ -6,7 +6,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from inputs import Matrix
+
+from harness.inputs import Matrix
 
 _SLICES = 3
 

@@ -2,17 +2,40 @@
 
 from statistics import median
 
-import report
-from speed_results import Results, Row
-from verify import PEER_LIMIT
+from harness import report
+from harness.speed_results import Results, Row
+from harness.verify import PEER_LIMIT
 
 _NUMBERS = ("n", "mateq", "mateq, GEMM", "Peer's time", "Peer / mateq", "Pairs")
 _ERRORS = ("mateq's error", "Peer's error")
 _LEGEND = (
     "Peer / mateq is the median over pairs of neighbouring runs, with its range. GEMM is one n × n "
     "product of the same type on the same threads. Errors are max|X − X\\*| / max|X\\*|, and a "
-    f"peer is wrong above {PEER_LIMIT:.0e}. The targets are for one thread."
+    f"peer is wrong above {PEER_LIMIT:.0e}."
 )
+# The rows of the summary: section, equation, data, and the peer unless it is the fastest one.
+_SUMMARY = (
+    ("large", "Lyapunov", "random", "SB03TD (ctrlsys)"),
+    ("large", "Riccati", "random", "SB02RD (ctrlsys)"),
+    ("large", "Lyapunov", "random", "SciPy"),
+    ("large", "Riccati", "random", "SciPy"),
+    ("small", "Riccati", "random", "SciPy"),
+    ("large", "Lyapunov", "random", "SB03MD (ctrlsys)"),
+    ("families", "Lyapunov", "stiff", None),
+    ("models", "Riccati", "`ac10`", None),
+    ("models", "Lyapunov", "`iss1_2`", None),
+)
+
+
+def summary(results: Results) -> str:
+    """A few rows for one thread, with the slower cases among them."""
+    measured = {
+        (row.section, row.equation, row.family, None if row.fastest_only else row.peer): row
+        for row, *_ in results.contests(1)
+        if not row.peer_fault
+    }
+    rows = [_summary_cells(measured[key]) for key in _SUMMARY if key in measured]
+    return report.table(("Problem", "Peer", "n", "mateq", "Peer's time", "Peer / mateq"), rows, 2)
 
 
 def markdown(results: Results) -> str:
@@ -20,10 +43,10 @@ def markdown(results: Results) -> str:
     for threads in results.thread_counts():
         contests = results.contests(threads)
         parts.append(f"### {threads_label(threads)}")
-        if rows := [_target_cells(row) for row, *_ in contests if row.target]:
-            header = ("Equation", "mateq computes", "Peer", *_NUMBERS, "Target", *_ERRORS)
+        if rows := [_peer_cells(row) for row, *_ in contests if not row.fastest_only]:
+            header = ("Equation", "mateq computes", "Peer", *_NUMBERS, *_ERRORS)
             parts.append(report.table(header, rows, labels=3))
-        if rows := [_family_cells(contest) for contest in contests if not contest[0].target]:
+        if rows := [_family_cells(contest) for contest in contests if contest[0].fastest_only]:
             columns = ("Equation", "Data", "Peer", *_NUMBERS, *_ERRORS, "Peers that failed")
             parts.append("X and its bound, against the fastest bare solve that is right:")
             parts.append(report.table(columns, rows, labels=3))
@@ -35,12 +58,15 @@ def threads_label(threads: int) -> str:
     return "One thread" if threads == 1 else f"{threads} threads"
 
 
-def _target_cells(row: Row) -> list[str]:
+def _summary_cells(row: Row) -> list[str]:
+    problem = f"`{row.equation}`, {row.family}{', with condition' * row.condition}"
+    order, ours, _, theirs, *_ = _numbers(row)
+    return [problem, row.peer, order, ours, theirs, f"{row.ratio:.2f}"]
+
+
+def _peer_cells(row: Row) -> list[str]:
     work = "X, bound, condition" if row.condition else "X, bound"
-    target = f"{'goal ' if row.goal else ''}{row.target:g}"
-    if row.target and row.threads == 1 and not row.peer_fault:
-        target += ", met" if row.ratio >= row.target else ", not met"
-    return [f"`{row.equation}`", work, row.peer, *_numbers(row), target, *_errors(row)]
+    return [f"`{row.equation}`", work, row.peer, *_numbers(row), *_errors(row)]
 
 
 def _family_cells(contest: list[Row]) -> list[str]:

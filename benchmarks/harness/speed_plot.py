@@ -6,8 +6,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 from PIL import Image
-from speed_results import Results, Row
-from speed_table import threads_label
+
+from harness.speed_results import Results, Row
+from harness.speed_table import threads_label
 
 
 def draw(results: Results, path: Path) -> None:
@@ -17,15 +18,13 @@ def draw(results: Results, path: Path) -> None:
         for threads in results.thread_counts()
     }
     lines = {label: row for rows in series.values() for label, row in rows.items()}
-    labels = sorted(lines, key=lambda label: lines[label].target is None)
+    labels = sorted(lines, key=lambda label: lines[label].fastest_only)
     figure = Figure((9, 1.2 + 0.2 * len(labels)), dpi=80, layout="constrained")
     ax = figure.subplots()
     for index, (threads, rows) in enumerate(series.items()):
         right = [label for label, row in rows.items() if not row.peer_fault]
         ratios, heights = [rows[label].ratio for label in right], [*map(labels.index, right)]
         ax.plot(ratios, heights, "oD^s"[index % 4], alpha=0.8, label=threads_label(threads))
-    if marks := [(row.target, labels.index(label)) for label, row in lines.items() if row.target]:
-        ax.plot(*zip(*marks, strict=True), "k|", ms=12, mew=2, label="Target for one thread")
     ax.axvline(1, color="grey", linewidth=1)
     ax.set(xscale="log", ylim=(len(labels) - 0.3, -0.7))
     ax.set_xlabel("Peer's time / mateq's (above 1, mateq is faster)")
@@ -41,6 +40,6 @@ def draw(results: Results, path: Path) -> None:
 
 
 def _label(row: Row) -> str:
-    if row.target is None:
+    if row.fastest_only:
         return f"{row.equation}, {row.family.strip('`')}, n = {row.order}: fastest peer"
     return f"{row.equation}{' + condition' * row.condition}, n = {row.order}: {row.peer}"

@@ -1,57 +1,60 @@
-"""What `speed.py` times: the equations, the peers on each, and the targets."""
+"""What `speed.py` times: the equations, and the peers on each."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
-import inputs
-import models
-import peers
-from inputs import Data, Matrix
+from harness import inputs, models, peers
+from harness.inputs import Data, Matrix
 
 
 @dataclass(frozen=True)
 class Peer:
-    """`target` is the wanted ratio of its time to mateq's. With `condition`, both estimate it."""
+    """With `condition`, the peer estimates the condition too, and so does mateq beside it."""
 
     name: str
     solve: Callable[[str, Data], Matrix]
-    target: float | None = None
     condition: bool = False
-    goal: bool = False
 
 
 @dataclass(frozen=True)
 class Case:
-    """Each peer is repeated until its runs, with mateq's beside them, have taken `seconds`."""
+    """Each peer is repeated until its runs, with mateq's beside them, have taken `seconds`.
+
+    With `fastest_only`, the tables show just the fastest peer that is right.
+    """
 
     family: str
     kind: str
     data: Data
     peers: list[Peer]
     seconds: float
+    fastest_only: bool = False
 
 
-def targets(scale: float) -> Iterator[Case]:
+_SCIPY = Peer("SciPy", peers.scipy_solve)
+
+
+def large(scale: float) -> Iterator[Case]:
     def case(kind: str, n: int, *rivals: Peer) -> Case:
         return Case("random", kind, inputs.random_data(kind, scaled(n, scale)), [*rivals], 6.0)
 
-    def analysis(kind: str, target: float) -> Peer:
+    def analysis(kind: str) -> Peer:
         name = f"{peers.ANALYSIS_ROUTINES[kind]} (ctrlsys)"
-        return Peer(name, peers.slicot_analyse, target, condition=True)
+        return Peer(name, peers.slicot_analyse, condition=True)
 
-    sb03md = [Peer(*peer, 1, goal=True) for peer in peers.bare_slicot("lyapunov").items()]
-    sb02md = [Peer(*peer, 2.5) for peer in peers.bare_slicot("care").items()]
-    yield case("lyapunov", 1000, analysis("lyapunov", 4), _scipy(2), *sb03md)
-    yield case("discrete_lyapunov", 1000, analysis("discrete_lyapunov", 4))
-    yield case("care", 1000, analysis("care", 7), *sb02md)
-    yield case("dare", 1000, analysis("dare", 7))
-    yield case("care", 500, _scipy(20))
+    sb03md = [Peer(*peer) for peer in peers.bare_slicot("lyapunov").items()]
+    sb02md = [Peer(*peer) for peer in peers.bare_slicot("care").items()]
+    yield case("lyapunov", 1000, analysis("lyapunov"), _SCIPY, *sb03md)
+    yield case("discrete_lyapunov", 1000, analysis("discrete_lyapunov"))
+    yield case("care", 1000, analysis("care"), *sb02md)
+    yield case("dare", 1000, analysis("dare"))
+    yield case("care", 500, _SCIPY)
 
 
 def small(_scale: float) -> Iterator[Case]:
-    for kind, target in (("lyapunov", 1), ("care", 6)):
-        yield Case("random", kind, inputs.random_data(kind, 6), [_scipy(target)], 1.0)
+    for kind in ("lyapunov", "care"):
+        yield Case("random", kind, inputs.random_data(kind, 6), [_SCIPY], 1.0)
 
 
 def families(scale: float) -> Iterator[Case]:
@@ -66,7 +69,7 @@ def families(scale: float) -> Iterator[Case]:
 
 
 def real_models(scale: float) -> Iterator[Case]:
-    """A model cannot shrink, so those above the largest order of `targets` are left out."""
+    """A model cannot shrink, so those above the largest order of `large` are left out."""
     for kind, names in models.SOLVABLE.items():
         for name in names:
             data = models.model_data(kind, name)
@@ -74,17 +77,13 @@ def real_models(scale: float) -> Iterator[Case]:
                 yield _against_bare_peers(f"`{name}`", kind, data)
 
 
-SECTIONS = {"targets": targets, "small": small, "families": families, "models": real_models}
+SECTIONS = {"large": large, "small": small, "families": families, "models": real_models}
 
 
 def scaled(n: int, scale: float) -> int:
     return max(round(n * scale), 2)
 
 
-def _scipy(target: float | None = None) -> Peer:
-    return Peer("SciPy", peers.scipy_solve, target)
-
-
 def _against_bare_peers(family: str, kind: str, data: Data) -> Case:
     slicot = [Peer(*peer) for peer in peers.bare_slicot(kind, descriptor="E" in data).items()]
-    return Case(family, kind, data, [_scipy(), *slicot], 0.4)
+    return Case(family, kind, data, [_SCIPY, *slicot], 0.4, fastest_only=True)

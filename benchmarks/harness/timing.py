@@ -7,8 +7,9 @@ from time import perf_counter, process_time, sleep
 from typing import TypeVar
 
 import numpy as np
-from inputs import CLASSES, Data, Matrix
 from scipy.linalg.blas import dgemm, zgemm
+
+from harness.inputs import CLASSES, Data, Matrix
 
 Result = TypeVar("Result")
 

@@ -12,9 +12,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from inputs import RICCATI_KINDS, Data, Matrix, hermitian_part
-from timing import Answer
-from twofold import Twofold
+
+from harness.inputs import RICCATI_KINDS, Data, Matrix, hermitian_part
+from harness.timing import Answer
+from harness.twofold import Twofold
 
 # mateq refines to the last digits. A peer is only called wrong if fewer than six are right.
 MATEQ_LIMIT, PEER_LIMIT = 1e-13, 1e-6

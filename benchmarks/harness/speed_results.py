@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from verify import PEER_LIMIT
+from harness.verify import PEER_LIMIT
 
 
 class Pair(NamedTuple):
@@ -29,8 +29,7 @@ class Row:
     threads: int
     peer: str
     condition: bool
-    target: float | None
-    goal: bool
+    fastest_only: bool
     pairs: list[Pair]
     error: float
     peer_error: float
@@ -66,11 +65,11 @@ class Results:
         path.write_text(json.dumps(asdict(self), indent=1) + "\n")
 
     def contests(self, threads: int) -> list[list[Row]]:
-        """A row with a target stands alone. The others come by case, the best peer first."""
+        """`fastest_only` rows come by case, the best peer first. Each other row stands alone."""
         groups: dict[object, list[Row]] = {}
         for row in self.rows:
             if row.threads == threads:
-                groups.setdefault((row.case, row.target and row.peer), []).append(row)
+                groups.setdefault((row.case, row.fastest_only or row.peer), []).append(row)
         return [
             sorted(group, key=lambda row: (bool(row.peer_fault), bool(row.refusal), row.ratio))
             for group in groups.values()

@@ -13,12 +13,12 @@ from statistics import fmean, median
 from time import perf_counter
 
 import numpy as np
-import peers
-import verify
-from inputs import CLASSES, Matrix
-from speed_cases import Case, Peer
-from speed_results import Pair, Row
-from timing import Answer, gemm_seconds, mateq_answer, repeated, settle, timed
+
+from harness import peers, verify
+from harness.inputs import CLASSES, Matrix
+from harness.speed_cases import Case, Peer
+from harness.speed_results import Pair, Row
+from harness.timing import Answer, gemm_seconds, mateq_answer, repeated, settle, timed
 
 MOST_PAIRS = 9
 
@@ -47,8 +47,7 @@ def measure(section: str, case: Case, threads: int, least_pairs: int) -> list[Ro
             threads=threads,
             peer=tally.peer.name,
             condition=tally.peer.condition,
-            target=tally.peer.target,
-            goal=tally.peer.goal,
+            fastest_only=case.fastest_only,
             pairs=tally.pairs,
             error=error,
             peer_error=max(map(exact.error, tally.solutions), default=math.inf),

@@ -1,0 +1,15 @@
+"""The cases and reference solutions that the scripts share with the tests."""
+
+import sys
+
+from harness import ROOT
+
+sys.path.append(str(ROOT / "tests"))
+from support import (  # type: ignore[import-not-found]
+    cases,
+    perturbation_trials,
+    problems,
+    reference,
+)
+
+__all__ = ["cases", "perturbation_trials", "problems", "reference"]
