@@ -1,13 +1,16 @@
-"""The examples in the README, the docs and the docstrings do what they show."""
+"""The examples in the README, the docs and the docstrings do what they show; api.md is current."""
 
 import ast
+import dataclasses
 import doctest
 import importlib
 import re
 import textwrap
 from pathlib import Path
 
+import make_api
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
 import mateq
@@ -69,7 +72,70 @@ def blocks_not_run(text):
 def test_page(page):
     text = page.read_text("utf-8")
     assert not list(blocks_not_run(text)), "write Python with >>> prompts, so that it is run"
-    check(text, page, {})
+    check(text, page, api_names() if page == make_api.PAGE else {})
+
+
+def api_names():
+    """What the examples of the API page assume."""
+    return {"np": np} | {
+        name: getattr(module, name) for module in make_api.MODULES for name in module.__all__
+    }
+
+
+def test_the_api_page_is_current():
+    is_current = make_api.PAGE.read_text("utf-8") == make_api.page()
+    assert is_current, "docs/api.md is stale: run `python docs/make_api.py`"
+
+
+def test_the_api_page_has_every_public_module_and_no_private_name():
+    found = {path.stem for path in PACKAGE.glob("[!_]*.py")} | {
+        path.parent.name
+        for path in PACKAGE.glob("[!_]*/__init__.py")
+        if "__all__" in path.read_text("utf-8")
+    }
+    assert found == set(make_api.SUBMODULES)
+    assert not re.findall(r"(?<![\w‖])_[A-Za-z]\w+", make_api.page())
+
+
+class Bare(mateq.Solution):
+    pass
+
+
+class BareProperty:
+    """Text."""
+
+    size = property(lambda self: 1)
+
+
+@dataclasses.dataclass
+class BareRecord:
+    size: int
+
+
+@dataclasses.dataclass
+class BareField:
+    """Text that mentions size.
+
+    Attributes:
+        other: text.
+    """
+
+    other: int
+    size: int
+
+
+@pytest.mark.parametrize(
+    ("cls", "name"),
+    [
+        (Bare, "Bare"),
+        (BareProperty, "BareProperty.size"),
+        (BareRecord, "BareRecord"),
+        (BareField, "BareField.size"),
+    ],
+)
+def test_a_public_name_without_a_docstring_is_found(cls, name):
+    with pytest.raises(ValueError, match=f"^{name} is public"):
+        list(make_api.class_parts(cls, {}))
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ class Radius:
     """The size of the smallest perturbation that destroys a property: lower ≤ radius ≤ upper.
 
     Attributes:
+        lower, upper: the ends of the bracket. Both are infinite if no Δ destroys the property.
         perturbation: a Δ of size `upper` that destroys it; a list for `blocks`; None if `upper` is
             infinite.
         point: the λ at which it does; None for surjectivity, and if `upper` is infinite.
