@@ -15,8 +15,8 @@
 #include "linalg/blas.hpp"
 #include "linalg/factor.hpp"
 #include "linalg/random.hpp"
-#include "linalg/schur.hpp"
 #include "linked/routines.hpp"
+#include "schur/schur.hpp"
 #include "solvers/linear.hpp"
 
 namespace mateq {
@@ -189,7 +189,7 @@ struct Lyapunov {
   explicit Lyapunov(Index n)
       : A(stabilized(Time::continuous, noise<double>(n, 1))), Q(positive_definite<double>(n)) {}
 
-  [[nodiscard]] std::shared_ptr<Solved<double>> solved() const {
+  [[nodiscard]] std::shared_ptr<Approximation<double>> solved() const {
     auto result = solve(LinearEquation<double>{Time::continuous, A, {}, {}, {}, Q, hermitian});
     if (!result) throw Breakdown("a stable Lyapunov equation was not solved");
     return result;
@@ -257,7 +257,7 @@ void lyapunov_with_condition(benchmark::State& state) {
   const auto work = [&] {
     const auto solved = equation.solved();
     X = solved->X();
-    bound = solved->relative_error(X);
+    bound = solved->enclosure().relative_error(X);
     const Linearization<double> linearization = solved->rough_linearization();
     inverse = inverse_of(linearization, Coordinates::isometric);
     Matrix<double> lead;

@@ -2,7 +2,7 @@
 
 #include "bindings/arrays.hpp"
 #include "linalg/routines.hpp"
-#include "operators/many_terms.hpp"
+#include "operators/many_terms_inverse.hpp"
 
 namespace mateq::bindings {
 namespace {

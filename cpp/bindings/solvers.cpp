@@ -3,10 +3,10 @@
 
 #include "bindings/arrays.hpp"
 #include "linalg/balance.hpp"
+#include "riccati/search.hpp"
 #include "solvers/formula_solver.hpp"
 #include "solvers/linear.hpp"
 #include "solvers/pencil_methods.hpp"
-#include "solvers/riccati.hpp"
 
 namespace mateq::bindings {
 namespace {
@@ -133,34 +133,32 @@ void bind_pencil_methods(py::module_& module) {
 }
 
 template <class T>
-void bind_solved(py::module_& module) {
-  using Self = Solved<T>;
-  const auto copy_of = [](Matrix<T> Self::* member) {
-    return [member](const Self& self) { return to_array(self.*member); };
-  };
-  py::class_<Self, std::shared_ptr<Self>>(module, "Solved")
+void bind_approximation(py::module_& module) {
+  using Self = Approximation<T>;
+  using Riccati = RiccatiApproximation<T>;
+  py::class_<Self, std::shared_ptr<Self>>(module, "Approximation")
       .def("X", [](const Self& self) { return to_array(without_gil([&] { return self.X(); })); })
-      .def("unrefined", copy_of(&Self::unrefined))
-      .def("gain", copy_of(&Self::gain))
-      .def("closed_loop", copy_of(&Self::closed_loop))
+      .def("unrefined", [](const Self& self) { return to_array(self.unrefined); })
       .def("relative_error",
            [](const Self& self, const Array<T>& Y) {
-             return without_gil([&, at = view(Y)] { return self.relative_error(at); });
+             return without_gil([&, at = view(Y)] { return self.enclosure().relative_error(at); });
            })
-      .def("proven", &Self::proven)
-      .def("has_pencils", &Self::has_pencils)
-
+      .def("proven", [](const Self& self) { return self.enclosure().proven(); })
+      .def("one_sided", [](const Self& self) { return self.enclosure().one_sided(); })
       .def("linearization", &Self::linearization, Release())
       .def("rough_linearization", &Self::rough_linearization, Release())
       .def("solve_error", &Self::solve_error, Release())
       .def("eigenvalues", &Self::eigenvalues, Release());
+  py::class_<Riccati, Self, std::shared_ptr<Riccati>>(module, "RiccatiApproximation")
+      .def("gain", [](const Riccati& self) { return to_array(self.gain); })
+      .def("closed_loop", [](const Riccati& self) { return to_array(self.closed_loop); });
 }
 
 }  // namespace
 
 template <class T>
 void bind_solvers(py::module_& module) {
-  bind_solved<T>(module);
+  bind_approximation<T>(module);
   bind_linear<T>(module);
   bind_riccati<T>(module);
   bind_formula<T>(module);

@@ -7,8 +7,8 @@
 #include "linalg/checkpoint.hpp"
 #include "linalg/entrywise.hpp"
 #include "linalg/random.hpp"
-#include "linalg/schur.hpp"
 #include "linalg/single.hpp"
+#include "schur/schur.hpp"
 
 namespace mateq {
 namespace {

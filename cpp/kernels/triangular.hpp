@@ -13,8 +13,6 @@
 
 namespace mateq {
 
-enum class Time : bool { continuous, discrete };
-
 template <class T>
 struct TriangularPencil {
   ConstView<T> A;

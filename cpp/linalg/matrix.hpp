@@ -17,6 +17,9 @@ enum class Op : char { none = 'N', adjoint = 'C' };
 // A promise that a square matrix is Hermitian. Both triangles are stored either way.
 enum class Symmetry : bool { general, hermitian };
 
+// Whether an equation is that of x' = A x or of x(k + 1) = A x(k).
+enum class Time : bool { continuous, discrete };
+
 // The indices [begin, end).
 struct Range {
   Index begin;

@@ -6,9 +6,6 @@
 
 namespace mateq {
 
-// Below this order the conversions and the extra refinement cost more than they save.
-inline constexpr Index least_single_order = 128;
-
 // Subnormal numbers can slow arithmetic a hundredfold, and the decay away from a band soon reaches
 // those of single precision. This makes what is below 2^-60 zero, so that no product is subnormal.
 template <class F>

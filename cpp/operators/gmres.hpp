@@ -6,7 +6,7 @@
 
 #include "linalg/blas.hpp"
 #include "linalg/checkpoint.hpp"
-#include "operators/many_terms.hpp"
+#include "operators/many_terms_inverse.hpp"
 
 namespace mateq {
 

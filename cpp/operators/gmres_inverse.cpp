@@ -7,7 +7,7 @@
 
 #include "linalg/blas.hpp"
 #include "operators/gmres.hpp"
-#include "operators/many_terms.hpp"
+#include "operators/many_terms_inverse.hpp"
 
 namespace mateq {
 namespace {
@@ -137,7 +137,7 @@ class Iteration {
 
   Operator<T> whole_;
   Operator<T> rest_;
-  std::shared_ptr<const Inverse<T>> preconditioner_;
+  SchurFactors<T> preconditioner_;
   mutable std::atomic<bool> preconditioner_works_ = true;
 };
 

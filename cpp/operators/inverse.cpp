@@ -5,7 +5,7 @@
 #include "linalg/balance.hpp"
 #include "linalg/blas.hpp"
 #include "linalg/factor.hpp"
-#include "linalg/schur.hpp"
+#include "schur/schur.hpp"
 
 namespace mateq {
 namespace {
@@ -114,11 +114,11 @@ class Reduction {
 
 // F is the working type: T itself, or WideComplex.
 template <class T, class F>
-class SchurInverse final : public Inverse<T> {
+class Reduced final : public SchurInverse<T> {
  public:
   using Factors = std::shared_ptr<const Reduction<F>>;
 
-  SchurInverse(Time time, Factors left, Factors right)
+  Reduced(Time time, Factors left, Factors right)
       : time_(time), left_(std::move(left)), right_(std::move(right)) {}
 
   [[nodiscard]] Ball<T> solve(const Ball<T>& C, Op op, Symmetry symmetry) const override {
@@ -134,14 +134,12 @@ class SchurInverse final : public Inverse<T> {
   }
 
   [[nodiscard]] Matrix<T> solve_reduced(Matrix<T> C, Op op, Symmetry symmetry) const override {
-    if constexpr (std::is_same_v<T, F>) return substitute(std::move(C), op, symmetry);
-    return Inverse<T>::solve_reduced(std::move(C), op, symmetry);
+    return between_bases(std::move(C), op, symmetry);
   }
 
   [[nodiscard]] Matrix<Single<T>> solve_reduced(Matrix<Single<T>> C, Op op,
                                                 Symmetry symmetry) const override {
-    if constexpr (std::is_same_v<T, F>) return substitute(std::move(C), op, symmetry);
-    return Inverse<T>::solve_reduced(std::move(C), op, symmetry);
+    return between_bases(std::move(C), op, symmetry);
   }
 
   [[nodiscard]] Bases<T> bases([[maybe_unused]] Side side) const override {
@@ -156,12 +154,18 @@ class SchurInverse final : public Inverse<T> {
     return of(side)->eigenvalues();
   }
 
-  [[nodiscard]] std::shared_ptr<const Inverse<T>> lyapunov(Side side) const override {
-    return std::make_shared<SchurInverse>(time_, of(side), of(side));
+  [[nodiscard]] SchurFactors<T> lyapunov(Side side) const override {
+    return std::make_shared<Reduced>(time_, of(side), of(side));
   }
 
  private:
   [[nodiscard]] const Factors& of(Side side) const { return side == Side::left ? left_ : right_; }
+
+  template <class G>
+  [[nodiscard]] Matrix<G> between_bases(Matrix<G> C, Op op, Symmetry symmetry) const {
+    if constexpr (std::is_same_v<T, F>) return substitute(std::move(C), op, symmetry);
+    return centre<G>(solve(to_ball<T>(std::move(C)), op, symmetry));
+  }
 
   template <class G>
   [[nodiscard]] Matrix<G> substitute(Matrix<G> C, Op op, Symmetry symmetry) const {
@@ -182,32 +186,31 @@ class SchurInverse final : public Inverse<T> {
 };
 
 template <class F, class T>
-std::shared_ptr<const Inverse<T>> factor_in(const TwoTerm<T>& omega, Factoring factoring,
-                                            const Scaling& units = {}) {
+SchurFactors<T> factor_in(const TwoTerm<T>& omega, Factoring factoring, const Scaling& units = {}) {
   const auto reduce = [&](const Pencil<T>& pencil, const Exponents& own) {
     return std::make_shared<const Reduction<F>>(centre<F>(pencil.A), centre<F>(pencil.E), factoring,
                                                 negated(own));
   };
   const auto left = reduce(*omega.left, units.rows);
-  return std::make_shared<SchurInverse<T, F>>(
+  return std::make_shared<Reduced<T, F>>(
       omega.time, left, omega.lyapunov() ? left : reduce(*omega.right, units.cols));
 }
 
 }  // namespace
 
 template <class T>
-std::shared_ptr<const Inverse<T>> factor(const TwoTerm<T>& omega, Factoring factoring) {
+SchurFactors<T> factor(const TwoTerm<T>& omega, Factoring factoring) {
   return factoring == Factoring::wide ? factor_in<WideComplex>(omega, factoring)
                                       : factor_in<T>(omega, factoring);
 }
 
 template <class T>
-std::shared_ptr<const Inverse<T>> factor_in_units(const TwoTerm<T>& omega, const Scaling& units) {
+SchurFactors<T> factor_in_units(const TwoTerm<T>& omega, const Scaling& units) {
   return factor_in<T>(omega, Factoring::schur, units);
 }
 
 template <class T>
-std::shared_ptr<const Inverse<T>> factor_carefully(const TwoTerm<T>& omega, Factoring factoring) {
+SchurFactors<T> factor_carefully(const TwoTerm<T>& omega, Factoring factoring) {
   const auto awkward = [](const Ball<T>& E) {
     if (E.absent()) return false;
     try {
@@ -222,10 +225,10 @@ std::shared_ptr<const Inverse<T>> factor_carefully(const TwoTerm<T>& omega, Fact
   return factor(omega, divide ? factoring : Factoring::qz);
 }
 
-#define MATEQ_INSTANTIATE(T)                                                                     \
-  template std::shared_ptr<const Inverse<T>> factor(const TwoTerm<T>&, Factoring);               \
-  template std::shared_ptr<const Inverse<T>> factor_in_units(const TwoTerm<T>&, const Scaling&); \
-  template std::shared_ptr<const Inverse<T>> factor_carefully(const TwoTerm<T>&, Factoring);
+#define MATEQ_INSTANTIATE(T)                                                   \
+  template SchurFactors<T> factor(const TwoTerm<T>&, Factoring);               \
+  template SchurFactors<T> factor_in_units(const TwoTerm<T>&, const Scaling&); \
+  template SchurFactors<T> factor_carefully(const TwoTerm<T>&, Factoring);
 MATEQ_INSTANTIATE(double)
 MATEQ_INSTANTIATE(Complex)
 #undef MATEQ_INSTANTIATE

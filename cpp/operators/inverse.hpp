@@ -5,17 +5,15 @@
 #include <memory>
 #include <vector>
 
+#include "kernels/triangular.hpp"
 #include "operators/bases.hpp"
-#include "operators/two_term.hpp"
+#include "proof/omega.hpp"
 
 namespace mateq {
 
 // From fast to robust. All but `qz` reduce a pencil to E^-1 A; `wide` does so in double-word
 // arithmetic. `rough` is for solves in single precision.
 enum class Factoring : std::uint8_t { rough, schur, qz, wide };
-
-// The largest order for Factoring::wide, at which it takes a few seconds.
-inline constexpr Index widest_order = 160;
 
 enum class Side : bool { left, right };
 
@@ -36,44 +34,39 @@ class Inverse {
 
   // A faster inverse that is good for two digits; null if there is none.
   [[nodiscard]] virtual std::shared_ptr<const Inverse> loosened() const { return nullptr; }
+};
 
-  // Empty unless the inverse comes from Schur forms in double precision.
-  [[nodiscard]] virtual Bases<T> bases(Side /*side*/) const { return {}; }
+// That of a TwoTerm.
+template <class T>
+class SchurInverse : public Inverse<T> {
+ public:
+  // Empty in wide arithmetic, where they stand for identities.
+  [[nodiscard]] virtual Bases<T> bases(Side side) const = 0;
 
-  // The triangular solve between those bases.
-  [[nodiscard]] virtual Matrix<T> solve_reduced(Matrix<T> C, Op /*op*/,
-                                                Symmetry /*symmetry*/) const {
-    C = {};
-    throw std::logic_error("this inverse has no bases");
-  }
+  // The solve between those bases, in double and in single precision.
+  [[nodiscard]] virtual Matrix<T> solve_reduced(Matrix<T> C, Op op, Symmetry symmetry) const = 0;
+  [[nodiscard]] virtual Matrix<Single<T>> solve_reduced(Matrix<Single<T>> C, Op op,
+                                                        Symmetry symmetry) const = 0;
 
-  // The same in single precision.
-  [[nodiscard]] virtual Matrix<Single<T>> solve_reduced(Matrix<Single<T>> C, Op /*op*/,
-                                                        Symmetry /*symmetry*/) const {
-    C = {};
-    throw std::logic_error("this inverse has no bases");
-  }
+  [[nodiscard]] virtual const std::vector<Complex>& eigenvalues(Side side) const = 0;
 
-  // These two are for the inverse of a TwoTerm only. The second is that of the Lyapunov operator of
-  // one side, on the same factors.
-  [[nodiscard]] virtual const std::vector<Complex>& eigenvalues(Side /*side*/) const {
-    throw std::logic_error("this inverse has no pencils");
-  }
-  [[nodiscard]] virtual std::shared_ptr<const Inverse> lyapunov(Side /*side*/) const {
-    throw std::logic_error("this inverse has no pencils");
-  }
+  // That of the Lyapunov operator of one side, on the same factors.
+  [[nodiscard]] virtual std::shared_ptr<const SchurInverse> lyapunov(Side side) const = 0;
 };
 
 template <class T>
-std::shared_ptr<const Inverse<T>> factor(const TwoTerm<T>& omega, Factoring factoring);
+using SchurFactors = std::shared_ptr<const SchurInverse<T>>;
+
+template <class T>
+SchurFactors<T> factor(const TwoTerm<T>& omega, Factoring factoring);
 
 // The same without balancing, so that the errors of its solves are small once X is scaled by
 // `units`.
 template <class T>
-std::shared_ptr<const Inverse<T>> factor_in_units(const TwoTerm<T>& omega, const Scaling& units);
+SchurFactors<T> factor_in_units(const TwoTerm<T>& omega, const Scaling& units);
 
 // Like `factor`, but by QZ if an E is too ill conditioned to divide by.
 template <class T>
-std::shared_ptr<const Inverse<T>> factor_carefully(const TwoTerm<T>& omega, Factoring factoring);
+SchurFactors<T> factor_carefully(const TwoTerm<T>& omega, Factoring factoring);
 
 }  // namespace mateq

@@ -33,7 +33,7 @@ void turn(std::vector<Term<T>>& terms, ConstView<T> U, ConstView<T> V) {
 template <class T>
 Operator<T> reduced_inverse(const Linearization<T>& linearization, Space space) {
   const auto action = [&](Op op) {
-    return [inverse = linearization.inverse, op, space](Matrix<T> C) {
+    return [inverse = linearization.schur(), op, space](Matrix<T> C) {
       return inverse->solve_reduced(std::move(C), op, space.symmetry);
     };
   };
@@ -50,10 +50,10 @@ Operator<T> in_single_precision(const Linearization<T>& linearization, std::vect
     narrow.push_back({converted<F>(std::exchange(term.left, {})),
                       converted<F>(std::exchange(term.right, {})), term.op, term.weight});
   }
-  const SingleBases<T> bases(*linearization.inverse);
+  const SingleBases<T> bases(*linearization.schur());
   turn(narrow, bases[Side::left].out, bases[Side::right].out);
   const auto action = [&, sum = sum_of_terms(std::move(narrow), domain, space)](Op op) {
-    return [inverse = linearization.inverse, sum, op, space](Matrix<F> X) {
+    return [inverse = linearization.schur(), sum, op, space](Matrix<F> X) {
       if (op == Op::none) X = sum.apply(std::move(X));
       X = inverse->solve_reduced(std::move(X), op, space.symmetry);
       if (op == Op::adjoint) X = sum.apply_adjoint(std::move(X));
@@ -85,8 +85,9 @@ template <class T>
 Operator<T> sensitivity(const Linearization<T>& linearization, std::vector<Term<T>> terms,
                         Space domain, Symmetry symmetry, Coordinates coordinates) {
   const Space space{std::ssize(linearization.in.rows), std::ssize(linearization.in.cols), symmetry};
-  const Bases<T> U = linearization.inverse->bases(Side::left);
-  const Bases<T> V = linearization.inverse->bases(Side::right);
+  const SchurFactors<T> schur = linearization.schur();
+  const Bases<T> U = schur ? schur->bases(Side::left) : Bases<T>();
+  const Bases<T> V = schur ? schur->bases(Side::right) : Bases<T>();
   const bool reduced = coordinates == Coordinates::isometric && U.unitary() && V.unitary() &&
                        linearization.in.uniform() && linearization.out.uniform();
   if (reduced && linearization.single)

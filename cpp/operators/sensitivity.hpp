@@ -25,13 +25,18 @@ struct Linearization {
   // The operators below leave out a factor 2^exponent(), which may be beyond the range of doubles.
   [[nodiscard]] int exponent() const { return in.peak() + out.peak(); }
 
-  // That of the Lyapunov operator of one side.
+  // Null unless Omega is a TwoTerm.
+  [[nodiscard]] SchurFactors<T> schur() const {
+    return std::dynamic_pointer_cast<const SchurInverse<T>>(inverse);
+  }
+
+  // That of the Lyapunov operator of one side of a TwoTerm.
   [[nodiscard]] Linearization lyapunov(Side side) const {
     const auto both = [side](const Scaling& scaling) {
       const Exponents& own = side == Side::left ? scaling.rows : scaling.cols;
       return Scaling{own, own, scaling.shift};
     };
-    return {inverse->lyapunov(side), both(in), both(out)};
+    return {dynamic_cast<const SchurInverse<T>&>(*inverse).lyapunov(side), both(in), both(out)};
   }
 };
 

@@ -6,7 +6,7 @@ namespace {
 template <class T>
 class SingleInverse final : public Inverse<T> {
  public:
-  explicit SingleInverse(std::shared_ptr<const Inverse<T>> inverse)
+  explicit SingleInverse(SchurFactors<T> inverse)
       : inverse_(std::move(inverse)), bases_(*inverse_) {}
 
   [[nodiscard]] Ball<T> solve(const Ball<T>& C, Op op, Symmetry symmetry) const override {
@@ -18,19 +18,15 @@ class SingleInverse final : public Inverse<T> {
     return Ball<T>(converted<T>(Y, unit));
   }
 
-  [[nodiscard]] std::shared_ptr<const Inverse<T>> lyapunov(Side side) const override {
-    return single_inverse(inverse_->lyapunov(side));
-  }
-
  private:
-  std::shared_ptr<const Inverse<T>> inverse_;
+  SchurFactors<T> inverse_;
   SingleBases<T> bases_;
 };
 
 }  // namespace
 
 template <class T>
-SingleBases<T>::SingleBases(const Inverse<T>& inverse) {
+SingleBases<T>::SingleBases(const SchurInverse<T>& inverse) {
   std::vector<const T*> sources;
   const auto rounded = [&](ConstView<T> basis) -> ConstView<Single<T>> {
     const auto k = std::ranges::find(sources, basis.data()) - sources.begin();
@@ -45,15 +41,13 @@ SingleBases<T>::SingleBases(const Inverse<T>& inverse) {
 }
 
 template <class T>
-std::shared_ptr<const Inverse<T>> single_inverse(std::shared_ptr<const Inverse<T>> inverse) {
+std::shared_ptr<const Inverse<T>> single_inverse(SchurFactors<T> inverse) {
   return std::make_shared<SingleInverse<T>>(std::move(inverse));
 }
 
 template class SingleBases<double>;
 template class SingleBases<Complex>;
-template std::shared_ptr<const Inverse<double>> single_inverse(
-    std::shared_ptr<const Inverse<double>>);
-template std::shared_ptr<const Inverse<Complex>> single_inverse(
-    std::shared_ptr<const Inverse<Complex>>);
+template std::shared_ptr<const Inverse<double>> single_inverse(SchurFactors<double>);
+template std::shared_ptr<const Inverse<Complex>> single_inverse(SchurFactors<Complex>);
 
 }  // namespace mateq

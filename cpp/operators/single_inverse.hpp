@@ -10,7 +10,7 @@ namespace mateq {
 template <class T>
 class SingleBases {
  public:
-  explicit SingleBases(const Inverse<T>& inverse);
+  explicit SingleBases(const SchurInverse<T>& inverse);
 
   [[nodiscard]] Bases<Single<T>> operator[](Side side) const {
     return side == Side::left ? left_ : right_;
@@ -24,6 +24,6 @@ class SingleBases {
 
 // The inverse must have bases.
 template <class T>
-std::shared_ptr<const Inverse<T>> single_inverse(std::shared_ptr<const Inverse<T>> inverse);
+std::shared_ptr<const Inverse<T>> single_inverse(SchurFactors<T> inverse);
 
 }  // namespace mateq

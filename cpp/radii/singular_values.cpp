@@ -9,8 +9,8 @@
 #include <array>
 
 #include "linalg/entrywise.hpp"
+#include "linalg/parallel.hpp"
 #include "linalg/random.hpp"
-#include "radii/parallel.hpp"
 
 // Wider vectors, where the processor has them. Each lane rounds as before.
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)

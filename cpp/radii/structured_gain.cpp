@@ -11,8 +11,8 @@
 #include "linalg/blas.hpp"
 #include "linalg/entrywise.hpp"
 #include "linalg/factor.hpp"
-#include "linalg/schur.hpp"
-#include "radii/parallel.hpp"
+#include "linalg/parallel.hpp"
+#include "schur/schur.hpp"
 
 namespace mateq {
 namespace {

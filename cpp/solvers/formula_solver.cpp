@@ -1,6 +1,7 @@
 #include "solvers/formula_solver.hpp"
 
 #include "solvers/marginal.hpp"
+#include "solvers/tuning.hpp"
 
 namespace mateq {
 namespace {
@@ -61,7 +62,6 @@ template <class T>
 bool approach(Iterate<T>& iterate, Factoring factoring) {
   constexpr int most_steps = 80;
   constexpr int most_crawling = 8;
-  constexpr Index large = 100;
   constexpr double near = 1e-3;  // A full step is right here, whatever the residual does.
   constexpr double arrived = 1e-4;
   int crawling = 0;
@@ -74,7 +74,8 @@ bool approach(Iterate<T>& iterate, Factoring factoring) {
     std::optional<Iterate<T>> next = search_line(iterate, step, size < near);
     if (!next) return false;
     iterate = std::move(*next);
-    if ((step.rows() >= large && coast(iterate, *inverse)) || size < arrived) return true;
+    if ((step.rows() >= tuning::least_coasting && coast(iterate, *inverse)) || size < arrived)
+      return true;
     crawling = iterate.residual_size() < 0.98 * before ? 0 : crawling + 1;
   }
   return false;
@@ -82,19 +83,19 @@ bool approach(Iterate<T>& iterate, Factoring factoring) {
 
 // Refinement, with a new derivative whenever the old one is too far off.
 template <class T>
-std::shared_ptr<Solved<T>> finish(Iterate<T>& iterate, Factoring factoring) {
+std::shared_ptr<Approximation<T>> finish(Iterate<T>& iterate, Factoring factoring) {
   constexpr int most_steps = 60;
-  std::shared_ptr<Solved<T>> solved;
+  std::shared_ptr<Approximation<T>> solved;
   double least_step = infinity;
   int setbacks = 0;
   iterate.evaluate(std::max(iterate.depth(), factoring == Factoring::wide ? 4 : 1));
   for (int count = 0; count < most_steps && setbacks < 3; ++count) {
     const Derivative<T> omega = iterate.at().derivative;
     const auto inverse = factor(omega, factoring);
-    Witnesses<T> witnesses(omega, inverse, Spectrum::mixed);
-    if (std::optional<Enclosure> enclosure = enclose(iterate, *inverse, witnesses)) {
-      solved = std::make_shared<Solved<T>>(iterate, std::move(enclosure),
-                                           factored_with(inverse, factoring, witnesses));
+    Witnesses<T> witnesses(omega, inverse);
+    if (std::optional<Settled<T>> settled = settle(iterate, *inverse, witnesses)) {
+      solved = std::make_shared<Approximation<T>>(iterate, std::move(*settled),
+                                                  factored_with(inverse, factoring, witnesses));
       if (solved->tight()) break;
     }
     const double step = max_norm(iterate.last_step());
@@ -111,20 +112,21 @@ std::shared_ptr<Solved<T>> finish(Iterate<T>& iterate, Factoring factoring) {
 }  // namespace
 
 template <class T>
-std::shared_ptr<Solved<T>> solve(const Formula<T>& formula, ConstView<T> start, Symmetry symmetry) {
+std::shared_ptr<Approximation<T>> solve(const Formula<T>& formula, ConstView<T> start,
+                                        Symmetry symmetry) {
   const FormulaProblem<T> problem(formula, symmetry);
-  std::shared_ptr<Solved<T>> best;
+  std::shared_ptr<Approximation<T>> best;
   bool iteration_failed = false;
   for (const Factoring factoring : {Factoring::schur, Factoring::qz, Factoring::wide}) {
-    constexpr Index wide_newton_order = widest_order / 4;
-    if (factoring == Factoring::wide && std::max(start.rows(), start.cols()) > wide_newton_order)
+    if (factoring == Factoring::wide &&
+        std::max(start.rows(), start.cols()) > tuning::widest_newton)
       break;
     try {
       Iterate<T> iterate(problem, starting_ball(start, symmetry),
                          factoring == Factoring::wide ? 4 : 0);
       if (!problem.linear() && !approach(iterate, factoring)) continue;
 
-      std::shared_ptr<Solved<T>> solved = finish(iterate, factoring);
+      std::shared_ptr<Approximation<T>> solved = finish(iterate, factoring);
       iteration_failed = false;
       if (!solved) continue;
 
@@ -141,10 +143,11 @@ std::shared_ptr<Solved<T>> solve(const Formula<T>& formula, ConstView<T> start, 
 }
 
 template <class T>
-std::shared_ptr<Solved<T>> solve_critical(const Formula<T>& formula, ConstView<T> start,
-                                          Symmetry symmetry) {
+std::shared_ptr<Approximation<T>> solve_critical(const Formula<T>& formula, ConstView<T> start,
+                                                 Symmetry symmetry) {
   const FormulaProblem<T> problem(formula, symmetry);
-  const Factoring factoring = start.size() <= 64 ? Factoring::wide : Factoring::schur;
+  const Factoring factoring =
+      start.size() <= tuning::widest_critical ? Factoring::wide : Factoring::schur;
   // At the very solution the derivative is singular and gives no step, so the second start is off
   // it.
   for (const double nudge : {1.0, 1 + 0x1p-20}) {
@@ -152,18 +155,17 @@ std::shared_ptr<Solved<T>> solve_critical(const Formula<T>& formula, ConstView<T
     scale(X.words.front().view(), nudge);
     if (auto found = marginal_newton<T>(problem, std::move(X), factoring,
                                         [](const auto&...) { return true; })) {
-      return std::make_shared<Solved<T>>(found->iterate, std::move(found->enclosure),
-                                         Factored<T>{});
+      return std::make_shared<Approximation<T>>(
+          found->iterate, Settled<T>{std::move(found->enclosure)}, Factored<T>{});
     }
   }
   return nullptr;
 }
 
 template <class T>
-std::shared_ptr<Solved<T>> linearize(const Formula<T>& formula, ConstView<T> X) {
+std::shared_ptr<Approximation<T>> linearize(const Formula<T>& formula, ConstView<T> X) {
   const FormulaProblem<T> problem(formula, Symmetry::general);
-  return std::make_shared<Solved<T>>(Iterate<T>(problem, Ball<T>(Matrix<T>(X)), 1), std::nullopt,
-                                     Factored<T>{});
+  return std::make_shared<Approximation<T>>(Iterate<T>(problem, Ball<T>(Matrix<T>(X)), 1));
 }
 
 template <class T>
@@ -171,10 +173,11 @@ Matrix<T> residual(const Formula<T>& formula, ConstView<T> X) {
   return accurate_residual(FormulaProblem<T>(formula, Symmetry::general), X);
 }
 
-#define MATEQ_INSTANTIATE(T)                                                                     \
-  template std::shared_ptr<Solved<T>> solve(const Formula<T>&, ConstView<T>, Symmetry);          \
-  template std::shared_ptr<Solved<T>> solve_critical(const Formula<T>&, ConstView<T>, Symmetry); \
-  template std::shared_ptr<Solved<T>> linearize(const Formula<T>&, ConstView<T>);                \
+#define MATEQ_INSTANTIATE(T)                                                                   \
+  template std::shared_ptr<Approximation<T>> solve(const Formula<T>&, ConstView<T>, Symmetry); \
+  template std::shared_ptr<Approximation<T>> solve_critical(const Formula<T>&, ConstView<T>,   \
+                                                            Symmetry);                         \
+  template std::shared_ptr<Approximation<T>> linearize(const Formula<T>&, ConstView<T>);       \
   template Matrix<T> residual(const Formula<T>&, ConstView<T>);
 MATEQ_INSTANTIATE(double)
 MATEQ_INSTANTIATE(Complex)

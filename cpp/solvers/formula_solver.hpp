@@ -1,8 +1,8 @@
 // Newton's method with a line search, for the equations of formula.hpp.
 #pragma once
 
-#include "solvers/formula.hpp"
-#include "solvers/solved.hpp"
+#include "proof/formula.hpp"
+#include "solvers/approximation.hpp"
 
 namespace mateq {
 
@@ -10,16 +10,17 @@ namespace mateq {
 // must take Hermitian matrices to Hermitian matrices, and `start` stands for its Hermitian part.
 // Throws NoConvergence if it is GMRES that failed.
 template <class T>
-std::shared_ptr<Solved<T>> solve(const Formula<T>& formula, ConstView<T> start, Symmetry symmetry);
+std::shared_ptr<Approximation<T>> solve(const Formula<T>& formula, ConstView<T> start,
+                                        Symmetry symmetry);
 
 // The same for a solution near `start` at which the derivative is singular: see marginal.hpp.
 template <class T>
-std::shared_ptr<Solved<T>> solve_critical(const Formula<T>& formula, ConstView<T> start,
-                                          Symmetry symmetry);
+std::shared_ptr<Approximation<T>> solve_critical(const Formula<T>& formula, ConstView<T> start,
+                                                 Symmetry symmetry);
 
 // The equation at any X.
 template <class T>
-std::shared_ptr<Solved<T>> linearize(const Formula<T>& formula, ConstView<T> X);
+std::shared_ptr<Approximation<T>> linearize(const Formula<T>& formula, ConstView<T> X);
 
 template <class T>
 Matrix<T> residual(const Formula<T>& formula, ConstView<T> X);

@@ -2,7 +2,8 @@
 
 #include "linalg/balance.hpp"
 #include "linalg/checkpoint.hpp"
-#include "solvers/rounded_data.hpp"
+#include "solvers/near_singular.hpp"
+#include "solvers/tuning.hpp"
 
 namespace mateq {
 namespace {
@@ -28,53 +29,10 @@ Exponents balanced_states(ConstView<T> A, ConstView<T> E) {
   return states;
 }
 
-// X = 2^rows X' 2^cols, before a common factor that the size of C decides.
-struct States {
-  Exponents rows;
-  Exponents cols;
-};
-
 template <class T>
 States balanced_states(const LinearEquation<T>& equation) {
   const Exponents rows = balanced_states(equation.A, equation.E);
   return {rows, equation.B.empty() ? rows : balanced_states(equation.B, equation.F)};
-}
-
-// Brings E, and in continuous time A, to entries near 1.
-template <class T>
-LinearProblem<T> scale_equation(const LinearEquation<T>& equation, const States& states,
-                                ConstView<T> X = {}) {
-  const auto pencil_scaling = [](ConstView<T> E, const Exponents& own) {
-    return Scaling{negated(E.empty() ? own : row_exponents(E, own)), own};
-  };
-  const bool lyapunov = equation.B.empty();
-  const Scaling left = pencil_scaling(equation.E, states.rows);
-  const Scaling right = lyapunov ? left : pencil_scaling(equation.F, states.cols);
-  int time = 0;
-  if (equation.time == Time::continuous) {
-    time =
-        std::max(scaled_exponent(equation.A, left), scaled_exponent(equation.B, right)).value_or(0);
-  }
-  const auto pencil = [time](ConstView<T> A, ConstView<T> E, const Scaling& scaling) {
-    return std::make_shared<const Pencil<T>>(
-        Pencil<T>{scaled(Ball<T>(Matrix<T>(A)), scaling.shifted(-time)),
-                  E.empty() ? Ball<T>() : scaled(Ball<T>(Matrix<T>(E)), scaling)});
-  };
-  TwoTerm<T> omega{equation.time, pencil(equation.A, equation.E, left), {}};
-  omega.right = lyapunov ? omega.left : pencil(equation.B, equation.F, right);
-
-  Scaling constant{left.rows, right.rows, -time};
-  Scaling unknown{states.rows, states.cols};
-  unknown.shift =
-      std::max(scaled_exponent(equation.C, constant), scaled_exponent(X, unknown.inverse()))
-          .value_or(0);
-  constant.shift -= unknown.shift;
-  Matrix<T> C(equation.C);
-  const bool hermitian = equation.symmetry == Symmetry::hermitian;
-  return {std::move(omega),
-          scaled(hermitian ? hermitian_part(std::move(C)) : Ball<T>(std::move(C)), constant),
-          equation.symmetry,
-          {std::move(unknown), constant.inverse(), time}};
 }
 
 // One factorization of one scaled equation.
@@ -82,68 +40,69 @@ template <class T>
 class Attempt {
  public:
   Attempt(const LinearProblem<T>& problem, Factoring factoring, bool keep_unrefined)
-      : problem_(problem), omega_(problem.omega().pencils()), factored_{nullptr, factoring} {
+      : problem_(problem), omega_(problem.omega().two_term()), factored_{nullptr, factoring} {
     try {
-      factored_.inverse = factor(omega_, factoring);
-      first_ = factored_.inverse->solve(problem.constant(), Op::none, problem.symmetry());
-      for (Matrix<T>& word : first_.words) scale(word.view(), -1);
+      factored_.inverse = inverse_ = factor(omega_, factoring);
+      first_ = negated(inverse_->solve(problem.constant(), Op::none, problem.symmetry()));
       Matrix<T> unrefined;
       if (keep_unrefined) unrefined = scaled(first_.nearest(), problem.units().unknown);
       if (first_.words.size() == 1) round_to_two_slices(first_.words.front(), problem.symmetry());
-      const Spectrum computed = spectrum(*factored_.inverse, omega_.time);
+      const Spectrum computed = spectrum(*inverse_, omega_.time);
       if (certify(computed) || (computed != Spectrum::mixed && certify(Spectrum::mixed))) {
         solved->unrefined = std::move(unrefined);
-        singular = singular_as_rounded(omega_, *factored_.inverse);
+        singular = singular_as_rounded(omega_, *inverse_);
       }
     } catch (const Breakdown&) {
       return;
     }
   }
 
-  std::shared_ptr<Solved<T>> solved;
-  Scaling evening;        // Empty if it is tight, or got no witness.
+  std::shared_ptr<Approximation<T>> solved;
+  Scaling rescaling;      // Empty if it is tight, or got no witness.
   bool singular = false;  // But for the rounding of the data.
 
  private:
   // The witnesses are gone before the residual is formed, which is when the most memory is in use.
-  std::optional<InverseBound> verified_bound(Spectrum assumed, bool want_evening) {
-    Witnesses<T> witnesses(omega_, factored_.inverse, assumed);
-    const bool verified = witnesses.verify(omega_);
-    if (evening.rows.empty() && (want_evening || !verified)) evening = witnesses.evening();
+  std::optional<InverseBound<T>> verified_bound(Spectrum assumed, bool want_rescaling) {
+    const auto side = [&](Side which) {
+      return omega_.lyapunov() ? inverse_ : inverse_->lyapunov(which);
+    };
+    Witnesses<T> witnesses =
+        assumed == Spectrum::mixed
+            ? Witnesses<T>(omega_, inverse_)
+            : Witnesses<T>(omega_, assumed, side(Side::left), side(Side::right));
+    auto bound = witnesses.verify(omega_);
+    if (rescaling.rows.empty() && (want_rescaling || !bound)) rescaling = witnesses.rescaling();
     factored_ = factored_with(factored_.inverse, factored_.factoring, witnesses);
-    return verified ? std::optional(witnesses.bound()) : std::nullopt;
+    return bound;
   }
 
   // Only for a large equation that is well conditioned, where a looser bound changes nothing.
-  std::optional<InverseBound> bound_without_witnesses() {
-    const bool large = omega_.rows() >= least_single_order;
-    if (!large || problem_.symmetry() != Symmetry::hermitian || first_.absent())
-      return std::nullopt;
+  std::optional<InverseBound<T>> bound_without_witnesses() {
+    if (omega_.rows() < tuning::least_own_witness || first_.absent()) return std::nullopt;
     checkpoint("bounding the error", omega_.rows());
-    const double floor = definite_floor(problem_.constant());
-    if (floor == 0 || first_.norm_bound() > 0x1p11 * floor) return std::nullopt;
-    const Iterate<T>& iterate = iterate_.emplace(problem_, std::exchange(first_, {}), usual_depth);
-    if (iterate.residual_noise() > 0x1p-62 * floor) return std::nullopt;
-    auto bound = bound_from_solution(iterate.X(), iterate.residual_bound(), floor);
-    if (bound)
-      factored_ = {factored_.inverse, factored_.factoring, iterate.residual_bound() / floor,
-                   bound->norm};
+    auto bound = StabilityCertificate<T>::from_solution(problem_, [&](double floor) -> Point<T>* {
+      if (first_.norm_bound() > 0x1p11 * floor) return nullptr;
+      Iterate<T>& iterate = iterate_.emplace(problem_, std::exchange(first_, {}), usual_depth);
+      factored_.error = iterate.residual_bound() / floor;
+      return iterate.residual_noise() > 0x1p-62 * floor ? nullptr : &iterate;
+    });
+    if (bound) factored_.norm = bound->size().norm;
     return bound;
   }
 
   bool certify(Spectrum assumed) {
     try {
-      std::optional<InverseBound> bound;
+      std::optional<InverseBound<T>> bound;
       if (assumed == Spectrum::stable) bound = bound_without_witnesses();
       if (!bound) bound = verified_bound(assumed, false);
       if (!bound || (!iterate_ && first_.absent())) return false;
       Iterate<T>& iterate =
           iterate_ ? *iterate_ : iterate_.emplace(problem_, std::exchange(first_, {}), usual_depth);
-      std::optional<Enclosure> enclosure = enclose_linear(iterate, *factored_.inverse, *bound);
-      if (!enclosure || !enclosure->tight) verified_bound(assumed, true);
-      if (!enclosure) return false;
-      iterate.drop_residual();
-      solved = std::make_shared<Solved<T>>(iterate, std::move(enclosure), factored_);
+      std::optional<Settled<T>> settled = settle(iterate, *inverse_, *bound);
+      if (!settled || !settled->tight) verified_bound(assumed, true);
+      if (!settled) return false;
+      solved = std::make_shared<Approximation<T>>(iterate, std::move(*settled), factored_);
       return true;
     } catch (const Breakdown&) {
       return false;  // One side alone can be singular where the equation is not.
@@ -152,6 +111,7 @@ class Attempt {
 
   const LinearProblem<T>& problem_;
   const TwoTerm<T>& omega_;
+  SchurFactors<T> inverse_;
   Factored<T> factored_;
   Ball<T> first_;  // Until the iterate takes it.
   std::optional<Iterate<T>> iterate_;
@@ -160,15 +120,15 @@ class Attempt {
 }  // namespace
 
 template <class T>
-std::shared_ptr<Solved<T>> solve(const LinearEquation<T>& equation, bool keep_unrefined) {
+std::shared_ptr<Approximation<T>> solve(const LinearEquation<T>& equation, bool keep_unrefined) {
   const bool descriptor = !equation.E.empty() || !equation.F.empty();
   const Index order = std::max(equation.C.rows(), equation.C.cols());
   const States balanced = balanced_states(equation);
-  std::shared_ptr<Solved<T>> best;
+  std::shared_ptr<Approximation<T>> best;
   double best_error = infinity;
   for (const Factoring factoring : {Factoring::schur, Factoring::qz, Factoring::wide}) {
     if (factoring == Factoring::qz && !descriptor) continue;
-    if (factoring == Factoring::wide && order > widest_order) continue;
+    if (factoring == Factoring::wide && order > tuning::widest_solve) continue;
     // Balancing cannot see the growth that a triangular coupling causes. The witnesses show it.
     States states = balanced;
     constexpr int most_scalings = 3;
@@ -178,13 +138,12 @@ std::shared_ptr<Solved<T>> solve(const LinearEquation<T>& equation, bool keep_un
       const Attempt<T> result(problem, factoring, keep_unrefined);
       if (result.singular) return nullptr;
       if (result.solved && result.solved->tight()) return result.solved;
-      const double error =
-          result.solved ? result.solved->relative_error(result.solved->X()) : infinity;
+      const double error = result.solved ? result.solved->error() : infinity;
       if (error < best_error) std::tie(best, best_error) = std::pair(result.solved, error);
-      const Scaling& evening = result.evening;
-      if (spread(evening.rows) + spread(evening.cols) <= 2 * worth_rescaling) break;
-      for (std::size_t i = 0; i < states.rows.size(); ++i) states.rows[i] -= evening.rows[i];
-      for (std::size_t j = 0; j < states.cols.size(); ++j) states.cols[j] -= evening.cols[j];
+      const Scaling& rescaling = result.rescaling;
+      if (spread(rescaling.rows) + spread(rescaling.cols) <= 2 * worth_rescaling) break;
+      for (std::size_t i = 0; i < states.rows.size(); ++i) states.rows[i] -= rescaling.rows[i];
+      for (std::size_t j = 0; j < states.cols.size(); ++j) states.cols[j] -= rescaling.cols[j];
       if (equation.B.empty()) states.cols = states.rows;
     }
   }
@@ -192,12 +151,12 @@ std::shared_ptr<Solved<T>> solve(const LinearEquation<T>& equation, bool keep_un
 }
 
 template <class T>
-std::shared_ptr<Solved<T>> linearize(const LinearEquation<T>& equation, ConstView<T> X) {
+std::shared_ptr<Approximation<T>> linearize(const LinearEquation<T>& equation, ConstView<T> X) {
   LinearEquation<T> any = equation;
   if (!is_hermitian(X)) any.symmetry = Symmetry::general;
   const LinearProblem<T> problem = scale_equation(any, balanced_states(any), X);
   const Iterate<T> iterate(problem, Ball<T>(scaled(X, problem.units().unknown.inverse())), 0);
-  return std::make_shared<Solved<T>>(iterate, std::nullopt, Factored<T>{});
+  return std::make_shared<Approximation<T>>(iterate);
 }
 
 template <class T>
@@ -205,9 +164,9 @@ Matrix<T> residual(const LinearEquation<T>& equation, ConstView<T> X) {
   return accurate_residual(scale_equation(equation, balanced_states(equation), X), X);
 }
 
-#define MATEQ_INSTANTIATE(T)                                                             \
-  template std::shared_ptr<Solved<T>> solve(const LinearEquation<T>&, bool);             \
-  template std::shared_ptr<Solved<T>> linearize(const LinearEquation<T>&, ConstView<T>); \
+#define MATEQ_INSTANTIATE(T)                                                                    \
+  template std::shared_ptr<Approximation<T>> solve(const LinearEquation<T>&, bool);             \
+  template std::shared_ptr<Approximation<T>> linearize(const LinearEquation<T>&, ConstView<T>); \
   template Matrix<T> residual(const LinearEquation<T>&, ConstView<T>);
 MATEQ_INSTANTIATE(double)
 MATEQ_INSTANTIATE(Complex)

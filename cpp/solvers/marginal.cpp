@@ -1,5 +1,7 @@
 #include "solvers/marginal.hpp"
 
+#include "operators/many_terms_inverse.hpp"
+
 namespace mateq {
 namespace {
 
@@ -21,20 +23,6 @@ double backward_error(const Iterate<T>& iterate) {
   return size == 0 ? 0 : size / iterate.at().magnitude;
 }
 
-// The same relative error in every entry of the user's X.
-template <class T>
-Enclosure uniform_enclosure(const Iterate<T>& iterate, double relative_error) {
-  const Scaling& unknown = iterate.problem().units().unknown;
-  const double root = std::sqrt(relative_error * user_size(iterate.X().nearest(), unknown));
-  const auto weights = [root](const Exponents& exponents) {
-    const int top = std::ranges::max(exponents);
-    std::vector<double> result;
-    for (const int exponent : exponents) result.push_back(std::ldexp(root, top - exponent));
-    return result;
-  };
-  return {weights(unknown.rows), weights(unknown.cols), false, false};
-}
-
 }  // namespace
 
 template <class T>
@@ -53,7 +41,7 @@ std::optional<Marginal<T>> marginal_newton(const Problem<T>& problem, Ball<T> X,
     if (error < best_error && backward_error(candidate) <= rounding_level &&
         acceptable(candidate, inverse, error)) {
       best_error = error;
-      best = {candidate, uniform_enclosure(candidate, std::max(error, half_the_digits))};
+      best = {candidate, Enclosure<T>::inferred(candidate, std::max(error, half_the_digits))};
     }
   };
 

@@ -3,14 +3,14 @@
 // them, not proven.
 #pragma once
 
-#include "solvers/enclosure.hpp"
+#include "solvers/settle.hpp"
 
 namespace mateq {
 
 template <class T>
 struct Marginal {
   Iterate<T> iterate;
-  Enclosure enclosure;
+  Enclosure<T> enclosure;
 };
 
 // Whether an iterate will do, given the inverse of its derivative and its relative error.

@@ -5,7 +5,7 @@
 #include "linalg/blas.hpp"
 #include "linalg/entrywise.hpp"
 #include "linalg/factor.hpp"
-#include "linalg/schur.hpp"
+#include "schur/schur.hpp"
 
 namespace mateq {
 

@@ -1,8 +1,8 @@
 // Balls hold the result of exact integer arithmetic, and are as narrow as their depth promises.
-#include "kernels/ball.hpp"
+#include "ball/ball.hpp"
 
+#include "ball/solve.hpp"
 #include "exact_sum.hpp"
-#include "kernels/ball_solve.hpp"
 #include "samples.hpp"
 
 namespace mateq::test {

@@ -1,8 +1,8 @@
 // The norm estimators, and the operators of a Riccati equation whose norms are known.
 #include "estimators/one_norm.hpp"
 #include "estimators/two_norm.hpp"
+#include "riccati/search.hpp"
 #include "samples.hpp"
-#include "solvers/riccati.hpp"
 
 namespace mateq::test {
 namespace {

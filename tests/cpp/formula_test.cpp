@@ -54,7 +54,7 @@ TYPED_TEST(Formulas, NewtonFindsAPlantedCubeRoot) {
   const auto solved = solve<T>(formula, 9.0 * Matrix<T>::identity(2), Symmetry::general);
   ASSERT_TRUE(solved);
   EXPECT_TRUE(close(solved->X(), X, 0));
-  EXPECT_LT(solved->relative_error(X), 1e-16);
+  EXPECT_LT(solved->enclosure().relative_error(X), 1e-16);
   EXPECT_FALSE(solve<T>(formula, Matrix<T>::zeros(2, 2), Symmetry::general));
 }
 
@@ -69,7 +69,7 @@ TYPED_TEST(Formulas, ACriticalSolutionAdmitsItsLostDigits) {
   const auto solved =
       solve_critical<T>(formula, cyclic_reduction<T>(one, two, 1), Symmetry::hermitian);
   ASSERT_TRUE(solved);
-  const double bound = solved->relative_error(solved->X());
+  const double bound = solved->enclosure().relative_error(solved->X());
   EXPECT_TRUE(close(solved->X(), one, bound));
   EXPECT_GT(bound, 1e-9);
   EXPECT_LT(bound, 1e-6);

@@ -7,8 +7,8 @@
 #include "linalg/blas.hpp"
 #include "linalg/checkpoint.hpp"
 #include "linalg/factor.hpp"
-#include "linalg/schur.hpp"
 #include "samples.hpp"
+#include "schur/schur.hpp"
 
 namespace mateq::test {
 namespace {

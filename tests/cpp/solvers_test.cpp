@@ -1,8 +1,8 @@
 // Whole solves. Each equation is built around its solution, from entries so short that no product
 // is rounded.
+#include "riccati/search.hpp"
 #include "samples.hpp"
 #include "solvers/linear.hpp"
-#include "solvers/riccati.hpp"
 
 namespace mateq::test {
 namespace {
@@ -20,17 +20,16 @@ double true_error(const Matrix<T>& Y, const Matrix<T>& X, double denominator) {
 }
 
 // The solution is X / denominator to the last digit, and the bound holds there and nearby.
-template <class T>
-void expect_solution(const std::shared_ptr<Solved<T>>& solved, const Matrix<T>& X,
-                     double denominator = 1) {
+template <class T, class Result>
+void expect_solution(const Result& solved, const Matrix<T>& X, double denominator = 1) {
   ASSERT_NE(solved, nullptr);
   const Matrix<T> Y = solved->X();
-  EXPECT_LE(true_error(Y, X, denominator), solved->relative_error(Y));
-  EXPECT_LE(solved->relative_error(Y), last_digit);
+  EXPECT_LE(true_error(Y, X, denominator), solved->enclosure().relative_error(Y));
+  EXPECT_LE(solved->enclosure().relative_error(Y), last_digit);
   if (largest(Y) == 0) return;
   const Matrix<T> off = Y + 1e-7 * largest(Y) * random_matrix<T>(Y.rows(), Y.cols(), 1);
-  EXPECT_LE(true_error(off, X, denominator), solved->relative_error(off));
-  EXPECT_GE(2 * true_error(off, X, denominator), solved->relative_error(off));
+  EXPECT_LE(true_error(off, X, denominator), solved->enclosure().relative_error(off));
+  EXPECT_GE(2 * true_error(off, X, denominator), solved->enclosure().relative_error(off));
 }
 
 template <class T>
@@ -65,7 +64,7 @@ TYPED_TEST(Linear, SolvesLyapunovEquations) {
           const Matrix<T> C = -1.0 * omega(X);
           const auto solved = solve(lyapunov_equation(omega, C), true);
           ASSERT_NO_FATAL_FAILURE(expect_solution(solved, X));
-          EXPECT_TRUE(solved->proven());
+          EXPECT_TRUE(solved->enclosure().proven());
           EXPECT_TRUE(close(solved->unrefined, X));
           EXPECT_TRUE(symmetry == Symmetry::general || is_hermitian(solved->X()));
         }
@@ -157,31 +156,6 @@ TYPED_TEST(Linear, RefusesWhatOnlyRoundingMadeRegular) {
   EXPECT_EQ(solve(lyapunov_equation(lyapunov_of(Time::continuous, A), C)), nullptr);
 }
 
-// I + t (all ones) has the least eigenvalue 1 + 4 t, for t < 0.
-TYPED_TEST(Linear, TheFloorOfAConstantIsBelowItsEigenvalues) {
-  for (const double least : {1.0, 0.6, 0.25, 0.1, 1e-3, 0.0, -0.5}) {
-    const auto C = tabulate<TypeParam>(
-        4, 4, [=](Index i, Index j) { return (i == j ? 1 : 0) + (least - 1) / 4; });
-    const double floor = definite_floor(Ball<TypeParam>(C));
-    EXPECT_LE(floor, std::max(least, 0.0));
-    EXPECT_GE(floor, least >= 0.1 ? least / 3 : 0);
-  }
-}
-
-// For A = -diag(1, 4) and C = 8 I, the inverse multiplies entry (0, 0) by 1 / 2.
-TYPED_TEST(Linear, OnlyADefiniteAndAccurateSolutionIsItsOwnWitness) {
-  const auto solution = [](double last) {
-    return Ball<TypeParam>(tabulate<TypeParam>(
-        2, 2, [=](Index i, Index j) { return i != j ? 0 : (i == 0 ? 4 : last); }));
-  };
-  const InverseBound bound =
-      bound_from_solution(solution(1), 0, 8).value_or(InverseBound{{0}, {0}});
-  EXPECT_GE(bound.rows[0] * bound.cols[0], 0.5);
-  EXPECT_LE(bound.norm, 0.6);
-  EXPECT_FALSE(bound_from_solution(solution(1), 1, 8));
-  EXPECT_FALSE(bound_from_solution(solution(-1), 0, 8));
-}
-
 TYPED_TEST(Linear, ResidualsSurviveCancellation) {
   using T = TypeParam;
   for (const Time time : both_times) {
@@ -191,7 +165,7 @@ TYPED_TEST(Linear, ResidualsSurviveCancellation) {
     const Matrix<T> change = 0x1p-52 * this->integers(4, 3);
     const LinearEquation<T> equation = sylvester_equation(omega, C);
     EXPECT_TRUE(close(residual(equation, X + change), omega(change), last_digit)) << name(time);
-    EXPECT_EQ(linearize(equation, X)->relative_error(X), infinity);
+    EXPECT_EQ(linearize(equation, X)->enclosure().relative_error(X), infinity);
   }
 }
 
@@ -268,7 +242,7 @@ TYPED_TEST(Riccati, EveryMethodSolvesEveryForm) {
           options.keep_unrefined = true;
           const auto solved = solve(data.equation(), options);
           ASSERT_NO_FATAL_FAILURE(expect_solution(solved, data.X));
-          EXPECT_TRUE(solved->proven());
+          EXPECT_TRUE(solved->enclosure().proven());
           EXPECT_TRUE(is_hermitian(solved->X()));
           // Newton's method would hide a wrong first approximation.
           EXPECT_TRUE(close(solved->unrefined, data.X, 1e-8));
@@ -370,8 +344,8 @@ TYPED_TEST(Riccati, GivesAMarginalSolutionOnlyWhenAsked) {
   options.marginal = true;
   const auto solved = solve(data.equation(), options);
   ASSERT_NE(solved, nullptr);
-  EXPECT_FALSE(solved->proven());
-  const double bound = solved->relative_error(solved->X());
+  EXPECT_FALSE(solved->enclosure().proven());
+  const double bound = solved->enclosure().relative_error(solved->X());
   EXPECT_LE(true_error(solved->X(), by_rows<T>({{2, 1}, {1, 1}}), 1), bound);
   EXPECT_LT(bound, 1e-6);
   for (const Complex pole : solved->eigenvalues()) {

@@ -1,0 +1,141 @@
+#include "ball/ball.hpp"
+
+#include <functional>
+
+#include "ball/words.hpp"
+
+namespace mateq {
+namespace {
+
+// How many of the doubles of X are at most `size` in modulus.
+template <class T>
+double count_within(const Matrix<T>& X, double size) {
+  return vectorized([x = doubles(X.data()), count = X.size() * parts<T>, size] {
+    return fold(count, [=](Index i) { return std::abs(x[i]) <= size ? 1.0 : 0.0; }, std::plus());
+  });
+}
+
+// Applies a scaling to every part of X. What underflows goes into the radius.
+template <class T, class Factor>
+void scale_ball(Ball<T>& X, const Factor& factor) {
+  bool lost = false;
+  const auto scale_and_watch = [&](auto& M) {
+    const double zeros = count_within(M, 0);
+    scale(M.view(), factor);
+    lost = lost || count_within(M, 0x1p-1021) > zeros;
+  };
+  for (Matrix<T>& word : X.words) scale_and_watch(word);
+  if (!X.radius.empty()) scale_and_watch(X.radius);
+  if (!lost) return;
+  words::widen(X, 0);
+  for (double& radius : X.radius.entries()) radius += words::underflow_allowance;
+}
+
+template <class T>
+Ball<T> adjoint_of_block(const Ball<T>& X, Range rows, Range cols) {
+  Ball<T> result;
+  result.words.reserve(X.words.size());
+  for (const Matrix<T>& word : X.words) result.words.push_back(adjoint(word(rows, cols)));
+  result.radius = adjoint(X.radius(rows, cols));
+  return result;
+}
+
+}  // namespace
+
+// A product at depth d takes (d + 1)(d + 2) / 2 GEMM. Depth 36 spans the range of doubles.
+int deepest(Index order) {
+  if (order <= 24) return 36;
+  return order <= 256 ? 14 : 8;
+}
+
+template <class T>
+void words::add_block(Ball<T>& Y, Index row, Index col, double sign, const Ball<T>& X) {
+  const bool contiguous = X.rows() == Y.rows();
+  const Index length = contiguous ? X.rows() * X.cols() : X.rows();
+  vectorized([&] {
+    for (Index j = 0; j < (contiguous ? 1 : X.cols()); ++j) {
+      const Index first = row + (col + j) * Y.rows();
+      for_each_piece({first, first + length}, longest_stretch, [&](Range stretch) {
+        const Index from = j * X.rows() + stretch.begin - first;
+        for (const Matrix<T>& word : X.words) accumulate(Y, stretch, sign, word.data() + from);
+        normalize(Y.words, stretch);
+        if (X.radius.empty()) return;
+        double* radius = Y.radius.entries().data() + stretch.begin;
+        for (Index i = 0; i < stretch.size(); ++i) radius[i] += X.radius.data()[from + i];
+      });
+    }
+  });
+}
+
+template <class T>
+void add(Ball<T>& Y, double sign, const Ball<T>& X, int depth) {
+  words::widen(Y, depth);
+  words::add_block(Y, 0, 0, sign, X);
+}
+
+template <class T>
+Ball<T> exact_sum(Matrix<T> A, Matrix<T> B) {
+  const Range all{0, A.size()};
+  Ball<T> sum(std::move(A));
+  sum.words.push_back(std::move(B));
+  vectorized([&] { words::normalize(sum.words, all); });
+  return sum;
+}
+
+template <class T>
+Ball<T> adjoint(const Ball<T>& X) {
+  return X.absent() ? X : adjoint_of_block(X, {0, X.rows()}, {0, X.cols()});
+}
+
+template <class T>
+void mirror_upper(Ball<T>& X) {
+  for (Matrix<T>& word : X.words) mirror_upper(word.view());
+  mirror_upper(X.radius.view());
+}
+
+// A panel of the upper triangle needs only rows that no panel before it has changed.
+template <class T>
+void add_adjoint(Ball<T>& X, int depth) {
+  constexpr Index panel = 64;
+  words::widen(X, depth);
+  for_each_piece({0, X.cols()}, panel, [&](Range cols) {
+    words::add_block(X, 0, cols.begin, 1, adjoint_of_block(X, cols, {0, cols.end}));
+  });
+  mirror_upper(X);
+}
+
+template <class T>
+Ball<T> hermitian_part(Matrix<T> X) {
+  if (is_hermitian(X)) return Ball<T>(std::move(X));
+  Ball<T> half = scaled(Ball<T>(std::move(X)), -1);
+  add_adjoint(half, 1);
+  return half;
+}
+
+template <class T>
+Ball<T> scaled(Ball<T> X, const Scaling& scaling) {
+  if (!X.absent()) scale_ball(X, scaling);
+  return X;
+}
+
+template <class T>
+Ball<T> scaled(Ball<T> X, int exponent) {
+  if (!X.absent()) scale_ball(X, power_of_two(exponent));
+  return X;
+}
+
+#define MATEQ_INSTANTIATE(T)                                                      \
+  template void words::add_block(Ball<T>&, Index, Index, double, const Ball<T>&); \
+  template void add(Ball<T>&, double, const Ball<T>&, int);                       \
+  template Ball<T> exact_sum(Matrix<T>, Matrix<T>);                               \
+  template Ball<T> adjoint(const Ball<T>&);                                       \
+  template void mirror_upper(Ball<T>&);                                           \
+  template void add_adjoint(Ball<T>&, int);                                       \
+  template Ball<T> hermitian_part(Matrix<T>);                                     \
+  template Ball<T> scaled(Ball<T>, const Scaling&);                               \
+  template Ball<T> scaled(Ball<T>, int);
+MATEQ_INSTANTIATE(double)
+MATEQ_INSTANTIATE(Complex)
+#undef MATEQ_INSTANTIATE
+
+}  // namespace mateq

@@ -1,0 +1,77 @@
+// Error-free work on the words of a ball. Private to the ball kernels.
+//
+// It goes by stretches of adjacent entries, which stay in cache from one loop to the next.
+#pragma once
+
+#include "ball/ball.hpp"
+
+namespace mateq::words {
+
+// Covers what underflow can take from a sum of products.
+inline constexpr double underflow_allowance = 0x1p-1000;
+
+// Where the factors of every product exceed this, none of its words underflows.
+inline constexpr double underflow_threshold = 0x1p-850;
+
+inline constexpr Index longest_stretch = 512;
+
+inline std::size_t count_for(int depth) { return 1 + static_cast<std::size_t>(depth + 1) / 2; }
+
+// Gives X a radius, and the words that `depth` needs.
+template <class T>
+void widen(Ball<T>& X, int depth) {
+  while (X.words.size() < count_for(depth)) X.words.push_back(Matrix<T>::zeros(X.rows(), X.cols()));
+  if (X.radius.empty()) X.radius = Matrix<double>::zeros(X.rows(), X.cols());
+}
+
+// Adds sign * term to a stretch of X. What each word cannot hold passes to the next, and from the
+// last into the radius. The words are left out of order.
+template <class T>
+void accumulate(Ball<T>& X, Range stretch, double sign, const T* term) {
+  const Index length = stretch.size() * parts<T>;
+  std::array<double, longest_stretch * parts<T>> carry;
+  for (Index i = 0; i < length; ++i) carry[i] = sign * doubles(term)[i];
+  for (Matrix<T>& word : X.words) {
+    double* x = doubles(word.entries().data() + stretch.begin);
+    for (Index i = 0; i < length; ++i) {
+      const Wide sum = two_sum(x[i], carry[i]);
+      x[i] = sum.hi;
+      carry[i] = sum.lo;
+    }
+  }
+  double* radius = X.radius.entries().data() + stretch.begin;
+  for (Index i = 0; i < stretch.size(); ++i) {
+    for (Index k = 0; k < parts<T>; ++k) radius[i] += std::abs(carry[i * parts<T> + k]);
+  }
+}
+
+// Restores the order of the words in a stretch, without changing their sum.
+template <class T>
+void normalize(ShortVector<Matrix<T>>& words, Range stretch) {
+  const Index count = std::ssize(words);
+  const Index length = stretch.size() * parts<T>;
+  const auto merge = [&](Index k, auto note_change) {
+    double* __restrict hi = doubles(words[k - 1].entries().data() + stretch.begin);
+    double* __restrict lo = doubles(words[k].entries().data() + stretch.begin);
+    for (Index i = 0; i < length; ++i) {
+      const Wide sum = two_sum(hi[i], lo[i]);
+      note_change(sum.hi, hi[i]);
+      hi[i] = sum.hi;
+      lo[i] = sum.lo;
+    }
+  };
+  if (count == 2) merge(1, [](double, double) {});
+  // The sweeps end when a sum leaves every leading part as it was. NaN compares as unchanged.
+  for (bool changed = count > 2; changed;) {
+    changed = false;
+    for (Index k = count - 1; k > 0; --k) {
+      merge(k, [&](double now, double before) { changed |= std::islessgreater(now, before); });
+    }
+  }
+}
+
+// Y += sign X on the block of Y that begins at (row, col). Y must have its radius.
+template <class T>
+void add_block(Ball<T>& Y, Index row, Index col, double sign, const Ball<T>& X);
+
+}  // namespace mateq::words

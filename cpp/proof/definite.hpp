@@ -1,0 +1,47 @@
+// Proofs that a Hermitian matrix is positive definite.
+#pragma once
+
+#include "ball/ball.hpp"
+#include "linalg/factor.hpp"
+
+namespace mateq {
+
+// Cholesky's backward error is below (n + 1) u trace(P) in norm, a little more for complex P. If it
+// succeeds after several times that is taken off the diagonal, P is positive definite.
+template <class F>
+bool positive_definite(Matrix<F> P) {
+  double trace = 0;
+  for (Index i = 0; i < P.rows(); ++i) trace += abs1(P(i, i));
+  shift_diagonal(P.view(), -4 * static_cast<double>(P.rows() + 2) * precision<F> * trace);
+  return cholesky_succeeds(std::move(P));
+}
+
+template <class T>
+bool positive_definite(const Ball<T>& P) {
+  Exponents halves(P.rows());
+  for (Index i = 0; i < P.rows(); ++i) halves[i] = -exponent_of(abs1(P.nearest()(i, i))) / 2;
+  const Scaling unit{halves, halves};
+  constexpr Index widest_cholesky = 640;  // In wide arithmetic it then takes seconds.
+  return positive_definite(scaled(P.nearest(), unit)) ||
+         (P.rows() <= widest_cholesky && positive_definite(centre<WideComplex>(scaled(P, unit))));
+}
+
+// A power of two c with C >= c I, for a Hermitian C that is far from singular; else 0.
+// A quarter of the floor is added to the shift, for its rounding and for the further words of C.
+template <class T>
+double definite_floor(const Ball<T>& C) {
+  const Matrix<T>& nearest = C.nearest();
+  const double size = C.norm_bound();
+  double floor = power_of_two(exponent_of(max_norm(nearest)) - 2);
+  constexpr int most_halvings = 4;
+  for (int count = 0; count < most_halvings; ++count, floor /= 2) {
+    const double doubt = 4 * unit_roundoff * size + C.uncertainty();
+    if (floor <= 0x1p-100 || doubt >= floor / 4) break;
+    Matrix<T> shifted = nearest;
+    shift_diagonal(shifted.view(), -1.25 * floor);
+    if (positive_definite(std::move(shifted))) return floor;
+  }
+  return 0;
+}
+
+}  // namespace mateq

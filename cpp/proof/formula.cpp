@@ -1,0 +1,157 @@
+#include "proof/formula.hpp"
+
+#include "ball/solve.hpp"
+#include "linalg/blas.hpp"
+
+namespace mateq {
+namespace {
+
+Units plain_units(Shape unknown, Shape residual) {
+  return {{Exponents(unknown.rows), Exponents(unknown.cols)},
+          {Exponents(residual.rows), Exponents(residual.cols)}};
+}
+
+template <class T>
+bool is_identity(ConstView<T> M) {
+  bool identity = M.rows() == M.cols();
+  for (Index j = 0; identity && j < M.cols(); ++j) {
+    for (Index i = 0; i < M.rows(); ++i) identity = identity && M(i, j) == T(i == j ? 1.0 : 0.0);
+  }
+  return identity;
+}
+
+// The Frobenius norm can be sqrt(n) times the 2-norm, which high powers would compound. That of
+// (X^H X)^4 gives n^(1/16).
+template <class T>
+double spectral_bound(const Ball<T>& X) {
+  const double norm = X.norm_bound();
+  if (norm < 0x1p-900 || norm > 0x1p900) return norm;
+  Matrix<T> power = X.nearest();
+  scale(power.view(), 1 / norm);
+  for (int k = 0; k < 3; ++k)
+    power = product(power, Op::adjoint, power, Op::none, Symmetry::hermitian);
+  return 1.001 * norm * std::pow(frobenius_norm(power), 0.125);
+}
+
+int count_of(const Monomial& monomial, int factor) {
+  return static_cast<int>(std::ranges::count(monomial.factors, factor));
+}
+
+}  // namespace
+
+template <class T>
+FormulaProblem<T>::FormulaProblem(const Formula<T>& formula, Symmetry symmetry)
+    : Problem<T>(plain_units(formula.unknown, formula.residual), symmetry), formula_(formula) {
+  for (std::size_t k = 0; k < formula.coefficients.size(); ++k) {
+    Jet& jet = coefficients_.emplace_back();
+    if (is_identity(formula.coefficients[k])) continue;
+    Matrix<T> M(formula.coefficients[k]);
+    jet.value = formula.hermitian[k] ? hermitian_part(std::move(M)) : Ball<T>(std::move(M));
+    jet.size = jet.value.norm_bound();
+  }
+  const bool inverse_varies = std::ranges::any_of(
+      formula.denominator,
+      [](const Monomial& monomial) { return count_of(monomial, the_unknown) > 0; });
+  for (const Monomial& monomial : formula.monomials) {
+    degree_ = std::max(degree_, count_of(monomial, the_unknown) +
+                                    (inverse_varies ? 2 * count_of(monomial, the_inverse) : 0));
+  }
+}
+
+// The terms of the derivative need two steps less of depth: a double's worth.
+template <class T>
+auto FormulaProblem<T>::multiply(const Monomial& monomial, const Variables& at, int depth) const
+    -> Jet {
+  const int rough = std::max(depth - 2, 0);
+  std::vector<const Jet*> factors;
+  for (const int k : monomial.factors) {
+    if (k >= 0) {
+      factors.push_back(&coefficients_[k]);
+    } else {
+      factors.push_back(k == the_unknown ? &at.unknown : &at.inverse);
+    }
+  }
+  const auto first = std::ranges::find_if(factors, [](const Jet* f) { return !f->terms.empty(); }) -
+                     factors.begin();
+  std::vector<Ball<T>> suffixes(factors.size());
+  for (Index k = std::ssize(factors) - 2; k >= first; --k) {
+    suffixes[k] = product(factors[k + 1]->value, suffixes[k + 1], rough);
+  }
+  Jet jet;
+  for (std::size_t k = 0; k < factors.size(); ++k) {
+    const Jet& next = *factors[k];
+    for (const BallTerm<T>& term : next.terms) {
+      jet.terms.push_back({monomial.sign * term.sign, product(jet.value, term.L, rough),
+                           product(term.R, suffixes[k], rough)});
+    }
+    jet.value = product(jet.value, next.value, depth);
+    jet.curvature = jet.curvature * next.size + jet.size * next.curvature + jet.slope * next.slope;
+    jet.slope = jet.slope * (next.size + next.slope * at.reach) + jet.size * next.slope;
+    jet.size = std::min(jet.size * next.size, factor_norm(jet.value));
+  }
+  return jet;
+}
+
+template <class T>
+auto FormulaProblem<T>::sum(const std::vector<Monomial>& monomials, const Variables& at,
+                            int depth) const -> Jet {
+  Jet total{.value = {}, .terms = {}, .size = 0};
+  for (const Monomial& monomial : monomials) {
+    Jet part = multiply(monomial, at, depth);
+    if (part.value.absent()) {
+      const Index order = monomial.factors.empty()
+                              ? formula_.unknown.rows
+                              : formula_.coefficients[monomial.factors[0]].rows();
+      part.value = Ball<T>(Matrix<T>::identity(order));
+    }
+    if (total.value.absent())
+      total.value = Ball<T>(Matrix<T>::zeros(part.value.rows(), part.value.cols()));
+    add(total.value, monomial.sign, part.value, depth);
+    std::ranges::move(part.terms, std::back_inserter(total.terms));
+    total.size += part.size;
+    total.slope += part.slope;
+    total.curvature += part.curvature;
+  }
+  return total;
+}
+
+template <class T>
+Evaluation<T> FormulaProblem<T>::evaluate(const Ball<T>& X, Symmetry symmetry, int depth) const {
+  constexpr int high_degree = 5;
+  const Jet unknown{
+      X, {BallTerm<T>{}}, degree_ < high_degree ? X.norm_bound() : spectral_bound(X), 1, 0};
+  Jet inverse;
+  Variables variables{unknown, inverse, 0x1p-10 * unknown.size};
+  if (!formula_.denominator.empty()) {
+    // (W + D)^-1 - W^-1 = -W^-1 D W^-1 + W^-1 D (W + D)^-1 D W^-1, and |(W + D)^-1| <= 2 |W^-1|.
+    const Jet W = sum(formula_.denominator, variables, depth);
+    const BallSolver<T> solver(W.value);
+    const double w = solver.inverse_norm();
+    inverse = {solver.solve(Ball<T>(Matrix<T>::identity(W.value.rows())), depth),
+               {},
+               w,
+               2 * w * w * W.slope,
+               2 * w * (w * W.slope) * (w * W.slope)};
+    const int rough = std::max(depth - 2, 0);
+    for (const BallTerm<T>& term : W.terms) {
+      inverse.terms.push_back({-term.sign, product(inverse.value, term.L, rough),
+                               product(term.R, inverse.value, rough)});
+    }
+    variables.reach = std::min(variables.reach, 1 / (2 * w * W.slope));
+  }
+  Jet F = sum(formula_.monomials, variables, depth);
+  if (symmetry == Symmetry::hermitian) mirror_upper(F.value);
+  Evaluation<T> at;
+  at.residual = std::move(F.value);
+  at.derivative =
+      Derivative<T>(ManyTerms<T>{std::move(F.terms), formula_.unknown, formula_.residual});
+  at.magnitude = F.size;
+  at.curvature = round_up * F.curvature;
+  at.reach = linear() ? infinity : variables.reach;
+  return at;
+}
+
+template class FormulaProblem<double>;
+template class FormulaProblem<Complex>;
+
+}  // namespace mateq

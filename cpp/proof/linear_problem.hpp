@@ -1,0 +1,89 @@
+// Linear equations, Omega(X) + C = 0.
+#pragma once
+
+#include "proof/problem.hpp"
+
+namespace mateq {
+
+template <class T>
+class LinearProblem final : public Problem<T> {
+ public:
+  LinearProblem(Derivative<T> omega, Ball<T> C, Symmetry symmetry, Units units = {})
+      : Problem<T>(std::move(units), symmetry), omega_(std::move(omega)), C_(std::move(C)) {}
+
+  [[nodiscard]] const Derivative<T>& omega() const { return omega_; }
+  [[nodiscard]] const Ball<T>& constant() const { return C_; }
+  [[nodiscard]] bool linear() const override { return true; }
+
+  [[nodiscard]] Evaluation<T> evaluate(const Ball<T>& X, Symmetry symmetry,
+                                       int depth) const override {
+    return {omega_.apply(X, C_, symmetry, depth), omega_, {}, {}};
+  }
+
+  [[nodiscard]] bool update(Evaluation<T>& at, const Ball<T>& step, int depth) const override {
+    at.residual = omega_.apply(step, std::move(at.residual), this->symmetry(), depth);
+    return true;
+  }
+
+ private:
+  Derivative<T> omega_;
+  Ball<T> C_;
+};
+
+// Views of the user's data. E and F may be empty; an empty B means a Lyapunov equation, whose right
+// pencil is its left.
+template <class T>
+struct LinearEquation {
+  Time time = Time::continuous;
+  ConstView<T> A;
+  ConstView<T> E;
+  ConstView<T> B;
+  ConstView<T> F;
+  ConstView<T> C;
+  Symmetry symmetry = Symmetry::general;  // If Hermitian, C stands for its Hermitian part.
+};
+
+// X = 2^rows X' 2^cols, before a common factor that the size of C decides.
+struct States {
+  Exponents rows;
+  Exponents cols;
+};
+
+// Brings E, and in continuous time A, to entries near 1.
+template <class T>
+LinearProblem<T> scale_equation(const LinearEquation<T>& equation, const States& states,
+                                ConstView<T> X = {}) {
+  const auto pencil_scaling = [](ConstView<T> E, const Exponents& own) {
+    return Scaling{negated(E.empty() ? own : row_exponents(E, own)), own};
+  };
+  const bool lyapunov = equation.B.empty();
+  const Scaling left = pencil_scaling(equation.E, states.rows);
+  const Scaling right = lyapunov ? left : pencil_scaling(equation.F, states.cols);
+  int time = 0;
+  if (equation.time == Time::continuous) {
+    time =
+        std::max(scaled_exponent(equation.A, left), scaled_exponent(equation.B, right)).value_or(0);
+  }
+  const auto pencil = [time](ConstView<T> A, ConstView<T> E, const Scaling& scaling) {
+    return std::make_shared<const Pencil<T>>(
+        Pencil<T>{scaled(Ball<T>(Matrix<T>(A)), scaling.shifted(-time)),
+                  E.empty() ? Ball<T>() : scaled(Ball<T>(Matrix<T>(E)), scaling)});
+  };
+  TwoTerm<T> omega{equation.time, pencil(equation.A, equation.E, left), {}};
+  omega.right = lyapunov ? omega.left : pencil(equation.B, equation.F, right);
+
+  Scaling constant{left.rows, right.rows, -time};
+  Scaling unknown{states.rows, states.cols};
+  unknown.shift =
+      std::max(scaled_exponent(equation.C, constant), scaled_exponent(X, unknown.inverse()))
+          .value_or(0);
+  constant.shift -= unknown.shift;
+  Matrix<T> C(equation.C);
+  const bool hermitian = equation.symmetry == Symmetry::hermitian;
+  return {std::move(omega),
+          scaled(hermitian ? hermitian_part(std::move(C)) : Ball<T>(std::move(C)), constant),
+          equation.symmetry,
+          {std::move(unknown), constant.inverse(), time}};
+}
+
+}  // namespace mateq

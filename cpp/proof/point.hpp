@@ -1,0 +1,112 @@
+// An X and the equation at it. Every move keeps the two together, so that a check can rely on the
+// residual whatever chose the moves.
+#pragma once
+
+#include <optional>
+
+#include "linalg/checkpoint.hpp"
+#include "proof/problem.hpp"
+
+namespace mateq {
+
+template <class T>
+int depth_limit(const Ball<T>& X) {
+  return deepest(std::max(X.rows(), X.cols()));
+}
+
+// Goes deeper than `depth` if F cannot be evaluated there.
+template <class T>
+Evaluation<T> evaluate_from(const Problem<T>& problem, const Ball<T>& X, Symmetry symmetry,
+                            int& depth) {
+  for (;; depth = std::min(2 * depth + 1, depth_limit(X))) {
+    try {
+      return problem.evaluate(X, symmetry, depth);
+    } catch (const Breakdown&) {
+      if (depth >= depth_limit(X)) throw;
+    }
+  }
+}
+
+// A move that throws Breakdown leaves the residual bound infinite.
+template <class T>
+class Point {
+ public:
+  Point(const Problem<T>& problem, Ball<T> X, int depth) : problem_(&problem) {
+    jump(std::move(X), depth);
+  }
+
+  [[nodiscard]] const Problem<T>& problem() const { return *problem_; }
+  [[nodiscard]] const Ball<T>& X() const { return X_; }
+  [[nodiscard]] const Evaluation<T>& at() const { return at_; }
+  [[nodiscard]] int depth() const { return depth_; }
+
+  // The Frobenius norms of the centre of the residual and of its radius, and a bound on their sum.
+  [[nodiscard]] double residual_size() const { return size_; }
+  [[nodiscard]] double residual_noise() const { return noise_; }
+  [[nodiscard]] double residual_bound() const { return round_up * size_ + noise_; }
+
+  // To the centre of any X.
+  void jump(Ball<T> X, int depth) {
+    X_ = std::move(X);
+    X_.radius = {};
+    evaluate(depth);
+  }
+
+  // X += step, summed to `depth`. The residual is then updated, if `update_depth()` gives a depth
+  // and the equation can, and the result says so. Otherwise it is formed anew at `depth`.
+  template <class Choice>
+  bool advance(Ball<T>& step, int depth, Choice update_depth) {
+    const bool known = std::exchange(size_, infinity) < infinity;
+    if (X_.words.size() == 1 && step.words.size() == 1 && depth > 0) {
+      X_ = exact_sum(std::move(X_.words.front()), step.nearest());
+    } else {
+      // What the sum loses goes into the radius of the step, which then holds the step really
+      // taken.
+      add(X_, 1, step, std::min(depth, depth_limit(X_)));
+      step.radius = std::exchange(X_.radius, {});
+    }
+    const std::optional<int> lesser = known ? update_depth() : std::nullopt;
+    const bool updated = lesser && update(step, *lesser);
+    step.radius = {};
+    if (!updated) evaluate(depth);
+    return updated;
+  }
+
+  void evaluate(int depth) {
+    size_ = infinity;
+    if (max_norm(X_.nearest()) == infinity) throw Breakdown("the iterate has overflowed");
+    depth_ = std::min(depth, depth_limit(X_));
+    checkpoint("residual", X_.rows());
+    // A constant Omega stays the ball that a check may have seen.
+    const std::optional omega =
+        at_.residual.absent() ? std::nullopt : std::optional(at_.derivative);
+    at_.residual = {};
+    at_ = evaluate_from(*problem_, X_, problem_->symmetry(), depth_);
+    if (omega && problem_->linear()) at_.derivative = *omega;
+    if (!measure()) throw Breakdown("the residual has overflowed");
+  }
+
+ private:
+  bool update(const Ball<T>& step, int depth) {
+    try {
+      return problem_->update(at_, step, depth) && measure();
+    } catch (const Breakdown&) {
+      return false;  // It may be for want of depth.
+    }
+  }
+
+  bool measure() {
+    size_ = frobenius_norm(at_.residual.nearest());
+    noise_ = at_.residual.uncertainty();
+    return residual_bound() < infinity;
+  }
+
+  const Problem<T>* problem_;
+  Ball<T> X_;
+  Evaluation<T> at_;
+  int depth_ = 0;
+  double size_ = infinity;
+  double noise_ = 0;
+};
+
+}  // namespace mateq

@@ -1,0 +1,66 @@
+// An equation F(X) = 0 in scaled units and ball arithmetic.
+#pragma once
+
+#include "proof/omega.hpp"
+
+namespace mateq {
+
+template <class T>
+struct Evaluation {
+  Ball<T> residual;
+  Derivative<T> derivative;
+  // Of a Riccati equation, whose derivative holds the adjoint of the closed loop.
+  Ball<T> gain;
+  Ball<T> weight;  // R + B^H X B, in discrete time.
+
+  // The size of the terms that cancel in the residual. An update leaves it as it was.
+  double magnitude = 0;
+
+  // Beyond the first order, F(X + Y) has at most curvature * stretch * |Y|^2, for |Y| <= reach.
+  // Riccati equations part the two factors as enclosure.hpp describes.
+  double curvature = 0;
+  double stretch = 1;
+  double reach = infinity;
+};
+
+// How the user's equation follows from a scaled one.
+struct Units {
+  Scaling unknown;   // X from the scaled X.
+  Scaling residual;  // F(X) from the scaled F(X).
+  int time = 0;      // The exponent that takes eigenvalues to the user's.
+};
+
+// An equation in scaled units.
+template <class T>
+class Problem {
+ public:
+  Problem(Units units, Symmetry symmetry) : units_(std::move(units)), symmetry_(symmetry) {}
+  Problem(const Problem&) = delete;
+  Problem& operator=(const Problem&) = delete;
+  virtual ~Problem() = default;
+
+  [[nodiscard]] const Units& units() const { return units_; }
+
+  // Whether the solution is Hermitian.
+  [[nodiscard]] Symmetry symmetry() const { return symmetry_; }
+
+  [[nodiscard]] virtual bool linear() const = 0;
+
+  // Symmetry::hermitian promises that the problem and X both are. Throws Breakdown where F is not
+  // defined, or this depth cannot tell.
+  [[nodiscard]] virtual Evaluation<T> evaluate(const Ball<T>& X, Symmetry symmetry,
+                                               int depth) const = 0;
+
+  // Takes `at` from X to X + step, with rounding errors that go with the size of the step and not
+  // of X. Returns false, and does nothing, if the equation has no formula for that.
+  [[nodiscard]] virtual bool update(Evaluation<T>& /*at*/, const Ball<T>& /*step*/,
+                                    int /*depth*/) const {
+    return false;
+  }
+
+ private:
+  Units units_;
+  Symmetry symmetry_;
+};
+
+}  // namespace mateq

@@ -1,0 +1,168 @@
+#include "proof/riccati_problem.hpp"
+
+#include <optional>
+
+namespace mateq {
+namespace {
+
+template <class T>
+Ball<T> scaled_ball(ConstView<T> M, const Scaling& scaling, Symmetry symmetry = Symmetry::general) {
+  if (M.empty()) return {};
+  Matrix<T> copy(M);
+  return scaled(
+      symmetry == Symmetry::hermitian ? hermitian_part(std::move(copy)) : Ball<T>(std::move(copy)),
+      scaling);
+}
+
+}  // namespace
+
+template <class T>
+RiccatiProblem<T>::RiccatiProblem(const RiccatiEquation<T>& equation, const RiccatiUnits& units)
+    : Problem<T>({units.X().inverse(), units.Q().inverse(), units.time}, Symmetry::hermitian),
+      scaling_(units),
+      data_{equation.time,
+            scaled_ball(equation.A, units.A()),
+            scaled_ball(equation.E, units.E()),
+            scaled_ball(equation.B, units.B()),
+            scaled_ball(equation.Q, units.Q(), Symmetry::hermitian),
+            scaled_ball(equation.R, units.R(), Symmetry::hermitian),
+            scaled_ball(equation.S, units.S()),
+            scaled_ball(equation.G, units.G(), Symmetry::hermitian)},
+      open_loop_(derivative(adjoint(data_.A))),
+      B_norm_(data_.B.absent() ? 0 : data_.B.norm_bound()) {
+  if (data_.time == Time::continuous && !data_.R.absent())
+    R_solver_ = std::make_unique<const BallSolver<T>>(data_.R);
+}
+
+template <class T>
+TwoTerm<T> RiccatiProblem<T>::derivative(Ball<T> loop_adjoint) const {
+  const auto pencil =
+      std::make_shared<const Pencil<T>>(Pencil<T>{std::move(loop_adjoint), adjoint(data_.E)});
+  return {data_.time, pencil, pencil};
+}
+
+template <class T>
+Evaluation<T> RiccatiProblem<T>::evaluate(const Ball<T>& X, Symmetry symmetry, int depth) const {
+  Evaluation<T> at{data_.Q, open_loop_, {}, data_.time == Time::discrete ? data_.R : Ball<T>()};
+  if (data_.G.absent()) {
+    advance_with_b(at, X, data_.S, symmetry, depth);
+  } else if (data_.time == Time::continuous) {
+    advance_with_g(at, X, symmetry, depth);
+  } else {
+    evaluate_discrete_with_g(at, X, symmetry, depth);
+  }
+  const double omega = finish(at, symmetry);
+  at.magnitude = omega * X.norm_bound() + data_.Q.norm_bound();
+  return at;
+}
+
+// The equation for the step is of the same kind, with the closed loop for A, the residual for Q,
+// the weight for R, and no S.
+template <class T>
+bool RiccatiProblem<T>::update(Evaluation<T>& at, const Ball<T>& step, int depth) const {
+  if (data_.G.absent()) {
+    advance_with_b(at, step, {}, Symmetry::hermitian, depth);
+  } else if (data_.time == Time::continuous) {
+    advance_with_g(at, step, Symmetry::hermitian, depth);
+  } else {
+    return false;
+  }
+  finish(at, Symmetry::hermitian);
+  return true;
+}
+
+template <class T>
+double RiccatiProblem<T>::finish(Evaluation<T>& at, Symmetry symmetry) const {
+  if (symmetry == Symmetry::hermitian) mirror_upper(at.residual);
+  const double omega = at.derivative.two_term().norm_bound();
+  const double e = factor_norm(data_.E);
+  at.stretch = data_.time == Time::continuous ? e * e : omega;
+  return omega;
+}
+
+// From B and R, never from a rounded B R^-1 B^H: that alone can lose the answer.
+template <class T>
+void RiccatiProblem<T>::advance_with_b(Evaluation<T>& at, const Ball<T>& X, const Ball<T>& S,
+                                       Symmetry symmetry, int depth) const {
+  const bool discrete = data_.time == Time::discrete;
+  const bool first = at.gain.absent();
+  const TwoTerm<T> omega = at.derivative.two_term();
+  const Ball<T>& partner = discrete ? omega.left->A : omega.left->E;
+  const auto numerator = [&](Ball<T> BX) {
+    Ball<T> N =
+        partner.absent() ? std::move(BX) : product(BX, Op::none, partner, Op::adjoint, depth);
+    if (!S.absent()) add(N, 1, adjoint(S), depth);
+    return N;
+  };
+  // In discrete time its radius passes through three more products, each of which can widen it by
+  // the root of the order. A depth more for this narrow product then spares one for all.
+  constexpr Index least_deeper_order = 256;
+  const bool deeper = discrete && first && X.rows() >= least_deeper_order;
+  Ball<T> BX = product(data_.B, Op::adjoint, X, Op::none, depth + (deeper ? 1 : 0));
+  std::optional<BallSolver<T>> weight;
+  if (discrete) {
+    multiply_add(at.weight, 1, BX, data_.B, depth);
+    weight.emplace(at.weight);
+  }
+  const BallSolver<T>& solver = discrete ? *weight : *R_solver_;
+  Ball<T> N = numerator(std::move(BX));
+  Ball<T> K = solver.solve(N, depth);
+  at.curvature = B_norm_ * B_norm_ * solver.inverse_norm();
+
+  if (symmetry == Symmetry::general) {
+    N = numerator(product(data_.B, Op::adjoint, X, Op::adjoint, depth));
+  }
+  at.residual = omega.apply(X, std::move(at.residual), symmetry, depth);
+  multiply_add(at.residual, -1, N, Op::adjoint, K, Op::none, depth, symmetry);
+  // The closed loop is only ever multiplied by steps, which need a depth less.
+  Ball<T> loop = omega.left->A;
+  multiply_add(loop, -1, K, Op::adjoint, data_.B, Op::adjoint,
+               std::max(depth - 1, std::min(depth, 1)));
+  at.derivative = derivative(std::move(loop));
+  if (first) {
+    at.gain = std::move(K);
+  } else {
+    add(at.gain, 1, K, depth);
+  }
+}
+
+template <class T>
+void RiccatiProblem<T>::advance_with_g(Evaluation<T>& at, const Ball<T>& X, Symmetry symmetry,
+                                       int depth) const {
+  const TwoTerm<T> omega = at.derivative.two_term();
+  const Ball<T> XG = product(X, data_.G, depth);
+  at.curvature = data_.G.norm_bound();
+  at.residual = omega.apply(X, std::move(at.residual), symmetry, depth);
+  multiply_add(at.residual, -1, XG, X, depth, symmetry);
+  Ball<T> loop = omega.left->A;
+  add(loop, -1, XG, depth);
+  at.derivative = derivative(std::move(loop));
+}
+
+template <class T>
+void RiccatiProblem<T>::evaluate_discrete_with_g(Evaluation<T>& at, const Ball<T>& X,
+                                                 Symmetry symmetry, int depth) const {
+  Ball<T> W(Matrix<T>::identity(X.rows()));
+  multiply_add(W, 1, data_.G, X, depth);
+  const BallSolver<T> solver(std::move(W));
+  const Ball<T> loop = solver.solve(data_.A, depth);
+  at.curvature = data_.G.norm_bound() * solver.inverse_norm();
+  add(at.residual, -1, X, depth);
+  add_two_sided(at.residual, 1, open_loop_.left->A, X, loop, Op::none, depth, symmetry);
+  at.derivative = derivative(adjoint(loop));
+}
+
+template <class T>
+Matrix<T> RiccatiProblem<T>::gain(const Evaluation<T>& at) const {
+  return at.gain.absent() ? Matrix<T>() : scaled(at.gain.nearest(), scaling_.K().inverse());
+}
+
+template <class T>
+Matrix<T> RiccatiProblem<T>::closed_loop(const Evaluation<T>& at) const {
+  return scaled(adjoint(at.derivative.two_term().left->A.nearest()), scaling_.A().inverse());
+}
+
+template class RiccatiProblem<double>;
+template class RiccatiProblem<Complex>;
+
+}  // namespace mateq

@@ -1,0 +1,24 @@
+// First approximations to the solution of a Riccati equation. Each throws Breakdown where it does
+// not apply, and none checks its result. F is the working type: T, or WideComplex; for doubling
+// also Single<T>, which gives up on a closed loop whose slowest mode would cost it too many digits.
+#pragma once
+
+#include "proof/inverse_bound.hpp"
+#include "proof/riccati_problem.hpp"
+
+namespace mateq {
+
+// The structure-preserving doubling algorithm, for Q + nudge I. It finds the stabilizing solution
+// only if Q observes every unstable mode, which a positive nudge sees to.
+template <class F, class T>
+Ball<T> by_doubling(const RiccatiData<T>& data, Spectrum wanted, double nudge);
+
+// The ordered Schur form of the Hamiltonian, or of a shifted inverse of the symplectic pencil.
+template <class F, class T>
+Ball<T> by_schur(const RiccatiData<T>& data, Spectrum wanted);
+
+// The ordered QZ form of the extended pencil, which inverts neither E nor R.
+template <class T>
+Ball<T> by_qz(const RiccatiData<T>& data, Spectrum wanted);
+
+}  // namespace mateq

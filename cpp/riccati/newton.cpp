@@ -1,0 +1,89 @@
+#include "riccati/newton.hpp"
+
+#include "operators/single_inverse.hpp"
+#include "solvers/marginal.hpp"
+#include "solvers/tuning.hpp"
+
+namespace mateq {
+
+template <class T>
+NewtonResult<T> newton(const RiccatiProblem<T>& problem, const Ball<T>& X, Spectrum wanted,
+                       Factoring factoring, int& budget, Start start) {
+  NewtonResult<T> result;
+  const Index order = X.rows();
+  std::optional<Iterate<T>> held;
+  try {
+    Iterate<T>& iterate = held.emplace(problem, X, start == Start::single ? 0 : usual_depth);
+    double least_step = infinity;
+    int setbacks = 0;
+    constexpr int most_steps = 120;  // Enough to halve a start that is 2^100 too large.
+    for (int count = 0; count < most_steps && setbacks < 4 && budget > 0; ++count) {
+      --budget;
+      const bool rough = start == Start::single && count == 0;
+      if (!rough) iterate.resolve(factoring);
+      const TwoTerm<T> omega = iterate.at().derivative.two_term();
+      const auto inverse = factor(omega, rough ? Factoring::rough : factoring);
+      if (spectrum(*inverse, omega.time) != wanted) break;
+
+      // A derivative that has only the digits of single precision needs no better solves.
+      const std::shared_ptr<const Inverse<T>> solver = rough ? single_inverse(inverse) : inverse;
+      Witnesses<T> witnesses(omega, wanted, solver, solver);
+      std::optional<Settled<T>> settled = settle(iterate, *solver, witnesses);
+      result.converged = iterate.last_step().empty() || iterate.relative_step() < 0x1p-40;
+      if (!settled && result.converged && order > tuning::widest_solve && setbacks > 0) {
+        // P may be too ill conditioned to prove definite, and no wider arithmetic will follow.
+        witnesses = Witnesses<T>(omega, inverse);
+        settled = settle(iterate, *inverse, witnesses);
+      }
+      if (settled) {
+        result.solved = std::make_shared<RiccatiApproximation<T>>(
+            problem, iterate, std::move(*settled), factored_with<T>(inverse, factoring, witnesses));
+        if (result.solved->tight()) return result;
+      }
+      // From so far off, doubling in double precision is quicker than Newton's method.
+      if (rough && iterate.relative_step() > 1e-3) break;
+      result.rescaling = witnesses.rescaling();
+      const double step = max_norm(iterate.last_step());
+      if (result.converged || !(step < least_step)) ++setbacks;
+      least_step = std::min(least_step, step);
+      // The closed loop may be known too roughly for the witnesses.
+      if (result.converged) iterate.evaluate(iterate.depth() + 1);
+    }
+  } catch (const Breakdown&) {
+    result.converged = false;
+  }
+  result.X = result.converged ? held->X() : X;
+  return result;
+}
+
+template <class T>
+RiccatiResult<T> marginal_newton(const RiccatiProblem<T>& problem, Ball<T> X, Spectrum wanted) {
+  const Factoring factoring =
+      X.rows() <= tuning::widest_marginal ? Factoring::wide : Factoring::schur;
+  const auto within_closed_region = [&](const Iterate<T>& iterate, const Inverse<T>& inverse,
+                                        double error) {
+    const TwoTerm<T>& omega = iterate.at().derivative.two_term();
+    const double margin = std::max(error, 1e-6) * std::max(omega.left->A.norm_bound(), 1.0);
+    const double sign = wanted == Spectrum::stable ? 1 : -1;
+    return std::ranges::all_of(
+        dynamic_cast<const SchurInverse<T>&>(inverse).eigenvalues(Side::left), [&](Complex z) {
+          return sign * (omega.time == Time::continuous ? z.real() : std::abs(z) - 1) <= margin;
+        });
+  };
+  std::optional<Marginal<T>> found =
+      marginal_newton<T>(problem, std::move(X), factoring, within_closed_region);
+  if (!found) return nullptr;
+  return std::make_shared<RiccatiApproximation<T>>(problem, found->iterate,
+                                                   Settled<T>{std::move(found->enclosure)},
+                                                   Factored<T>{nullptr, factoring});
+}
+
+#define MATEQ_INSTANTIATE(T)                                                                     \
+  template RiccatiResult<T> marginal_newton(const RiccatiProblem<T>&, Ball<T>, Spectrum);        \
+  template NewtonResult<T> newton(const RiccatiProblem<T>&, const Ball<T>&, Spectrum, Factoring, \
+                                  int&, Start);
+MATEQ_INSTANTIATE(double)
+MATEQ_INSTANTIATE(Complex)
+#undef MATEQ_INSTANTIATE
+
+}  // namespace mateq

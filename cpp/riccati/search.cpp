@@ -1,0 +1,275 @@
+#include "riccati/search.hpp"
+
+#include "linalg/balance.hpp"
+#include "riccati/first_solution.hpp"
+#include "riccati/units.hpp"
+#include "solvers/tuning.hpp"
+
+namespace mateq {
+namespace {
+
+enum class Source : std::uint8_t {
+  zero,
+  start,
+  single_doubling,
+  doubling,
+  nudged_doubling,
+  schur,
+  qz
+};
+
+// Small beside a scaled Q, yet it moves a closed loop well clear of the boundary.
+constexpr double nudge = 0x1p-26;
+
+template <class T>
+Ball<T> scaled_hermitian(ConstView<T> X, const RiccatiUnits& units) {
+  Matrix<T> result = scaled(X, units.X());
+  symmetrize(result.view());
+  return Ball<T>(std::move(result));
+}
+
+// The work to spend before giving up, in Schur forms of order n. Small equations get all they can
+// use, and the wide arithmetic of larger ones a few seconds.
+int budget(Index order, bool wide) {
+  const double cube = std::pow(static_cast<double>(order), 3);
+  return static_cast<int>(wide ? std::clamp(3e6 / cube, 12.0, 2000.0)
+                               : std::clamp(1e9 / cube, 100.0, 2000.0));
+}
+
+constexpr int first_solution_cost = 6;
+
+bool negligible(const Scaling& rescaling) {
+  return spread(rescaling.rows) <= 4 && std::abs(rescaling.peak()) <= 8;
+}
+
+template <class T>
+class Search {
+ public:
+  Search(const RiccatiEquation<T>& equation, const RiccatiOptions<T>& options)
+      : equation_(equation), options_(options), balanced_(balanced_units(equation)) {}
+
+  RiccatiResult<T> run() {
+    for (const bool wide : {false, true}) {
+      if (wide && equation_.A.rows() > tuning::widest_solve) break;
+      budget_ = budget(equation_.A.rows(), wide);
+      for (const Source source : sources(wide)) {
+        const bool converged = pursue_at_each_cost(source, wide);
+        if (done()) return best_;
+        // Another route to the same X would meet the same check.
+        if (converged && source != Source::zero) break;
+      }
+    }
+    return best_ || !options_.marginal ? best_ : marginal();
+  }
+
+ private:
+  [[nodiscard]] bool done() const { return best_ && best_->tight(); }
+
+  // X = 0 has no relative error to converge in, so it is tried as it stands.
+  [[nodiscard]] bool may_be_zero() const {
+    return !equation_.S.empty() || max_norm(equation_.Q) == 0;
+  }
+
+  [[nodiscard]] std::vector<Source> sources(bool wide) const {
+    std::vector<Source> list;
+    const auto offer = [&](RiccatiMethod method, Source source) {
+      if (options_.method == RiccatiMethod::automatic || options_.method == method) {
+        list.push_back(source);
+      }
+    };
+    if (may_be_zero()) list.push_back(Source::zero);
+    if (!options_.start.empty()) list.push_back(Source::start);
+    // Doubling is the fastest, but in wide arithmetic generality comes first.
+    if (!wide && equation_.A.rows() >= tuning::least_single && !options_.keep_unrefined) {
+      offer(RiccatiMethod::doubling, Source::single_doubling);
+    }
+    if (!wide) offer(RiccatiMethod::doubling, Source::doubling);
+    offer(RiccatiMethod::schur, Source::schur);
+    if (wide) offer(RiccatiMethod::doubling, Source::doubling);
+    if (options_.method == RiccatiMethod::qz) {
+      list.push_back(Source::qz);
+    } else if (!wide && (equation_.A.rows() <= tuning::largest_quick_qz || !equation_.E.empty())) {
+      offer(RiccatiMethod::qz, Source::qz);
+    }
+    offer(RiccatiMethod::doubling, Source::nudged_doubling);
+    return list;
+  }
+
+  template <class F>
+  [[nodiscard]] Ball<T> first(const RiccatiProblem<T>& problem, const RiccatiUnits& units,
+                              Source source) const {
+    const Index n = equation_.A.rows();
+    switch (source) {
+      case Source::zero: {
+        Ball<T> zero(Matrix<T>::zeros(n, n));
+        if (Iterate<T>(problem, zero, 3).residual_bound() == 0) return zero;
+        throw Breakdown("zero is no solution");
+      }
+      case Source::start:
+        return scaled_hermitian(options_.start, units);
+      case Source::single_doubling:
+        return by_doubling<Single<T>>(problem.data(), options_.wanted, 0);
+      case Source::doubling:
+        return by_doubling<F>(problem.data(), options_.wanted, 0);
+      case Source::nudged_doubling:
+        return by_doubling<F>(problem.data(), options_.wanted, nudge);
+      case Source::schur:
+        return by_schur<F>(problem.data(), options_.wanted);
+      case Source::qz:
+        break;
+    }
+    return by_qz(problem.data(), options_.wanted);
+  }
+
+  bool pursue_at_each_cost(Source source, bool wide) {
+    if (pursue(source, wide, balanced_)) return true;
+    if (source == Source::zero || source == Source::single_doubling) return false;
+    return std::ranges::any_of(other_costs(equation_, balanced_), [&](int cost) {
+      return pursue(source, wide, complete_units(equation_, balanced_.states, cost));
+    });
+  }
+
+  // One method in one set of units, and where it has got to.
+  struct Pursuit {
+    Source source;
+    bool wide;
+    RiccatiUnits units;
+    NewtonResult<T> last;  // Its X is in those units.
+    bool converged = false;
+  };
+
+  // In the given units, then in those that even out its X, then its witness. Returns whether
+  // Newton's method converged.
+  bool pursue(Source source, bool wide, RiccatiUnits units) {
+    Pursuit pursuit{source, wide, std::move(units), {}};
+    try {
+      if (attempt(pursuit, source == Source::single_doubling ? Start::single : Start::any) &&
+          attempt_with_even_x(pursuit)) {
+        attempt_with_even_witness(pursuit);
+      }
+    } catch (const Breakdown&) {
+      return pursuit.converged;
+    }
+    return pursuit.converged;
+  }
+
+  // From the last X if that converged, or else afresh. Returns whether other units may do better.
+  bool attempt(Pursuit& pursuit, Start start = Start::any) {
+    if (budget_ <= first_solution_cost) return false;
+    const auto& [source, wide, units, last, converged] = pursuit;
+    const RiccatiProblem<T> problem(equation_, units);
+    Ball<T> X = std::move(pursuit.last.X);
+    if (!last.converged) {
+      if (source != Source::zero && source != Source::start) budget_ -= first_solution_cost;
+      X = wide && equation_.A.rows() <= tuning::widest_start
+              ? first<WideComplex>(problem, units, source)
+              : first<T>(problem, units, source);
+    }
+    Matrix<T> unrefined;
+    if (options_.keep_unrefined) unrefined = scaled(X.nearest(), problem.units().unknown);
+    const Factoring plain = source == Source::qz ? Factoring::qz : Factoring::schur;
+    pursuit.last =
+        newton(problem, X, options_.wanted, wide ? Factoring::wide : plain, budget_, start);
+    if (last.solved) keep_if_best(std::move(pursuit.last.solved), std::move(unrefined));
+    pursuit.converged = converged || last.converged;
+    return (converged || start == Start::any) && !done() && max_norm(last.X.nearest()) < infinity;
+  }
+
+  bool attempt_with_even_x(Pursuit& pursuit) {
+    const Scaling rescaling = equilibrate(pursuit.last.X.nearest());
+    return negligible(rescaling) || attempt_rescaled(pursuit, rescaling);
+  }
+
+  void attempt_with_even_witness(Pursuit& pursuit) {
+    Scaling rescaling{pursuit.last.rescaling.rows, pursuit.last.rescaling.rows};
+    if (spread(rescaling.rows) <= 4) return;
+    rescaling.shift = -scaled_exponent(pursuit.last.X.nearest(), rescaling).value_or(0);
+    attempt_rescaled(pursuit, rescaling);
+  }
+
+  bool attempt_rescaled(Pursuit& pursuit, const Scaling& rescaling) {
+    const Scaling old = pursuit.units.X();
+    pursuit.units = rescaled_units(equation_, pursuit.units, rescaling);
+    pursuit.last.X = scaled(std::move(pursuit.last.X), after(pursuit.units.X(), old.inverse()));
+    return attempt(pursuit);
+  }
+
+  void keep_if_best(RiccatiResult<T> solved, Matrix<T> unrefined) {
+    solved->unrefined = std::move(unrefined);
+    if (!best_ || solved->tight() || solved->error() < best_->error()) {
+      best_ = std::move(solved);
+    }
+  }
+
+  // A nudge to Q, one way or the other, parts the eigenvalues that meet on the boundary.
+  [[nodiscard]] RiccatiResult<T> marginal() const {
+    const RiccatiProblem<T> problem(equation_, balanced_);
+    const auto nudged = [&](double amount) {
+      RiccatiData<T> data = problem.data();
+      shift_diagonal(data.Q.words.front().view(), amount);
+      return data;
+    };
+    std::vector<std::function<Ball<T>()>> starts{
+        [&] { return first<T>(problem, balanced_, Source::zero); },
+        [&] { return by_schur<T>(nudged(nudge), options_.wanted); },
+        [&] { return by_schur<T>(nudged(-nudge), options_.wanted); },
+        [&] { return by_doubling<T>(problem.data(), options_.wanted, nudge); },
+        [&] { return by_qz(problem.data(), options_.wanted); }};
+    if (options_.method == RiccatiMethod::newton) starts.resize(1);
+    if (!options_.start.empty())
+      starts.emplace_back([&] { return first<T>(problem, balanced_, Source::start); });
+    for (const auto& start : starts) {
+      try {
+        if (auto solved = marginal_newton(problem, start(), options_.wanted)) return solved;
+      } catch (const Breakdown&) {
+        continue;
+      }
+    }
+    return nullptr;
+  }
+
+  const RiccatiEquation<T>& equation_;
+  const RiccatiOptions<T>& options_;
+  RiccatiUnits balanced_;
+  int budget_ = 0;
+  RiccatiResult<T> best_;
+};
+
+// The balanced states, and a cost that keeps this X and its square in range.
+template <class T>
+RiccatiUnits units_for(const RiccatiEquation<T>& equation, ConstView<T> X) {
+  const RiccatiUnits units = balanced_units(equation);
+  const int size = scaled_exponent(X, units.X()).value_or(0);
+  return complete_units(equation, units.states, units.cost + std::max(size, 0));
+}
+
+}  // namespace
+
+template <class T>
+RiccatiResult<T> solve(const RiccatiEquation<T>& equation, const RiccatiOptions<T>& options) {
+  return Search<T>(equation, options).run();
+}
+
+template <class T>
+RiccatiResult<T> linearize(const RiccatiEquation<T>& equation, ConstView<T> X) {
+  const RiccatiUnits units = units_for(equation, X);
+  const RiccatiProblem<T> problem(equation, units);
+  Iterate<T> iterate(problem, scaled_hermitian(X, units), 1);
+  iterate.resolve(Factoring::schur);
+  return std::make_shared<RiccatiApproximation<T>>(problem, iterate);
+}
+
+template <class T>
+Matrix<T> residual(const RiccatiEquation<T>& equation, ConstView<T> X) {
+  return accurate_residual(RiccatiProblem<T>(equation, units_for(equation, X)), X);
+}
+
+#define MATEQ_INSTANTIATE(T)                                                            \
+  template RiccatiResult<T> solve(const RiccatiEquation<T>&, const RiccatiOptions<T>&); \
+  template RiccatiResult<T> linearize(const RiccatiEquation<T>&, ConstView<T>);         \
+  template Matrix<T> residual(const RiccatiEquation<T>&, ConstView<T>);
+MATEQ_INSTANTIATE(double)
+MATEQ_INSTANTIATE(Complex)
+#undef MATEQ_INSTANTIATE
+
+}  // namespace mateq

@@ -1,0 +1,33 @@
+// Solving a Riccati equation: one method after another, until a result passes its checks.
+#pragma once
+
+#include <cstdint>
+
+#include "riccati/newton.hpp"
+
+namespace mateq {
+
+// Where the first X comes from. `newton` takes it from `start` alone.
+enum class RiccatiMethod : std::uint8_t { automatic, doubling, schur, qz, newton };
+
+template <class T>
+struct RiccatiOptions {
+  RiccatiMethod method = RiccatiMethod::automatic;
+  Spectrum wanted = Spectrum::stable;
+  ConstView<T> start;  // May be empty.
+  bool marginal = false;
+  bool keep_unrefined = false;
+};
+
+// Null if no method finds the wanted solution. E, and R in continuous time, must be regular.
+template <class T>
+RiccatiResult<T> solve(const RiccatiEquation<T>& equation, const RiccatiOptions<T>& options = {});
+
+// The equation at the Hermitian part of any X.
+template <class T>
+RiccatiResult<T> linearize(const RiccatiEquation<T>& equation, ConstView<T> X);
+
+template <class T>
+Matrix<T> residual(const RiccatiEquation<T>& equation, ConstView<T> X);
+
+}  // namespace mateq

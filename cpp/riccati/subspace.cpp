@@ -1,0 +1,141 @@
+// Solutions from deflating subspaces. The columns of [I; X E; -K] span one of M - z L, where
+//
+//        | A   0     B |        | E  0    0 |            | A   0     B |        | E  0     0 |
+//    M = |-Q  -A^H  -S |    L = | 0  E^H  0 |    or  M = |-Q   E^H  -S |    L = | 0  A^H   0 |
+//        | S^H B^H   R |        | 0  0    0 |            | S^H 0     R |        | 0  -B^H  0 |
+//
+// in continuous and discrete time, and its eigenvalues are those of the closed loop.
+#include <numeric>
+
+#include "riccati/first_solution.hpp"
+#include "riccati/standard_form.hpp"
+#include "schur/schur.hpp"
+#include "solvers/pencil_methods.hpp"
+
+namespace mateq {
+namespace {
+
+template <class F>
+struct ExtendedPencil {
+  Matrix<F> M;
+  Matrix<F> L;
+
+  template <class T>
+  explicit ExtendedPencil(const RiccatiData<T>& data) {
+    const Index n = data.A.rows();
+    const Range x{0, n};
+    const Range p{n, 2 * n};
+    const Range u{2 * n, 2 * n + (data.B.absent() ? 0 : data.B.cols())};
+    M = L = Matrix<F>::zeros(u.end, u.end);
+    const Matrix<F> A = centre<F>(data.A);
+    const Matrix<F> B = centre<F>(data.B);
+    const Matrix<F> S = centre<F>(data.S);
+    const Matrix<F> E = data.E.absent() ? Matrix<F>::identity(n) : centre<F>(data.E);
+    add(M(x, x), 1, A);
+    add(M(p, x), -1, centre<F>(data.Q));
+    add(L(x, x), 1, E);
+    // The column of the costate stands in M in continuous time, and moves to L in discrete.
+    const bool discrete = data.time == Time::discrete;
+    Matrix<F>& costate = discrete ? L : M;
+    const double sign = discrete ? -1 : 1;
+    add(costate(x, p), -sign, centre<F>(data.G));
+    add(costate(p, p), -sign, adjoint(A));
+    add((discrete ? M : L)(p, p), 1, adjoint(E));
+    if (B.empty()) return;
+    add(costate(u, p), sign, adjoint(B));
+    add(M(x, u), 1, B);
+    add(M(p, u), -1, S);
+    add(M(u, x), 1, adjoint(S));
+    add(M(u, u), 1, centre<F>(data.R));
+  }
+};
+
+// Z2 (E Z1)^-1, from the n eigenvalues for which `rank` is lowest, or highest.
+template <class F, class Rank>
+Matrix<F> graph(Schur<F> form, ConstView<F> E, Spectrum wanted, Rank rank) {
+  const Index n = form.S.rows() / 2;
+  std::vector<double> ranks(2 * n);
+  std::ranges::transform(form.eigenvalues, ranks.begin(), rank);
+  if (std::ranges::any_of(ranks, [](double r) { return std::isnan(r); })) {
+    throw Breakdown("the pencil is singular");
+  }
+  std::vector<Index> order(2 * n);
+  std::iota(order.begin(), order.end(), 0);
+  const double sign = wanted == Spectrum::stable ? 1 : -1;
+  std::ranges::stable_sort(order, {}, [&](Index i) { return sign * ranks[i]; });
+  std::vector<bool> chosen(2 * n);
+  for (Index k = 0; k < n; ++k) chosen[order[k]] = true;
+  Matrix<F> X = subspace_graph(std::move(form), chosen, E);
+  symmetrize(X.view());
+  return X;
+}
+
+template <class F>
+Matrix<F> hamiltonian_solution(const StandardForm<F>& form, Spectrum wanted) {
+  return form.restore(
+      graph<F>(schur(form.hamiltonian()), {}, wanted, [](Complex z) { return z.real(); }));
+}
+
+// (M - s L)^-1 L has eigenvalues w = 1 / (z - s), and zero columns for the inputs. For s = ±1,
+// |z| < 1 means s Re w < -1/2. Neither is an eigenvalue if the equation has a solution, and the
+// one that is farther from being one gives the smaller matrix.
+template <class F>
+Matrix<F> symplectic_solution(const ExtendedPencil<F>& pencil, ConstView<F> E, Index n,
+                              Spectrum wanted) {
+  const Range states{0, 2 * n};
+  Matrix<F> best;
+  double best_shift = 0;
+  for (const double s : {-1.0, 1.0}) {
+    Matrix<F> shifted = pencil.M;
+    add(shifted.view(), -s, pencil.L);
+    try {
+      Matrix<F> C =
+          Lu<F>(std::move(shifted)).solve(Matrix<F>(pencil.L(pencil.L.all_rows(), states)));
+      if (best.empty() || frobenius_norm(C(states, states)) < frobenius_norm(best)) {
+        best = Matrix<F>(C(states, states));
+        best_shift = s;
+      }
+    } catch (const Breakdown&) {
+      continue;
+    }
+  }
+  if (best.empty()) throw Breakdown("the pencil has the eigenvalues 1 and -1");
+  return graph<F>(schur(std::move(best)), E, wanted,
+                  [=](Complex w) { return best_shift * w.real(); });
+}
+
+}  // namespace
+
+template <class F, class T>
+Ball<T> by_schur(const RiccatiData<T>& data, Spectrum wanted) {
+  if (data.time == Time::continuous) {
+    return to_ball<T>(hamiltonian_solution(StandardForm<F>(data), wanted));
+  }
+  return to_ball<T>(
+      symplectic_solution<F>(ExtendedPencil<F>(data), centre<F>(data.E), data.A.rows(), wanted));
+}
+
+template <class T>
+Ball<T> by_qz(const RiccatiData<T>& data, Spectrum wanted) {
+  auto [M, L] = ExtendedPencil<T>(data);
+  const Range all = M.all_rows();
+  const Range states{0, 2 * data.A.rows()};
+  const Range inputs{states.end, all.end};
+  // Rows orthogonal to the columns of the inputs leave a pencil of order 2 n.
+  const Range kept{inputs.size(), all.end};
+  apply_qr_adjoint(Matrix<T>(M(all, inputs)), L(all, states));
+  apply_qr_adjoint(Matrix<T>(M(all, inputs)), M(all, states));
+  const bool discrete = data.time == Time::discrete;
+  return Ball<T>(graph<T>(schur(Matrix<T>(M(kept, states)), Matrix<T>(L(kept, states))),
+                          centre<T>(data.E), wanted,
+                          [=](Complex z) { return discrete ? std::abs(z) : z.real(); }));
+}
+
+template Ball<double> by_schur<double>(const RiccatiData<double>&, Spectrum);
+template Ball<Complex> by_schur<Complex>(const RiccatiData<Complex>&, Spectrum);
+template Ball<double> by_schur<WideComplex>(const RiccatiData<double>&, Spectrum);
+template Ball<Complex> by_schur<WideComplex>(const RiccatiData<Complex>&, Spectrum);
+template Ball<double> by_qz(const RiccatiData<double>&, Spectrum);
+template Ball<Complex> by_qz(const RiccatiData<Complex>&, Spectrum);
+
+}  // namespace mateq

@@ -1,0 +1,123 @@
+#include "solvers/settle.hpp"
+
+namespace mateq {
+namespace {
+
+// An eighth of the rounding to double.
+constexpr double tolerance = 0x1p-56;
+
+// The largest of some values, and the least that is not zero.
+struct Extremes {
+  double largest = 0;
+  double least = infinity;
+
+  void include(double value) {
+    largest = std::max(largest, value);
+    if (value > 0) least = std::min(least, value);
+  }
+};
+
+ShortVector<double> relative_factors(const Exponents& exponents) {
+  const int top = *std::ranges::max_element(exponents);
+  ShortVector<double> factors(exponents.size());
+  std::ranges::transform(exponents, factors.begin(),
+                         [top](int e) { return power_of_two(e - top); });
+  return factors;
+}
+
+// The residual norms that would settle the digits of X.
+struct Needs {
+  double largest_entry;  // Those of the largest entry, in the user's units.
+  double every_row;      // Those of the smallest rows and columns too, within reason.
+};
+
+template <class T>
+Needs needs(const Iterate<T>& iterate, const InverseSize& bound) {
+  const Matrix<T>& X = iterate.X().nearest();
+  const Scaling& unknown = iterate.problem().units().unknown;
+  const ShortVector<double> row_units = relative_factors(unknown.rows);
+  const ShortVector<double> col_units = relative_factors(unknown.cols);
+  ShortVector<double> row_sizes(X.rows());
+  double user_size = 0;
+  Extremes cols;
+  Extremes col_weights;
+  ShortVector<double> row_reciprocals(X.rows());
+  std::ranges::transform(bound.rows, row_reciprocals.begin(), [](double x) { return 1 / x; });
+  for (Index j = 0; j < X.cols(); ++j) {
+    const auto [col_size, col_user_size] = vectorized([&, x = X.column(j)] {
+      const double reciprocal = 1 / bound.cols[j];
+      for (Index i = 0; i < X.rows(); ++i)
+        row_sizes[i] = larger(row_sizes[i], abs1(x[i]) * reciprocal);
+      const auto weighted_maximum = [&](const double* weights) {
+        return fold(X.rows(), [=](Index i) { return abs1(x[i]) * weights[i]; }, larger);
+      };
+      return std::pair(weighted_maximum(row_reciprocals.data()),
+                       weighted_maximum(row_units.data()));
+    });
+    user_size = std::max(user_size, col_user_size * col_units[j]);
+    cols.include(col_size / bound.cols[j]);
+    col_weights.include(bound.cols[j] * col_units[j]);
+  }
+  Extremes rows;
+  Extremes row_weights;
+  for (Index i = 0; i < X.rows(); ++i) {
+    rows.include(row_sizes[i] / bound.rows[i]);
+    row_weights.include(bound.rows[i] * row_units[i]);
+  }
+  if (rows.largest == 0) return {0, 0};
+  // In a graded X, the smallest row meets the smallest column at about this fraction of the top.
+  constexpr double widest_grading = 0x1p-110;
+  const double grading =
+      std::max(rows.least / rows.largest * (cols.least / cols.largest), widest_grading);
+  const double largest_entry = tolerance * user_size / row_weights.largest / col_weights.largest;
+  return {largest_entry, std::min(largest_entry, tolerance * rows.largest * grading)};
+}
+
+template <class T>
+bool refine_for(Iterate<T>& iterate, const Inverse<T>& inverse, const InverseSize& size) {
+  return refine<T>(iterate, inverse, [&](const Iterate<T>& now) {
+    return std::min(needs(now, size).every_row, quadratic_range(now.at(), size) / 2);
+  });
+}
+
+template <class T>
+std::optional<Settled<T>> enclosed(const Iterate<T>& iterate, const InverseBound<T>& bound) {
+  std::optional<Enclosure<T>> enclosure = Enclosure<T>::checked(iterate, bound);
+  if (!enclosure) return std::nullopt;
+  return Settled<T>{std::move(*enclosure),
+                    iterate.residual_bound() <= 4 * needs(iterate, bound.size()).largest_entry};
+}
+
+}  // namespace
+
+template <class T>
+std::optional<Settled<T>> settle(Iterate<T>& iterate, const Inverse<T>& inverse,
+                                 const InverseBound<T>& bound) {
+  refine_for(iterate, inverse, bound.size());
+  return enclosed(iterate, bound);
+}
+
+template <class T>
+std::optional<Settled<T>> settle(Iterate<T>& iterate, const Inverse<T>& inverse,
+                                 Witnesses<T>& witnesses) {
+  // A constant Omega can be checked first, which spares a singular equation the refinement.
+  if (iterate.problem().linear()) {
+    const auto bound = witnesses.verify(iterate.at().derivative);
+    return bound ? settle(iterate, inverse, *bound) : std::nullopt;
+  }
+  const InverseSize forecast = witnesses.forecast();
+  refine_for(iterate, inverse, forecast);
+  if (!(iterate.residual_bound() <= quadratic_range(iterate.at(), forecast))) return std::nullopt;
+  const auto bound = witnesses.verify(iterate.at().derivative);
+  return bound ? enclosed(iterate, *bound) : std::nullopt;
+}
+
+#define MATEQ_INSTANTIATE(T)                                                \
+  template std::optional<Settled<T>> settle(Iterate<T>&, const Inverse<T>&, \
+                                            const InverseBound<T>&);        \
+  template std::optional<Settled<T>> settle(Iterate<T>&, const Inverse<T>&, Witnesses<T>&);
+MATEQ_INSTANTIATE(double)
+MATEQ_INSTANTIATE(Complex)
+#undef MATEQ_INSTANTIATE
+
+}  // namespace mateq

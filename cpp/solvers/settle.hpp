@@ -1,0 +1,25 @@
+// Refining until every digit of X is settled, and the checks can say so.
+#pragma once
+
+#include "proof/enclosure.hpp"
+#include "solvers/witnesses.hpp"
+
+namespace mateq {
+
+template <class T>
+struct Settled {
+  Enclosure<T> enclosure;
+  bool tight = false;  // It is far below the last place of the largest entry.
+};
+
+// Nothing, if the witnesses fail their check, or the iterate stays too far off.
+template <class T>
+std::optional<Settled<T>> settle(Iterate<T>& iterate, const Inverse<T>& inverse,
+                                 Witnesses<T>& witnesses);
+
+// The same for a linear equation whose witnesses have passed already.
+template <class T>
+std::optional<Settled<T>> settle(Iterate<T>& iterate, const Inverse<T>& inverse,
+                                 const InverseBound<T>& bound);
+
+}  // namespace mateq

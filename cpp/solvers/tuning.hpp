@@ -1,0 +1,31 @@
+// The orders at which the search changes its method. No bound depends on them.
+#pragma once
+
+#include "linalg/scalar.hpp"
+
+namespace mateq::tuning {
+
+// The largest orders for wide arithmetic, in which a Schur form of order 160 takes seconds.
+inline constexpr Index widest_solve = 160;    // A solve needs a few of those forms,
+inline constexpr Index widest_start = 80;     // a first Riccati solution one of twice the order,
+inline constexpr Index widest_newton = 40;    // a formula one for each of many damped steps,
+inline constexpr Index widest_marginal = 32;  // and a marginal solution up to 200.
+inline constexpr Index widest_analysis = 40;  // An estimate solves dozens of times.
+inline constexpr Index widest_critical = 64;  // In entries of X: it factors Kronecker matrices.
+
+// Below this, conversions and extra refinement cost more than single precision saves.
+inline constexpr Index least_single = 128;
+// Below this, the products with the factors of G are too small to beat those with G.
+inline constexpr Index least_factored_g = 128;
+// Below this, a witness costs too little to be worth the looser bound that X itself gives.
+inline constexpr Index least_own_witness = 128;
+// From here a step with an old derivative of a formula costs a fraction of a factorization.
+inline constexpr Index least_coasting = 100;
+// From here the best Cayley shift saves more than the third of a step that finding it costs.
+inline constexpr Index least_tuned_shift = 32;
+// Beyond this, QZ of order 2 n takes many times as long as the rest, and is kept for an E.
+inline constexpr Index largest_quick_qz = 400;
+// Up to here factoring again is so cheap that the analysis asks for 13 digits and not 8.
+inline constexpr Index largest_fine_analysis = 32;
+
+}  // namespace mateq::tuning

@@ -1,0 +1,96 @@
+// The checks, given approximations that a search would never propose.
+#include "proof/enclosure.hpp"
+#include "samples.hpp"
+
+namespace mateq::test {
+namespace {
+
+// Nothing outside the checks can make a bound.
+static_assert(!std::is_default_constructible_v<InverseBound<double>>);
+static_assert(
+    !std::is_constructible_v<InverseBound<double>, Derivative<double>, InverseSize, Basis>);
+
+template <class T>
+class Proof : public Sampled<T> {
+ protected:
+  static Ball<T> diagonal(double first, double last) {
+    return Ball<T>(by_rows<T>({{first, 0}, {0, last}}));
+  }
+
+  // A X + X A + 8 I = 0 for A = diag(-1, last).
+  static LinearProblem<T> lyapunov(double last) {
+    const auto pencil = std::make_shared<const Pencil<T>>(Pencil<T>{diagonal(-1, last), {}});
+    return {TwoTerm<T>{Time::continuous, pencil, pencil}, diagonal(8, 8), Symmetry::hermitian};
+  }
+
+  static auto certify(const LinearProblem<T>& problem, const Ball<T>& P) {
+    return StabilityCertificate<T>(Spectrum::stable)
+        .verify(problem.omega(),
+                [&](const LinearProblem<T>& own, auto, double) { return Point<T>(own, P, 0); });
+  }
+};
+TYPED_TEST_SUITE(Proof, Scalars, );
+
+// I + t (all ones) has the least eigenvalue 1 + 4 t, for t < 0.
+TYPED_TEST(Proof, TheFloorOfAConstantIsBelowItsEigenvalues) {
+  for (const double least : {1.0, 0.6, 0.25, 0.1, 1e-3, 0.0, -0.5}) {
+    const auto C = tabulate<TypeParam>(
+        4, 4, [=](Index i, Index j) { return (i == j ? 1 : 0) + (least - 1) / 4; });
+    const double floor = definite_floor(Ball<TypeParam>(C));
+    EXPECT_LE(floor, std::max(least, 0.0));
+    EXPECT_GE(floor, least >= 0.1 ? least / 3 : 0);
+  }
+}
+
+TYPED_TEST(Proof, OnlyADefiniteAndAccurateWitnessPasses) {
+  EXPECT_TRUE(this->certify(this->lyapunov(-4), this->diagonal(0.5, 0.125)));
+  EXPECT_FALSE(this->certify(this->lyapunov(-4), this->diagonal(0.4, 0.125)));
+  EXPECT_FALSE(this->certify(this->lyapunov(4), this->diagonal(0.5, -0.125)));
+}
+
+TYPED_TEST(Proof, AWitnessOfAnotherEquationDoesNotPass) {
+  using T = TypeParam;
+  const LinearProblem<T> stable = this->lyapunov(-4);
+  const auto propose = [&](const auto&...) { return Point<T>(stable, this->diagonal(4, 1), 0); };
+  EXPECT_FALSE(
+      StabilityCertificate<T>(Spectrum::stable).verify(this->lyapunov(4).omega(), propose));
+}
+
+// The inverse multiplies entry (0, 0) by 1 / 2.
+TYPED_TEST(Proof, OnlyADefiniteAndAccurateSolutionIsItsOwnWitness) {
+  using T = TypeParam;
+  const auto size_from = [](double a, double x) {
+    const LinearProblem<T> problem = TestFixture::lyapunov(a);
+    const Point<T> point(problem, TestFixture::diagonal(4, x), 0);
+    const auto bound =
+        StabilityCertificate<T>::from_solution(problem, [&](double) { return &point; });
+    return bound ? bound->size().rows[0] * bound->size().cols[0] : infinity;
+  };
+  EXPECT_GE(size_from(-4, 1), 0.5);
+  EXPECT_LE(size_from(-4, 1), 1.1);
+  EXPECT_EQ(size_from(-4, 1.25), infinity);
+  EXPECT_EQ(size_from(4, -1), infinity);
+}
+
+TYPED_TEST(Proof, TheEnclosureOfAnyXHoldsTheSolution) {
+  using T = TypeParam;
+  const LinearProblem<T> problem = this->lyapunov(-4);
+  const auto bound = this->certify(problem, this->diagonal(0.5, 0.125));
+  if (!bound) FAIL();
+  Point<T> point(problem, this->diagonal(-7, 30), 0);
+  EXPECT_EQ(Enclosure<T>(point).relative_error(point.X().nearest()), infinity);
+  for (const std::optional<int> update_depth : {std::optional(0), std::optional<int>()}) {
+    Ball<T> step = this->diagonal(0.1, 3);
+    point.advance(step, 0, [=] { return update_depth; });
+    const auto enclosure = Enclosure<T>::checked(point, *bound);
+    if (!enclosure) FAIL();
+    EXPECT_TRUE(enclosure->proven() && enclosure->one_sided());
+    EXPECT_GE(enclosure->radius(0, 0), std::abs(point.X().nearest()(0, 0) - 4.0));
+    EXPECT_GE(enclosure->radius(1, 1), std::abs(point.X().nearest()(1, 1) - 1.0));
+  }
+  const LinearProblem<T> other = this->lyapunov(4);
+  EXPECT_THROW(Enclosure<T>::checked(Point<T>(other, point.X(), 0), *bound), std::logic_error);
+}
+
+}  // namespace
+}  // namespace mateq::test
