@@ -30,7 +30,7 @@ from mateq._memory import require_memory
 from mateq.equations._generalized_sylvester import GeneralizedSylvester
 from mateq.equations._lyapunov import DiscreteLyapunov, Lyapunov
 from mateq.equations._rational import Rational
-from mateq.equations._riccati import DiscreteRiccati, Riccati
+from mateq.equations._riccati._classes import DiscreteRiccati, Riccati
 
 __all__ = [
     "bass_example",

@@ -51,7 +51,7 @@ def jordan_bound(X: MatrixLike, s: int, V: MatrixLike | None = None) -> float:
     else:
         basis = shaped("V", V, n, n, "X")
         if not np.linalg.cond(basis) < 1e15:
-            raise InputError("V must be regular")
+            raise InputError("V must be nonsingular")
         J = np.linalg.solve(basis, matrix @ basis)
         if not _is_jordan(J, 1e-8 * np.abs(J).max()):
             raise InputError("V must bring X to Jordan form, but V^-1 X V is not in that form")

@@ -150,3 +150,9 @@ def test_the_residual_bound_is_formula_ten():
     r = np.abs(reference.residual(equation, X)) + 2.0**-52 * rounding
     expected = (np.abs(np.linalg.inv(P)) @ r.ravel()).max() / np.abs(X).max()
     assert equation.assess(X).residual_bound() == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("one", [1, 1.0, np.int64(1)])
+def test_the_number_one_names_the_one_norm(one):
+    by_number, by_name = (problems.solved("care", 3)[1].condition(norm=norm) for norm in (one, "1"))
+    assert by_number == by_name

@@ -1,9 +1,10 @@
 """What only Riccati equations have: methods, selections, gains, poles and the boundary."""
 
+import flint
 import numpy as np
 import pytest
 import scipy.linalg
-from support import reference
+from support import problems, reference
 from support.problems import RICCATI_FORMS, Draw, benign
 
 import mateq
@@ -151,3 +152,43 @@ def test_marginal_does_not_take_a_solution_at_infinity(equation):
 def test_doubling_goes_on_for_a_slow_mode_of_small_weight():
     equation = mateq.DiscreteRiccati(np.diag([0.1, 0.9]), np.eye(2), np.diag([1, 1e-5]))
     assert equation.solve(refine=False).error_bound < 1e-14
+
+
+@pytest.mark.parametrize("form", problems.RICCATI_FORMS)
+def test_gain_and_poles_of_an_assessed_x_are_its_own(form):
+    equation, solution = problems.solved(form, 3)
+    X = solution.X + np.triu(np.ones((3, 3)), 1)
+    assessed = equation.assess(X)
+    with flint.ctx.workprec(reference.BITS):
+        pairs = reference.expand(equation, reference.precise_data(equation), reference.precise(X))
+        loop = reference.rounded(pairs[1][1][1]).real
+    m = equation.coefficients
+    if "B" in m:
+        np.testing.assert_allclose(m["A"] - m["B"] @ assessed.gain, loop, atol=1e-12)
+    poles = np.linalg.eigvals(np.linalg.solve(m.get("E", np.eye(3)), loop))
+    np.testing.assert_allclose(np.poly(assessed.poles), np.poly(poles), atol=1e-10)
+
+
+def test_marginal_is_a_truth_value_in_assess_as_in_solve():
+    equation = mateq.Riccati([[3, 1], [4, 2]], [1, 1], [[-11, -5], [-5, -2]])
+    assert equation.assess([[2, 1], [1, 1]], marginal="yes").error_bound < 1e-6
+    assert equation.assess([[2, 1], [1, 1]], marginal=0).error_bound == np.inf
+
+
+def test_a_chosen_solution_without_inputs_has_a_condition():
+    none = np.zeros((2, 0))
+    equation = mateq.Riccati([[-1, 1], [0, -2]], none, np.eye(2), np.zeros((0, 0)), S=none)
+    chosen, plain = (equation.solve(select=s) for s in ([-1, -2], "stabilizing"))
+    expected = dict(plain.condition(method="exact").absolute)
+    assert dict(chosen.condition(method="exact").absolute) == pytest.approx(expected)
+    assert expected["B"] == expected["S"] == 0 < expected["A"]
+    assert chosen.perturbation_bound({"A": 1e-3, "S": 1}).non_local < 1e-2
+
+
+def test_a_choice_by_poles_is_refused_for_the_memory_of_its_own_path(monkeypatch):
+    n = 300
+    monkeypatch.setattr("mateq._memory.machine_memory", lambda: 50 * 8 * n * n)
+    equation = mateq.Riccati(-np.eye(n), np.eye(n, 1), np.eye(n))
+    for call in (equation.solve, lambda select: equation.assess(np.eye(n), select=select)):
+        with pytest.raises(mateq.TooLargeError):
+            call(select=-np.ones(n))

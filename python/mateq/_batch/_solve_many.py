@@ -10,7 +10,7 @@ from mateq._batch._bar import progress_bar
 from mateq._batch._run import run_batch
 from mateq._errors import InputError, MateqError
 from mateq.equations._equation import Equation, SolutionType
-from mateq.equations._riccati import RiccatiSolution
+from mateq.equations._riccati._classes import RiccatiSolution
 
 
 def solve_many(

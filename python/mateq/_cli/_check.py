@@ -11,7 +11,7 @@ from mateq._cli._problem import Problem
 from mateq._cli._report import Report
 from mateq._errors import SingularEquationError
 from mateq.analysis._solution import Solution
-from mateq.equations._riccati import RiccatiSolution
+from mateq.equations._riccati._classes import RiccatiSolution
 
 
 class CheckReport(Report):

@@ -7,7 +7,7 @@ import numpy as np
 from mateq import gallery
 from mateq._cli._report import Report
 from mateq._matrices import product
-from mateq.equations._riccati import Riccati
+from mateq.equations._riccati._classes import Riccati
 
 SUMMARY = "solve two built-in examples"
 

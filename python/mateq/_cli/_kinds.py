@@ -11,7 +11,7 @@ from mateq.equations._lyapunov import DiscreteLyapunov, Lyapunov
 from mateq.equations._nonsymmetric_riccati import NonsymmetricRiccati
 from mateq.equations._polynomial import Linear, Power, Quadratic
 from mateq.equations._rational import Rational
-from mateq.equations._riccati import DiscreteRiccati, Riccati
+from mateq.equations._riccati._classes import DiscreteRiccati, Riccati
 from mateq.equations._sylvester import Sylvester
 
 

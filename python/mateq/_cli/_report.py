@@ -18,7 +18,7 @@ from mateq._cli._printing import (
 )
 from mateq.analysis._condition import Condition
 from mateq.analysis._solution import Solution, count_digits
-from mateq.equations._riccati import RiccatiSolution
+from mateq.equations._riccati._classes import RiccatiSolution
 
 
 class Report:

@@ -73,7 +73,7 @@ class LocalBounds:
     def _make_blocks(self, name: str, split: bool) -> list[_Block]:
         """The operator of a coefficient, or its plain and its conjugating part."""
         derivative = self._sensitivity.derivatives[name]
-        structured = self._sensitivity.one_sided
+        structured = self._sensitivity.structured
         if split and structured:
             # On Hermitian results, the two parts act as the whole does over sqrt(2).
             return [self._blocks(name, False)[0]._replace(weight=math.sqrt(0.5))]
@@ -113,5 +113,5 @@ class LocalBounds:
                 )
             return size(two_norm(row), exponent)
         grams = [block.operator.unit @ block.operator.unit.adjoint() for block in blocks]
-        gram = self._sensitivity.model._kernels.combine(grams, [w * w for w in weights])
+        gram = self._sensitivity.model.kernels.combine(grams, [w * w for w in weights])
         return size(math.sqrt(gram.estimate_two_norm()), exponent)

@@ -5,14 +5,16 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
+from mateq._input import WORKING_COPIES
 from mateq._matrices import Matrix, adjoint
 
 if TYPE_CHECKING:
     from mateq import _core
     from mateq.analysis._majorant import MajorantOf, Norms
+
+EPSILON = 2.0**-52
 
 Factors = tuple[Matrix | None, ...]
 """A product, to be formed when needed and safely from overflow. None is the identity."""
@@ -55,75 +57,59 @@ class Derivative:
         return replace(self, terms=self.terms + mirrors, mirrored=False, hermitian=False)
 
 
-class Point:
+class Point(NamedTuple):
     """An equation at one X, as the core holds it."""
 
-    def __init__(self, solved: _core.Solved, X: Matrix | None = None) -> None:
-        """X may be given, to spare a copy, if it is that of `solved`."""
-        self.solved = solved
-        self.X = solved.X() if X is None else X
-
-    @cached_property
-    def gain(self) -> Matrix:
-        return self.solved.gain()
-
-    @cached_property
-    def closed_loop(self) -> Matrix:
-        return self.solved.closed_loop()
+    solved: _core.Approximation
+    X: Matrix
 
 
+@dataclass
 class Model(ABC):
-    """The side of an equation that the analysis sees."""
+    """An equation, with the choice of its solution, as the analysis sees it."""
 
-    _hermitian_names: tuple[str, ...]
+    coefficients: Mapping[str, Matrix]
+    hermitian_names: tuple[str, ...]
     """The coefficients that count as Hermitian, and stay so when perturbed."""
-    _one_pencil: ClassVar[bool] = False
+    kernels: _core.Kernels
+    residual_shape: tuple[int, int]
+
+    one_pencil: ClassVar[bool] = False
     """Whether Ω is a Lyapunov operator, with the same matrices on both sides of X."""
+    working_copies: ClassVar[int] = WORKING_COPIES
+    """The peak of a solve with its condition, in copies of the largest coefficient."""
 
     @property
-    @abstractmethod
-    def coefficients(self) -> Mapping[str, Matrix]:
-        """The matrices that were given, by name."""
-
-    @abstractmethod
-    def residual(self, X: Matrix) -> Matrix:
-        """The residual at X."""
-
-    @property
-    @abstractmethod
-    def _kernels(self) -> _core.Kernels:
-        """The core for this equation's scalar type."""
-
-    @property
-    @abstractmethod
-    def _residual_shape(self) -> tuple[int, int]:
-        """It has as many entries as X."""
-
-    @property
-    @abstractmethod
-    def _hermitian(self) -> bool:
+    def hermitian(self) -> bool:
         """Whether the solution is Hermitian."""
+        return False
+
+    def has_hermitian_norms(self, point: Point) -> bool:
+        """Whether the norms are reached on Hermitian matrices, as for a spectrum on one side."""
+        return self.hermitian and point.solved.one_sided()
 
     @abstractmethod
-    def _linearize(self, X: Matrix, choices: Mapping[str, Any]) -> _core.Solved:
-        """The equation at any X."""
+    def native(self) -> _core.Equation:
+        """The core's view of the data."""
 
     @abstractmethod
-    def _search(self, near: Matrix, choices: Mapping[str, Any]) -> _core.Solved | None:
-        """The solution that `choices` select, given an X that may be near it."""
+    def search(self, near: Matrix) -> _core.Approximation | None:
+        """The chosen solution, given an X that may be near it."""
 
     @abstractmethod
-    def _derivatives(self, point: Point) -> dict[str, Derivative]:
+    def derivatives(self, point: Point) -> dict[str, Derivative]:
         """The derivative of the residual in each coefficient."""
 
     @abstractmethod
-    def _majorant(self, point: Point, norms: Norms) -> MajorantOf:
+    def majorant(self, point: Point, norms: Norms) -> MajorantOf:
         """Bounds Ω⁻¹ of all that the perturbed residual at X + Y has besides Ω(Y), for ‖Y‖ ≤ ρ."""
 
     @abstractmethod
-    def _residual_rounding(self, point: Point) -> Matrix:
+    def residual_rounding(self, point: Point) -> Matrix:
         """An entrywise bound on the rounding errors of a residual formed in double precision."""
 
-    def _one_sided(self, point: Point) -> bool:
-        """Whether Ω⁻¹ or its negative is known to keep positive semidefinite matrices so."""
-        return self._hermitian and point.solved.proven()
+
+class Modelled(Protocol):
+    """An equation, as its solutions hold it."""
+
+    def _model(self, choices: Mapping[str, Any]) -> Model: ...

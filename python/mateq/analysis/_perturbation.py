@@ -82,7 +82,7 @@ class PerturbationAnalysis:
         # Upper bounds have their allowance for rounding already.
         self._allowance = size(sensitivity.allowance if method == "exact" else 1.0)
         with localcontext(ARITHMETIC):
-            self._majorant = sensitivity.model._majorant(sensitivity.point, self)
+            self._majorant = sensitivity.model.majorant(sensitivity.point, self)
 
     def inverse(
         self, left: Sequence[Matrix | None] = (), right: Sequence[Matrix | None] = ()

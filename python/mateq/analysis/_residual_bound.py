@@ -18,7 +18,7 @@ def residual_bound(sensitivity: Sensitivity, X: Matrix) -> float:
     """‖ |Ω⁻¹| (|residual| + its rounding) ‖_max / ‖X‖_max."""
     model = sensitivity.model
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-        r = np.abs(model.residual(X)) + model._residual_rounding(sensitivity.point)
+        r = np.abs(model.native().residual(X)) + model.residual_rounding(sensitivity.point)
     size = float(np.abs(X).max())
     if not r.any():
         return 0.0
@@ -28,7 +28,7 @@ def residual_bound(sensitivity: Sensitivity, X: Matrix) -> float:
     try:
         inverse = sensitivity.operator(sensitivity.identity, structured=False, isometric=False)
         # This is the ∞-norm of Ω⁻¹ diag(r), and so the 1-norm of its adjoint.
-        transposed = (inverse.unit @ model._kernels.entrywise(weights)).adjoint()
+        transposed = (inverse.unit @ model.kernels.entrywise(weights)).adjoint()
         if X.size <= _EXACT_SIZE:
             value = one_norm(transposed.dense(), is_complex=np.iscomplexobj(sensitivity.point.X))
         else:

@@ -69,18 +69,21 @@ class Sensitivity:
     @cached_property
     def derivatives(self) -> Mapping[str, Derivative]:
         """In the order of the coefficients."""
-        derivatives = self.model._derivatives(self.point)
-        return {name: derivatives[name] for name in self.model.coefficients}
+        derivatives = self.model.derivatives(self.point)
+        return {
+            name: derivatives[name] if M.size else Derivative(M.shape, ())
+            for name, M in self.model.coefficients.items()
+        }
 
     @cached_property
     def identity(self) -> Derivative:
         """The derivative in a constant term, whose operator is Ω⁻¹ itself."""
-        return Derivative(self.model._residual_shape, (Term(),), hermitian=self.model._hermitian)
+        return Derivative(self.model.residual_shape, (Term(),), hermitian=self.model.hermitian)
 
     @cached_property
-    def one_sided(self) -> bool:
-        """If so, the norms are reached on Hermitian matrices, where the work is half."""
-        return self.model._one_sided(self.point)
+    def structured(self) -> bool:
+        """Whether the norms are reached on Hermitian matrices, where the work is half."""
+        return self.model.has_hermitian_norms(self.point)
 
     @cached_property
     def linearization(self) -> _core.Linearization:
@@ -134,13 +137,16 @@ class Sensitivity:
     def automatic_method(self) -> str:
         """Exact norms while they are cheap, and somewhat longer where no other bound is proven."""
         return (
-            "exact" if self._dimension <= (400 if self.point.solved.proven() else 1024) else "upper"
+            "exact"
+            if self._dimension <= (400 if self.point.solved.one_sided() else 1024)
+            else "upper"
         )
 
     def is_rigorous(self, method: str) -> bool:
         """Whether this method's norms are sure to be no less than those at the true solution."""
         sure = method == "exact" or (
-            method == "upper" and (self.point.solved.proven() or self.automatic_method == "exact")
+            method == "upper"
+            and (self.point.solved.one_sided() or self.automatic_method == "exact")
         )
         return sure and self.allowance < math.inf
 
@@ -169,7 +175,7 @@ class Sensitivity:
         if 0 in derivative.shape:
             return 0.0, 0
         # The exact 1-norm is that of the whole Kronecker matrix; an estimate may look at less.
-        structured = self.one_sided and (norm, method) != ("1", "exact")
+        structured = self.structured and (norm, method) != ("1", "exact")
         try:
             if method == "upper":
                 value, exponent = self._upper_bound(derivative)
@@ -207,7 +213,7 @@ class Sensitivity:
             value, exponent, _ = self._inverse_estimate
             return value * (1 - self.rough_linearization.excess), exponent
         build = partial(
-            self.operator, derivative, structured=self.one_sided, isometric=norm == "fro"
+            self.operator, derivative, structured=self.structured, isometric=norm == "fro"
         )
         L = build(rough=True)
         if norm == "fro":
@@ -225,15 +231,15 @@ class Sensitivity:
     @cached_property
     def _inverse_estimate(self) -> tuple[float, int, Matrix]:
         """With the direction in which Ω⁻¹ stretches most, as do most operators that end in it."""
-        L = self.operator(self.identity, structured=self.one_sided, isometric=True, rough=True)
+        L = self.operator(self.identity, structured=self.structured, isometric=True, rough=True)
         value, lead = L.unit.estimate_with_lead()
         return value, L.exponent, lead
 
     def _upper_bound(self, derivative: Derivative) -> tuple[float, int]:
-        if not self.point.solved.proven():
+        if not self.point.solved.one_sided():
             if self.automatic_method == "exact":
                 return self.norm_of(derivative, "fro", "exact")
-            L = self.operator(derivative, structured=self.one_sided, isometric=True)
+            L = self.operator(derivative, structured=self.structured, isometric=True)
             return L.unit.probable_two_norm(), L.exponent
         bounds = []
         for term in derivative.terms:
@@ -248,11 +254,11 @@ class Sensitivity:
         rows, cols = self.point.X.shape
         error = self.point.solved.solve_error()
         left = Side(self.linearization.lyapunov(True), rows, error)
-        return left, left if self.model._one_pencil else Side(
+        return left, left if self.model.one_pencil else Side(
             self.linearization.lyapunov(False), cols, error
         )
 
     @staticmethod
     def _is_identity(derivative: Derivative) -> bool:
-        (term, *others) = derivative.terms
-        return not (others or term.left or term.right or term.conjugated or derivative.mirrored)
+        plain = [not (term.left or term.right or term.conjugated) for term in derivative.terms]
+        return plain == [True] and not derivative.mirrored

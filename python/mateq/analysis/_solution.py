@@ -14,7 +14,7 @@ from mateq._errors import InputError, MateqError, SingularEquationError
 from mateq._input import choice
 from mateq._matrices import FrozenMapping, Matrix, frozen
 from mateq.analysis._condition import Condition, condition
-from mateq.analysis._model import Model, Point
+from mateq.analysis._model import Model, Modelled, Point
 from mateq.analysis._perturbation import PerturbationAnalysis, PerturbationBound, absolute_sizes
 from mateq.analysis._residual_bound import residual_bound
 from mateq.analysis._sensitivity import Sensitivity
@@ -26,9 +26,9 @@ class Solution:
 
     def __init__(
         self,
-        equation: Model,
+        equation: Modelled,
         X: Matrix,
-        solved: _core.Solved | None,
+        solved: _core.Approximation | None,
         choices: Mapping[str, Any],
         *,
         refined: bool,
@@ -82,14 +82,14 @@ class Solution:
 
         The result is kept, also in a pickle.
         """
-        choice("norm", "1" if norm == 1 else norm, ("fro", "1"))  # type: ignore[comparison-overlap]
+        norm = choice("norm", "1" if norm == 1 else norm, ("fro", "1"))  # type: ignore[comparison-overlap]
         choice("method", method, ("estimate", "upper", "exact"))
         if method == "upper" and norm != "fro":
             raise InputError('method="upper" is for norm="fro" only')
         if self._X.size == 0:
-            zeros = FrozenMapping(dict.fromkeys(self._equation.coefficients, 0.0))
-            return Condition(zeros, zeros, math.inf, str(norm), method)
-        key = str(norm), method
+            zeros = FrozenMapping(dict.fromkeys(self._model.coefficients, 0.0))
+            return Condition(zeros, zeros, math.inf, norm, method)
+        key = norm, method
         if key not in self._conditions:
             self._conditions[key] = condition(self._at_solution, *key)
         return self._conditions[key]
@@ -107,7 +107,7 @@ class Solution:
 
         The norms are kept, so further sizes cost almost nothing.
         """
-        deltas = absolute_sizes(self._equation.coefficients, sizes, relative)
+        deltas = absolute_sizes(self._model.coefficients, sizes, relative)
         analysis = self._perturbation_analysis(method)
         if analysis is None:
             bound = math.inf if self._X.size else 0.0
@@ -121,7 +121,7 @@ class Solution:
 
         Up to there the perturbed equation is sure to have its solution.
         """
-        deltas = absolute_sizes(self._equation.coefficients, sizes, relative)
+        deltas = absolute_sizes(self._model.coefficients, sizes, relative)
         analysis = self._perturbation_analysis(method)
         if analysis is None:
             return 0.0 if self._X.size else math.inf
@@ -131,7 +131,7 @@ class Solution:
         self, sizes: Mapping[str, float], *, relative: bool = False
     ) -> dict[str, Matrix]:
         """Changes of those sizes that move X about as far as any can; pass them to `perturbed`."""
-        coefficients = self._equation.coefficients
+        coefficients = self._model.coefficients
         deltas = absolute_sizes(coefficients, sizes, relative)
         changes = worst_perturbation(self._at_solution, deltas) if self._X.size else {}
         return {name: changes.get(name, np.zeros_like(coefficients[name])) for name in sizes}
@@ -162,27 +162,31 @@ class Solution:
         return {}
 
     @cached_property
-    def _solved(self) -> _core.Solved | None:
+    def _model(self) -> Model:
+        return self._equation._model(self._choices)
+
+    @cached_property
+    def _solved(self) -> _core.Approximation | None:
         """The core's refined solution. A pickle leaves it out, and it is found again here."""
-        return self._equation._search(self._X, self._choices)
+        return self._model.search(self._choices.get("near", self._X))
 
     @cached_property
     def _at_solution(self) -> Sensitivity:
         """The analysis at the true solution, or at X if there is none."""
         if self._solved is None:
             return self._at_X
-        return Sensitivity(self._equation, Point(self._solved, self._X if self._refined else None))
+        X = self._X if self._refined else self._solved.X()
+        return Sensitivity(self._model, Point(self._solved, X))
 
     @cached_property
     def _at_X(self) -> Sensitivity:
         if self._refined and self._solved is not None:
             return self._at_solution
         try:
-            return Sensitivity(
-                self._equation, Point(self._equation._linearize(self._X, self._choices))
-            )
+            at = self._model.native().linearize(self._X)
         except _core.Breakdown as error:
             raise SingularEquationError(f"the equation is not defined at this X: {error}") from None
+        return Sensitivity(self._model, Point(at, at.X()))
 
     def _release(self) -> None:
         """Frees the factorization, which is many times the size of X. What a pickle keeps stays."""

@@ -27,7 +27,7 @@ def worst_perturbation(sensitivity: Sensitivity, sizes: Mapping[str, Decimal]) -
     """For positive sizes."""
     if not sizes:
         return {}
-    X, hermitian = sensitivity.point.X, sensitivity.one_sided
+    X, hermitian = sensitivity.point.X, sensitivity.structured
     operators = {
         name: sensitivity.operator(
             sensitivity.derivatives[name], structured=hermitian, isometric=False
@@ -40,7 +40,7 @@ def worst_perturbation(sensitivity: Sensitivity, sizes: Mapping[str, Decimal]) -
 
     def steepest(name: str, W: Matrix) -> Matrix:
         gradient = operators[name].unit.adjoint()(W)
-        stays_hermitian = name in sensitivity.model._hermitian_names
+        stays_hermitian = name in sensitivity.model.hermitian_names
         return _direction(gradient + adjoint(gradient) if stays_hermitian else gradient)
 
     def climb(W: Matrix) -> tuple[float, dict[str, Matrix], Matrix]:

@@ -12,7 +12,7 @@ from mateq.compat._control_errors import ARGUMENT, DIMENSION, FAILURE, raised_as
 from mateq.compat._marginal import any_marginal_solution
 from mateq.equations._generalized_sylvester import GeneralizedSylvester
 from mateq.equations._lyapunov import DiscreteLyapunov, Lyapunov
-from mateq.equations._riccati import DiscreteRiccati, Riccati
+from mateq.equations._riccati._classes import DiscreteRiccati, Riccati
 from mateq.equations._sylvester import Sylvester
 from mateq.equations._two_term import TwoTermEquation
 

@@ -2,12 +2,11 @@
 
 import warnings
 
-import numpy as np
-from scipy.linalg import LinAlgWarning, solve_continuous_are, solve_discrete_are
+from scipy.linalg import LinAlgWarning
 
 from mateq._errors import NoSolutionError
-from mateq.equations._riccati import DiscreteRiccati, Riccati, RiccatiSolution
-from mateq.equations._riccati_diagnosis import has_unreached_mode
+from mateq.equations._riccati._classes import DiscreteRiccati, Riccati, RiccatiSolution
+from mateq.equations._riccati._many_solutions import scipys_choice
 
 
 def any_marginal_solution(equation: Riccati | DiscreteRiccati) -> RiccatiSolution:
@@ -15,7 +14,7 @@ def any_marginal_solution(equation: Riccati | DiscreteRiccati) -> RiccatiSolutio
     try:
         return equation.solve(marginal=True)
     except NoSolutionError:
-        solution = _scipys_choice(equation)
+        solution = scipys_choice(equation)
         if solution is None:
             raise
     warnings.warn(
@@ -25,25 +24,3 @@ def any_marginal_solution(equation: Riccati | DiscreteRiccati) -> RiccatiSolutio
         stacklevel=2,
     )
     return solution
-
-
-def _scipys_choice(equation: Riccati | DiscreteRiccati) -> RiccatiSolution | None:
-    """Nothing in the equation singles out one of many solutions, so compatibility does."""
-    data, discrete = equation._full_data(), isinstance(equation, DiscreteRiccati)
-    if "B" not in data or not has_unreached_mode(data, discrete, "stabilizing"):
-        return None
-    solve = solve_discrete_are if discrete else solve_continuous_are
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            X = solve(data["A"], data["B"], data["Q"], data["R"], data.get("E"), data.get("S"))
-        choices = {"select": "stabilizing", "marginal": True}
-        solution = RiccatiSolution(equation, np.asfortranarray(X), None, choices, refined=False)
-        poles = solution.poles
-        rounding = equation._residual_rounding(solution._at_X.point).max()
-        # A huge X has a small residual beside itself, and stands for one at infinity.
-        moderate = np.abs(X).max() <= 1e5 * equation._pencil().unit
-        solves = moderate and np.abs(equation.residual(X)).max() <= 1e6 * rounding
-    except ValueError:
-        return None
-    beyond = np.abs(poles) - 1 if discrete else poles.real / (np.abs(data["A"]).max() or 1)
-    return solution if solves and beyond.max() <= 1e-6 else None

@@ -12,7 +12,7 @@ from mateq._input import MatrixLike, choice
 from mateq._matrices import Matrix
 from mateq.compat._marginal import any_marginal_solution
 from mateq.equations._lyapunov import DiscreteLyapunov, Lyapunov
-from mateq.equations._riccati import DiscreteRiccati, Riccati
+from mateq.equations._riccati._classes import DiscreteRiccati, Riccati
 from mateq.equations._sylvester import Sylvester
 
 _METHODS = ("direct", "bilinear")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
@@ -12,7 +12,6 @@ import numpy as np
 from mateq import _core
 from mateq._errors import ConvergenceError, NoSolutionError, SingularEquationError
 from mateq._input import (
-    WORKING_COPIES,
     MatrixLike,
     as_matrix,
     asymmetry,
@@ -28,32 +27,31 @@ from mateq.analysis._solution import Solution
 
 SolutionType = TypeVar("SolutionType", bound=Solution, covariant=True)
 _SURELY_FITS = 2**16
+_PICKLED = ("matrices", "complex", "hermitian_names", "s", "sign")
 
 
-class Equation(Model, Generic[SolutionType]):
+class Equation(ABC, Generic[SolutionType]):
     """The base of all equations. An equation owns copies of its data, and never changes."""
 
     _solution_type: Callable[..., SolutionType]
     _always_hermitian: ClassVar[tuple[str, ...]] = ()
     _maybe_hermitian: ClassVar[tuple[str, ...]] = ()
-    _working_copies: ClassVar[int] = WORKING_COPIES
-    """The peak of a solve with its condition, in copies of the largest coefficient."""
 
     def __init__(self, matrices: dict[str, Matrix], given: Mapping[str, MatrixLike]) -> None:
         """Takes checked matrices. `given` has the Hermitian ones as the user passed them."""
         self._matrices = matrices
         self._complex = "c" in [M.dtype.kind for M in matrices.values()]
-        self._require_memory()
         self._hermitian_names = tuple(
             name
             for name, value in given.items()
             if name in matrices and self._counts_as_hermitian(name, matrices[name], value)
         )
+        self._require_memory({})
 
-    def _require_memory(self) -> None:
+    def _require_memory(self, choices: Mapping[str, Any]) -> None:
         entries = max([M.size for M in self._matrices.values()])
         if entries > _SURELY_FITS:
-            needed = self._working_copies * entries * (16 if self._complex else 8)
+            needed = self._model(choices).working_copies * entries * (16 if self._complex else 8)
             require_memory(needed, f"Solving {self!r}")
 
     def _counts_as_hermitian(self, name: str, M: Matrix, given: MatrixLike) -> bool:
@@ -97,7 +95,7 @@ class Equation(Model, Generic[SolutionType]):
         if X.size == 0:
             return X.reshape(self._residual_shape).copy()
         try:
-            return equation._native().residual(X)
+            return equation._model({}).native().residual(X)
         except _core.Breakdown as error:
             raise SingularEquationError(f"the equation is not defined at this X: {error}") from None
 
@@ -118,8 +116,13 @@ class Equation(Model, Generic[SolutionType]):
         """That of X."""
 
     @abstractmethod
-    def _native(self) -> _core.Equation:
-        """The core's view of the data."""
+    def _model(self, choices: Mapping[str, Any]) -> Model:
+        """For the solution that `choices` select; the default one if there are none."""
+
+    @property
+    def _data(self) -> tuple[Mapping[str, Matrix], tuple[str, ...], _core.Kernels, tuple[int, int]]:
+        """What every model begins with."""
+        return self._matrices, self._hermitian_names, self._kernels, self._residual_shape
 
     @property
     def _kernels(self) -> _core.Kernels:
@@ -128,9 +131,6 @@ class Equation(Model, Generic[SolutionType]):
     @property
     def _residual_shape(self) -> tuple[int, int]:
         return self._shape
-
-    def _linearize(self, X: Matrix, choices: Mapping[str, Any]) -> _core.Solved:
-        return self._native().linearize(X)
 
     def _with_unknown(self, name: str, value: MatrixLike) -> tuple[Self, Matrix]:
         """A checked X, and this equation over a field that holds it."""
@@ -143,7 +143,7 @@ class Equation(Model, Generic[SolutionType]):
 
     def _assess(self, value: MatrixLike, choices: Mapping[str, Any]) -> SolutionType:
         equation, X = self._with_unknown("X", value)
-        solved = equation._search(X, choices) if X.size else None
+        solved = equation._model(choices).search(X) if X.size else None
         return self._solution_type(equation, X, solved, choices, refined=False)
 
     def _empty_solution(self) -> SolutionType:
@@ -152,7 +152,7 @@ class Equation(Model, Generic[SolutionType]):
 
     def _deliver(
         self,
-        solved: _core.Solved,
+        solved: _core.Approximation,
         choices: Mapping[str, Any],
         refine: bool,
         first: Matrix | None = None,
@@ -181,13 +181,8 @@ class Equation(Model, Generic[SolutionType]):
             "a better conditioned model of the same system, or one of lower order, may do"
         )
 
-    def _require_regular(self, name: str, consequence: str) -> None:
-        M = self._matrices.get(name)
-        if M is not None and M.size and self._kernels.singular_to_precision(M):
-            raise SingularEquationError(f"{name} is singular to working precision, {consequence}")
-
     def __getstate__(self) -> dict[str, Any]:
-        return {name.removeprefix("_"): value for name, value in self.__dict__.items()}
+        return {key: vars(self)[f"_{key}"] for key in _PICKLED if f"_{key}" in vars(self)}
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
         self.__dict__.update({f"_{name}": value for name, value in state.items()})
@@ -201,7 +196,12 @@ class Equation(Model, Generic[SolutionType]):
         return f"<{type(self).__name__}: {'complex' if self._complex else 'real'}, {shapes}>"
 
 
-SINGULAR_DESCRIPTOR = (
-    "so the pencil (A, E) has an eigenvalue at infinity. The model has algebraic constraints: "
-    "eliminate them, or project onto the finite eigenvalues, and solve for what remains."
-)
+def require_nonsingular_e(model: Model) -> None:
+    """Raises SingularEquationError if the model has an E that is singular."""
+    E = model.coefficients.get("E")
+    if E is not None and E.size and model.kernels.singular_to_precision(E):
+        raise SingularEquationError(
+            "E is singular to working precision, so the pencil (A, E) has an eigenvalue at "
+            "infinity. The model has algebraic constraints: eliminate them, or project onto the "
+            "finite eigenvalues, and solve for what remains."
+        )

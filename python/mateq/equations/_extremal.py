@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,13 +13,16 @@ from mateq._errors import InputError, NoSolutionError
 from mateq._input import MatrixLike, choice
 from mateq._matrices import Matrix
 from mateq.analysis._solution import Solution
-from mateq.equations._newton import NewtonEquation
-from mateq.equations._pencil import Pencil, PencilEquation, method_failed
+from mateq.equations._equation import Equation
+from mateq.equations._methods._formula_model import FormulaModel
+from mateq.equations._methods._newton import solve_by_newton
+from mateq.equations._methods._pencil import Pencil, PencilSearch, method_failed
 
 
-class ExtremalEquation(PencilEquation[Solution], NewtonEquation):
+class ExtremalEquation(Equation[Solution]):
     """`side` is +1 for the solution that the class calls its default, and −1 for the opposite."""
 
+    _solution_type = Solution
     _sides: ClassVar[Mapping[str, int]]
 
     def solve(
@@ -46,23 +49,24 @@ class ExtremalEquation(PencilEquation[Solution], NewtonEquation):
         """
         choice("method", method, ("auto", "doubling", "qz", "bass", "newton"))
         if select is None and (method == "newton" or (method == "auto" and start is not None)):
-            return self._solve_by_newton(start)
+            return solve_by_newton(self, self._model({}), start)
         if start is not None:
             start = self._with_unknown("start", start)[1]
         elif method == "newton":
             raise InputError('method="newton" with select= needs start=')
+        search = PencilSearch(self, self._model({}), self._pencil)
         if select is not None and not isinstance(select, str):
-            return self._solve_for_eigenvalues(select, method, refine, start)
+            return search.solve(select, method, refine, start)
         word = choice("select", next(iter(self._sides)) if select is None else select, self._sides)
         if 0 in self._shape:
             return self._empty_solution()
         if start is not None and not self._complex:
             start = start.real
-        pencil, side = self._pencil(), self._sides[word]
-        solution = self._extremal(pencil, side, method, refine, start)
+        pencil, side = search.pencil, self._sides[word]
+        solution = self._extremal(search, side, method, refine, start)
         if solution is not None:
             return solution
-        if method != "auto" and self._extremal(pencil, side, "auto", refine, None) is not None:
+        if method != "auto" and self._extremal(search, side, "auto", refine, None) is not None:
             raise method_failed(method, word)
         return self._instead(
             NoSolutionError(f"there is no {word} solution: {self._obstacle(pencil, side)}"),
@@ -70,12 +74,28 @@ class ExtremalEquation(PencilEquation[Solution], NewtonEquation):
             asked=select is not None or method != "auto",
         )
 
+    def solutions(self) -> list[Solution]:
+        """Every isolated solution of a small equation, complex and non-Hermitian ones included.
+
+        There is one for each admissible choice of n eigenvalues of its pencil. Choices that part a
+        multiple eigenvalue with several eigenvectors belong to a continuum, and are left out. Badly
+        scaled data can hide others, whose eigenvalues lie 1e10 times or more from the typical ones.
+        """
+        return PencilSearch(self, self._model({}), self._pencil).solutions()
+
     def _extremal(
-        self, pencil: Pencil, side: int, method: str, refine: bool, start: Matrix | None
+        self,
+        search: PencilSearch[Solution],
+        side: int,
+        method: str,
+        refine: bool,
+        start: Matrix | None,
     ) -> Solution | None:
+        pencil = search.pencil
+
         def polish(first: Matrix | None) -> Solution | None:
             # A critical solution has its eigenvalues only as accurately as itself.
-            return self._polish(
+            return search.polish(
                 first,
                 lambda X, error: self._is_extremal(pencil, X, side, max(1e-11, 8 * error)),
                 refine,
@@ -101,6 +121,12 @@ class ExtremalEquation(PencilEquation[Solution], NewtonEquation):
     def _instead(self, error: NoSolutionError, side: int, *, asked: bool) -> Solution:
         """What to do without the extremal solution, which a select= or method= `asked` for."""
         raise error
+
+    @abstractmethod
+    def _model(self, choices: Mapping[str, Any]) -> FormulaModel: ...
+
+    @abstractmethod
+    def _pencil(self) -> Pencil: ...
 
     @abstractmethod
     def _by_doubling(self, pencil: Pencil, side: int) -> Matrix | None: ...

@@ -1,11 +1,12 @@
 """The fractional-affine equation."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 from mateq._errors import MateqError
 from mateq._input import MatrixLike, shaped, square
 from mateq._matrices import Matrix
-from mateq.equations._formula import Formula
+from mateq.equations._methods._formula import Formula
 from mateq.equations._newton import NewtonEquation
 from mateq.equations._sylvester import Sylvester
 
@@ -35,11 +36,7 @@ class FractionalAffine(NewtonEquation):
     def _shape(self) -> tuple[int, int]:
         return self._matrices["A"].shape
 
-    def _default_starts(self) -> Iterator[Matrix]:
+    def _first_starts(self) -> Iterator[Matrix]:
         m = self._matrices
-        try:
-            first = [Sylvester(m["A"], m["B"], -m["C"]).solve().X]
-        except MateqError:
-            first = []
-        yield from first
-        yield from super()._default_starts()
+        with suppress(MateqError):
+            yield Sylvester(m["A"], m["B"], -m["C"]).solve().X

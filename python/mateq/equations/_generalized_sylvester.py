@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.linalg
@@ -14,11 +14,11 @@ from mateq._input import MatrixLike, choice, shaped, square
 from mateq._matrices import Matrix, adjoint, normalized, product, shifted
 from mateq._spectra import eigenvalues
 from mateq.analysis._majorant import Majorant, MajorantOf, Norms
-from mateq.analysis._model import Derivative, Point, Term
+from mateq.analysis._model import EPSILON, Derivative, Point, Term
 from mateq.analysis._solution import Solution
-from mateq.equations._bass import bass_solution
-from mateq.equations._pencil import method_failed
-from mateq.equations._two_term import EPSILON, TwoTermEquation, singularity
+from mateq.equations._methods._bass import bass_solution
+from mateq.equations._methods._pencil import method_failed
+from mateq.equations._two_term import TwoTermEquation, TwoTermModel, singularity
 
 if TYPE_CHECKING:
     from mateq import _core
@@ -36,18 +36,77 @@ def _in_like_units(A: Matrix, B: Matrix) -> tuple[Matrix, Matrix]:
     return A, B
 
 
+class GeneralizedSylvesterModel(TwoTermModel):
+    def native(self) -> _core.LinearEquation:
+        """A X B − E X + C = 0: the opposite sign, in which the core can leave E out."""
+        m = self.coefficients
+        A, B = _in_like_units(m["A"], m["B"])
+        return self.kernels.LinearEquation(True, A, m.get("E"), adjoint(B), None, m["C"], False)
+
+    def derivatives(self, point: Point) -> dict[str, Derivative]:
+        """In the sign of `native`, like the operator Ω that they are composed with."""
+        A, B, X = self.coefficients["A"], self.coefficients["B"], point.X
+        return {
+            "A": Derivative(A.shape, (Term(right=(X, B)),)),
+            "B": Derivative(B.shape, (Term(left=(A, X)),)),
+            "C": Derivative(X.shape, (Term(),)),
+            "E": Derivative(A.shape, (Term(right=(X,), sign=-1),)),
+        }
+
+    def majorant(self, point: Point, norms: Norms) -> MajorantOf:
+        inverse, x = norms.inverse(), norms.spectral(point.X)
+        beside_a, beside_b = (
+            norms.inverse((self.coefficients["A"],)),
+            norms.inverse((), (self.coefficients["B"],)),
+        )
+
+        def at(d: Mapping[str, Decimal], local: Decimal) -> Majorant:
+            both = d["A"] * d["B"] * inverse
+            return Majorant(
+                [local + both * x, d["E"] * inverse + d["A"] * beside_b + d["B"] * beside_a + both]
+            )
+
+        return at
+
+    def residual_rounding(self, point: Point) -> Matrix:
+        sizes = {name: np.abs(M) for name, M in self.coefficients.items()}
+        X, (n, m) = np.abs(point.X), self.residual_shape
+        first = (n + 3) * product(sizes["E"], X) if "E" in sizes else 3 * X
+        second = (n + m + 2) * product(sizes["A"], X, sizes["B"])
+        return np.asarray(EPSILON * (3 * sizes["C"] + first + second))
+
+    def singularity(self) -> SingularEquationError:
+        m = self.coefficients
+        left, right = eigenvalues(m["A"], m.get("E")), eigenvalues(m["B"])
+        if np.isnan(left).any():
+            return SingularEquationError(
+                "the equation has no unique solution: the pencil (A, E) is singular, that is, "
+                "E - z A is singular for every z. Remove the redundant equations or unknowns."
+            )
+        with np.errstate(all="ignore"):
+            gaps = np.abs(np.outer(left, right) - 1)
+            # An infinite eigenvalue is the reciprocal of 0.
+            gaps[np.isinf(left)] = np.abs(right) / (np.abs(right).max() or 1)
+        return singularity(
+            left,
+            right,
+            gaps,
+            pair=("(A, E)" if "E" in m else "A") + " has the eigenvalue {} and B has {}",
+            relation="which are reciprocals",
+            remedy="Move the eigenvalues of B away from those reciprocals, or check the sign of A.",
+        )
+
+
 class GeneralizedSylvester(TwoTermEquation):
     """E X − A X B = C.
 
-    It has a unique solution if E − μ A is regular for every eigenvalue μ of B. E defaults to the
-    identity, which gives the Sylvester equation of discrete time.
+    It has a unique solution if E − μ A is nonsingular for every eigenvalue μ of B. E defaults to
+    the identity, which gives the Sylvester equation of discrete time.
 
     >>> GeneralizedSylvester([[2, 1], [0, 3]], 2, [-7, -10]).solve().X
     array([[1.],
            [2.]])
     """
-
-    _hermitian = False
 
     def __init__(
         self, A: MatrixLike, B: MatrixLike, C: MatrixLike, *, E: MatrixLike | None = None
@@ -72,9 +131,7 @@ class GeneralizedSylvester(TwoTermEquation):
         """
         if choice("method", method, ("auto", "schur", "bass")) != "bass" or 0 in self._shape:
             return super().solve(refine=refine)
-        solved = self._native().solve(False)
-        if solved is None:
-            raise self._singularity()
+        solved = self._model({}).solve()
         A, B, C = (self._matrices[name] for name in "ABC")
         E, I = self._matrices.get("E", np.eye(len(A))), np.eye(len(B))
         unit = 2.0 ** np.frexp(np.abs(solved.X()).max())[1]
@@ -96,61 +153,5 @@ class GeneralizedSylvester(TwoTermEquation):
     def _shape(self) -> tuple[int, int]:
         return self._matrices["C"].shape
 
-    def _native(self) -> _core.LinearEquation:
-        """A X B − E X + C = 0: the opposite sign, in which the core can leave E out."""
-        m = self._matrices
-        A, B = _in_like_units(m["A"], m["B"])
-        return self._kernels.LinearEquation(True, A, m.get("E"), adjoint(B), None, m["C"], False)
-
-    def _derivatives(self, point: Point) -> dict[str, Derivative]:
-        """In the sign of `_native`, like the operator Ω that they are composed with."""
-        A, B, X = self._matrices["A"], self._matrices["B"], point.X
-        return {
-            "A": Derivative(A.shape, (Term(right=(X, B)),)),
-            "B": Derivative(B.shape, (Term(left=(A, X)),)),
-            "C": Derivative(X.shape, (Term(),)),
-            "E": Derivative(A.shape, (Term(right=(X,), sign=-1),)),
-        }
-
-    def _majorant(self, point: Point, norms: Norms) -> MajorantOf:
-        inverse, x = norms.inverse(), norms.spectral(point.X)
-        beside_a, beside_b = (
-            norms.inverse((self._matrices["A"],)),
-            norms.inverse((), (self._matrices["B"],)),
-        )
-
-        def at(d: Mapping[str, Decimal], local: Decimal) -> Majorant:
-            both = d["A"] * d["B"] * inverse
-            return Majorant(
-                [local + both * x, d["E"] * inverse + d["A"] * beside_b + d["B"] * beside_a + both]
-            )
-
-        return at
-
-    def _residual_rounding(self, point: Point) -> Matrix:
-        sizes = {name: np.abs(M) for name, M in self._matrices.items()}
-        X, (n, m) = np.abs(point.X), self._shape
-        first = (n + 3) * product(sizes["E"], X) if "E" in sizes else 3 * X
-        second = (n + m + 2) * product(sizes["A"], X, sizes["B"])
-        return np.asarray(EPSILON * (3 * sizes["C"] + first + second))
-
-    def _singularity(self) -> SingularEquationError:
-        m = self._matrices
-        left, right = eigenvalues(m["A"], m.get("E")), eigenvalues(m["B"])
-        if np.isnan(left).any():
-            return SingularEquationError(
-                "the equation has no unique solution: the pencil (A, E) is singular, that is, "
-                "E - z A is singular for every z. Remove the redundant equations or unknowns."
-            )
-        with np.errstate(all="ignore"):
-            gaps = np.abs(np.outer(left, right) - 1)
-            # An infinite eigenvalue is the reciprocal of 0.
-            gaps[np.isinf(left)] = np.abs(right) / (np.abs(right).max() or 1)
-        return singularity(
-            left,
-            right,
-            gaps,
-            pair=("(A, E)" if "E" in m else "A") + " has the eigenvalue {} and B has {}",
-            relation="which are reciprocals",
-            remedy="Move the eigenvalues of B away from those reciprocals, or check the sign of A.",
-        )
+    def _model(self, choices: Mapping[str, Any]) -> GeneralizedSylvesterModel:
+        return GeneralizedSylvesterModel(*self._data)

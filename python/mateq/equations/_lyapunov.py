@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from decimal import Decimal
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -13,83 +14,71 @@ from mateq._input import MatrixLike, shaped, square
 from mateq._matrices import Matrix, adjoint, product
 from mateq._spectra import eigenvalues
 from mateq.analysis._majorant import Majorant, MajorantOf, Norms
-from mateq.analysis._model import Derivative, Point, Term
-from mateq.equations._equation import SINGULAR_DESCRIPTOR
-from mateq.equations._two_term import EPSILON, TwoTermEquation, singularity
+from mateq.analysis._model import EPSILON, Derivative, Point, Term
+from mateq.equations._equation import require_nonsingular_e
+from mateq.equations._two_term import TwoTermEquation, TwoTermModel, singularity
 
 if TYPE_CHECKING:
     from mateq import _core
 
 
-class _AnyLyapunov(TwoTermEquation):
-    _discrete: ClassVar[bool]
-    _maybe_hermitian = ("Q",)
-    _one_pencil = True
-
-    def __init__(self, A: MatrixLike, Q: MatrixLike, *, E: MatrixLike | None = None) -> None:
-        matrices = {"A": square("A", A)}
-        n = len(matrices["A"])
-        matrices["Q"] = shaped("Q", Q, n, n, "A")
-        if E is not None:
-            matrices["E"] = shaped("E", E, n, n, "A")
-        super().__init__(matrices, {"Q": Q})
+@dataclass
+class LyapunovModel(TwoTermModel):
+    discrete: bool
+    one_pencil = True
 
     @property
-    def _shape(self) -> tuple[int, int]:
-        return self._matrices["A"].shape
+    def hermitian(self) -> bool:
+        return "Q" in self.hermitian_names
 
-    @property
-    def _hermitian(self) -> bool:
-        return "Q" in self._hermitian_names
-
-    def _native(self) -> _core.LinearEquation:
-        m = self._matrices
-        return self._kernels.LinearEquation(
-            self._discrete, m["A"], m.get("E"), None, None, m["Q"], self._hermitian
+    def native(self) -> _core.LinearEquation:
+        m = self.coefficients
+        return self.kernels.LinearEquation(
+            self.discrete, m["A"], m.get("E"), None, None, m["Q"], self.hermitian
         )
 
-    def _check_structure(self) -> None:
-        self._require_regular("E", SINGULAR_DESCRIPTOR)
+    def check_structure(self) -> None:
+        require_nonsingular_e(self)
 
-    def _derivatives(self, point: Point) -> dict[str, Derivative]:
-        A, E, X = self._matrices["A"], self._matrices.get("E"), point.X
+    def derivatives(self, point: Point) -> dict[str, Derivative]:
+        A, E, X = self.coefficients["A"], self.coefficients.get("E"), point.X
 
         def beside(partner: Matrix | None, sign: float) -> Derivative:
             """H ↦ sign (H X partnerᴴ + partner X Hᴴ)."""
             first = Term(right=(X, None if partner is None else adjoint(partner)), sign=sign)
-            if self._hermitian:
+            if self.hermitian:
                 return Derivative(X.shape, (first,), mirrored=True)
             return Derivative(X.shape, (first, Term((partner, X), sign=sign, conjugated=True)))
 
         return {
-            "A": beside(A if self._discrete else E, 1),
-            "Q": Derivative(X.shape, (Term(),), hermitian=self._hermitian),
-            "E": beside(E, -1) if self._discrete else beside(A, 1),
+            "A": beside(A if self.discrete else E, 1),
+            "Q": Derivative(X.shape, (Term(),), hermitian=self.hermitian),
+            "E": beside(E, -1) if self.discrete else beside(A, 1),
         }
 
-    def _majorant(self, point: Point, norms: Norms) -> MajorantOf:
-        m = self._matrices
-        terms = lyapunov_majorant(norms, m["A"], m.get("E"), point.X, self._discrete)
+    def majorant(self, point: Point, norms: Norms) -> MajorantOf:
+        m = self.coefficients
+        terms = lyapunov_majorant(norms, m["A"], m.get("E"), point.X, self.discrete)
         return lambda d, local: Majorant(terms(d["A"], d["E"], local))
 
-    def _residual_rounding(self, point: Point) -> Matrix:
+    def residual_rounding(self, point: Point) -> Matrix:
         return EPSILON * (
-            3 * np.abs(self._matrices["Q"])
+            3 * np.abs(self.coefficients["Q"])
             + lyapunov_rounding(
-                self._matrices["A"], self._matrices.get("E"), point.X, self._discrete
+                self.coefficients["A"], self.coefficients.get("E"), point.X, self.discrete
             )
         )
 
-    def _singularity(self) -> SingularEquationError:
-        values = eigenvalues(self._matrices["A"], self._matrices.get("E"))
+    def singularity(self) -> SingularEquationError:
+        values = eigenvalues(self.coefficients["A"], self.coefficients.get("E"))
         with np.errstate(all="ignore"):
-            if self._discrete:
+            if self.discrete:
                 gaps = np.abs(np.outer(values, values.conj()) - 1)
                 relation = "whose product (one conjugated) is 1"
             else:
                 gaps = np.abs(np.add.outer(values, values.conj())) / (np.abs(values).max() or 1)
                 relation = "whose sum (one conjugated) is 0"
-        owner = "(A, E)" if "E" in self._matrices else "A"
+        owner = "(A, E)" if "E" in self.coefficients else "A"
         return singularity(
             values,
             values,
@@ -132,10 +121,30 @@ def lyapunov_rounding(A: Matrix, E: Matrix | None, X: Matrix, discrete: bool) ->
     return (2 * n + 3) * (product(A, X, E.T) + product(E, X, A.T))
 
 
+class _AnyLyapunov(TwoTermEquation):
+    _discrete: ClassVar[bool]
+    _maybe_hermitian = ("Q",)
+
+    def __init__(self, A: MatrixLike, Q: MatrixLike, *, E: MatrixLike | None = None) -> None:
+        matrices = {"A": square("A", A)}
+        n = len(matrices["A"])
+        matrices["Q"] = shaped("Q", Q, n, n, "A")
+        if E is not None:
+            matrices["E"] = shaped("E", E, n, n, "A")
+        super().__init__(matrices, {"Q": Q})
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        return self._matrices["A"].shape
+
+    def _model(self, choices: Mapping[str, Any]) -> LyapunovModel:
+        return LyapunovModel(*self._data, self._discrete)
+
+
 class Lyapunov(_AnyLyapunov):
     """A X Eᴴ + E X Aᴴ + Q = 0.
 
-    It has a unique solution if E is regular and no two eigenvalues λ, μ of (A, E) have
+    It has a unique solution if E is nonsingular and no two eigenvalues λ, μ of (A, E) have
     λ + conj(μ) = 0. A need not be stable, nor Q Hermitian. E defaults to the identity.
 
     >>> Lyapunov([[-1, 1], [0, -1]], [[0, 0], [0, 4]]).solve().X
@@ -149,7 +158,7 @@ class Lyapunov(_AnyLyapunov):
 class DiscreteLyapunov(_AnyLyapunov):
     """A X Aᴴ − E X Eᴴ + Q = 0, the Stein equation.
 
-    It has a unique solution if E is regular and no two eigenvalues λ, μ of (A, E) have
+    It has a unique solution if E is nonsingular and no two eigenvalues λ, μ of (A, E) have
     λ conj(μ) = 1. A need not be stable, nor Q Hermitian. E defaults to the identity.
 
     >>> DiscreteLyapunov(0.5, 3).solve().X

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from mateq._input import MatrixLike, shaped, square
 from mateq._matrices import Matrix, product
 from mateq._spectra import eigenvalues
 from mateq.analysis._solution import Solution
-from mateq.equations import _selection as selection
 from mateq.equations._extremal import ExtremalEquation
-from mateq.equations._formula import Formula
-from mateq.equations._pencil import Pencil
+from mateq.equations._methods import _selection as selection
+from mateq.equations._methods._formula import Formula
+from mateq.equations._methods._formula_model import FormulaModel
+from mateq.equations._methods._newton import solve_by_newton
+from mateq.equations._methods._pencil import Pencil
 
 
 class NonsymmetricRiccati(ExtremalEquation):
@@ -29,7 +31,6 @@ class NonsymmetricRiccati(ExtremalEquation):
     array([[1.]])
     """
 
-    _formula = Formula("C", "A X", "X B", "X D X")
     _sides: ClassVar[Mapping[str, int]] = {"stabilizing": 1, "antistabilizing": -1}
 
     def __init__(self, A: MatrixLike, B: MatrixLike, C: MatrixLike, D: MatrixLike) -> None:
@@ -41,6 +42,11 @@ class NonsymmetricRiccati(ExtremalEquation):
     @property
     def _shape(self) -> tuple[int, int]:
         return self._matrices["C"].shape
+
+    def _model(self, choices: Mapping[str, Any]) -> FormulaModel:
+        size = float(np.abs(self._matrices["C"]).max(initial=0))
+        formula = Formula("C", "A X", "X B", "X D X")
+        return FormulaModel(*self._data, formula, self._shape, constant_size=size)
 
     def _pencil(self) -> Pencil:
         A, B, C, D = self._matrices.values()
@@ -81,6 +87,6 @@ class NonsymmetricRiccati(ExtremalEquation):
         if asked:
             raise error
         try:
-            return self._solve_by_newton(None)
+            return solve_by_newton(self, self._model({}), None)
         except ConvergenceError:
             raise error from None

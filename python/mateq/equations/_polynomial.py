@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +10,10 @@ from mateq._errors import InputError, SingularEquationError
 from mateq._input import MatrixLike, as_matrix, choice, shaped
 from mateq._matrices import Matrix
 from mateq.analysis._solution import Solution
-from mateq.equations._formula import Formula
-from mateq.equations._newton import FormulaEquation, NewtonEquation
-
-if TYPE_CHECKING:
-    from mateq import _core
+from mateq.equations._equation import Equation
+from mateq.equations._methods._formula import Formula
+from mateq.equations._methods._formula_model import FormulaModel
+from mateq.equations._newton import NewtonEquation
 
 Terms = Iterable[Sequence[MatrixLike]]
 
@@ -70,11 +69,11 @@ def _numbered(pattern: str, matrices: Mapping[str, Matrix]) -> list[str]:
     return [monomial for monomial in monomials if monomial.split()[0] in matrices]
 
 
-class Linear(FormulaEquation[Solution]):
+class Linear(Equation[Solution]):
     """C + Σ Aᵢ X Bᵢ = 0, for terms = [(A1, B1), …].
 
-    It has a unique solution if Σ Bᵢᵀ ⊗ Aᵢ is regular. X and C have equally many entries, and may
-    differ in shape.
+    It has a unique solution if Σ Bᵢᵀ ⊗ Aᵢ is nonsingular. X and C have equally many entries, and
+    may differ in shape.
 
     >>> Linear(-12, [(1, 2), (2, 2)]).solve().X
     array([[2.]])
@@ -99,16 +98,13 @@ class Linear(FormulaEquation[Solution]):
         choice("method", method, ("auto",))
         if 0 in self._shape:
             return self._empty_solution()
-        for solved in self._newton(np.zeros(self._shape)):
+        for solved in self._model({}).newton(np.zeros(self._shape)):
             return self._deliver(solved, {}, refine=True)
         raise SingularEquationError(
             "the equation has no unique solution: the operator X -> sum of Ai X Bi has the "
             "eigenvalue 0 to working precision. Look for a null space that all Ai or all Bi share, "
             "or for terms that cancel."
         )
-
-    def _search(self, near: Matrix, choices: Mapping[str, Any]) -> "_core.Solved | None":
-        return super()._search(np.zeros(self._shape), choices)
 
     @property
     def _shape(self) -> tuple[int, int]:
@@ -118,9 +114,9 @@ class Linear(FormulaEquation[Solution]):
     def _residual_shape(self) -> tuple[int, int]:
         return self._matrices["C"].shape
 
-    @property
-    def _formula(self) -> Formula:
-        return Formula("C", *_numbered("A# X B#", self._matrices))
+    def _model(self, choices: Mapping[str, Any]) -> FormulaModel:
+        formula = Formula("C", *_numbered("A# X B#", self._matrices))
+        return FormulaModel(*self._data, formula, self._shape)
 
 
 class Quadratic(NewtonEquation):
@@ -178,8 +174,8 @@ class Power(NewtonEquation):
             raise InputError(
                 f"X must be square to have a power, but D and E give it shape {reader.shape}"
             )
-        super().__init__(reader.matrices, {})
         self._s: int = int(s)
+        super().__init__(reader.matrices, {})
 
     @property
     def s(self) -> int:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from numbers import Real
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy.linalg
@@ -13,10 +13,11 @@ from mateq._input import MatrixLike, shaped, square
 from mateq._matrices import Matrix, adjoint
 from mateq._spectra import eigenvalues
 from mateq.analysis._solution import Solution
-from mateq.equations import _selection as selection
 from mateq.equations._extremal import ExtremalEquation
-from mateq.equations._formula import Formula
-from mateq.equations._pencil import Pencil
+from mateq.equations._methods import _selection as selection
+from mateq.equations._methods._formula import Formula
+from mateq.equations._methods._formula_model import FormulaModel
+from mateq.equations._methods._pencil import Pencil
 
 
 class Rational(ExtremalEquation):
@@ -33,7 +34,6 @@ class Rational(ExtremalEquation):
     """
 
     _always_hermitian = ("Q",)
-    _keeps_hermitian = True
     _sides: ClassVar[Mapping[str, int]] = {
         "maximal": 1,
         "minimal": -1,
@@ -46,8 +46,8 @@ class Rational(ExtremalEquation):
             raise InputError(f"sign must be +1 or -1, not {sign!r}")
         matrices = {"A": square("A", A)}
         matrices["Q"] = shaped("Q", Q, len(matrices["A"]), len(matrices["A"]), "A")
-        super().__init__(matrices, {"Q": Q})
         self._sign: int = int(sign)
+        super().__init__(matrices, {"Q": Q})
 
     @property
     def sign(self) -> int:
@@ -58,12 +58,14 @@ class Rational(ExtremalEquation):
     def _shape(self) -> tuple[int, int]:
         return self._matrices["A"].shape
 
-    @property
-    def _formula(self) -> Formula:
-        return Formula("X", "A' inv A" if self._sign > 0 else "-A' inv A", "-Q", denominator=["X"])
+    def _model(self, choices: Mapping[str, Any]) -> FormulaModel:
+        formula = Formula(
+            "X", "A' inv A" if self._sign > 0 else "-A' inv A", "-Q", denominator=["X"]
+        )
+        return FormulaModel(*self._data, formula, self._shape, {}, True, self._constant_size())
 
     def _constant_size(self) -> float:
-        return max(float(np.abs(M).max()) for M in self._matrices.values())
+        return max(float(np.abs(M).max(initial=0)) for M in self._matrices.values())
 
     def _pencil(self) -> Pencil:
         unit = 2.0 ** (math.frexp(self._constant_size())[1] - 1)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,11 +12,47 @@ from mateq._input import MatrixLike, shaped, square
 from mateq._matrices import Matrix, adjoint, product
 from mateq._spectra import eigenvalues
 from mateq.analysis._majorant import Majorant, MajorantOf, Norms
-from mateq.analysis._model import Derivative, Point, Term
-from mateq.equations._two_term import EPSILON, TwoTermEquation, singularity
+from mateq.analysis._model import EPSILON, Derivative, Point, Term
+from mateq.equations._two_term import TwoTermEquation, TwoTermModel, singularity
 
 if TYPE_CHECKING:
     from mateq import _core
+
+
+class SylvesterModel(TwoTermModel):
+    def native(self) -> _core.LinearEquation:
+        A, B, C = self.coefficients.values()
+        return self.kernels.LinearEquation(False, A, None, adjoint(B), None, -C, False)
+
+    def derivatives(self, point: Point) -> dict[str, Derivative]:
+        A, B, C = self.coefficients.values()
+        return {
+            "A": Derivative(A.shape, (Term(right=(point.X,)),)),
+            "B": Derivative(B.shape, (Term(left=(point.X,)),)),
+            "C": Derivative(C.shape, (Term(sign=-1),)),
+        }
+
+    def majorant(self, point: Point, norms: Norms) -> MajorantOf:
+        inverse = norms.inverse()
+        return lambda d, local: Majorant([local, (d["A"] + d["B"]) * inverse])
+
+    def residual_rounding(self, point: Point) -> Matrix:
+        A, B, C, X = (np.abs(M) for M in (*self.coefficients.values(), point.X))
+        return EPSILON * (3 * C + (len(A) + 3) * product(A, X) + (len(B) + 3) * product(X, B))
+
+    def singularity(self) -> SingularEquationError:
+        left, right = eigenvalues(self.coefficients["A"]), eigenvalues(self.coefficients["B"])
+        with np.errstate(all="ignore"):
+            size = max(np.abs(left).max(), np.abs(right).max()) or 1
+            gaps = np.abs(np.add.outer(left, right)) / size
+        return singularity(
+            left,
+            right,
+            gaps,
+            pair="A has the eigenvalue {} and B has {}",
+            relation="whose sum is 0",
+            remedy="Move the eigenvalues of A away from those of -B, or check the sign of B.",
+        )
 
 
 class Sylvester(TwoTermEquation):
@@ -28,8 +65,6 @@ class Sylvester(TwoTermEquation):
            [2.]])
     """
 
-    _hermitian = False
-
     def __init__(self, A: MatrixLike, B: MatrixLike, C: MatrixLike) -> None:
         matrices = {"A": square("A", A), "B": square("B", B)}
         matrices["C"] = shaped("C", C, len(matrices["A"]), len(matrices["B"]), "A and B")
@@ -39,36 +74,5 @@ class Sylvester(TwoTermEquation):
     def _shape(self) -> tuple[int, int]:
         return self._matrices["C"].shape
 
-    def _native(self) -> _core.LinearEquation:
-        A, B, C = self._matrices.values()
-        return self._kernels.LinearEquation(False, A, None, adjoint(B), None, -C, False)
-
-    def _derivatives(self, point: Point) -> dict[str, Derivative]:
-        A, B, C = self._matrices.values()
-        return {
-            "A": Derivative(A.shape, (Term(right=(point.X,)),)),
-            "B": Derivative(B.shape, (Term(left=(point.X,)),)),
-            "C": Derivative(C.shape, (Term(sign=-1),)),
-        }
-
-    def _majorant(self, point: Point, norms: Norms) -> MajorantOf:
-        inverse = norms.inverse()
-        return lambda d, local: Majorant([local, (d["A"] + d["B"]) * inverse])
-
-    def _residual_rounding(self, point: Point) -> Matrix:
-        A, B, C, X = (np.abs(M) for M in (*self._matrices.values(), point.X))
-        return EPSILON * (3 * C + (len(A) + 3) * product(A, X) + (len(B) + 3) * product(X, B))
-
-    def _singularity(self) -> SingularEquationError:
-        left, right = eigenvalues(self._matrices["A"]), eigenvalues(self._matrices["B"])
-        with np.errstate(all="ignore"):
-            size = max(np.abs(left).max(), np.abs(right).max()) or 1
-            gaps = np.abs(np.add.outer(left, right)) / size
-        return singularity(
-            left,
-            right,
-            gaps,
-            pair="A has the eigenvalue {} and B has {}",
-            relation="whose sum is 0",
-            remedy="Move the eigenvalues of A away from those of -B, or check the sign of B.",
-        )
+    def _model(self, choices: Mapping[str, Any]) -> SylvesterModel:
+        return SylvesterModel(*self._data)

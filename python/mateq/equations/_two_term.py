@@ -11,13 +11,39 @@ import numpy as np
 from mateq._errors import SingularEquationError, format_number
 from mateq._input import choice
 from mateq._matrices import Matrix
+from mateq.analysis._model import Model
 from mateq.analysis._solution import Solution
 from mateq.equations._equation import Equation
 
 if TYPE_CHECKING:
     from mateq import _core
 
-EPSILON = 2.0**-52
+
+class TwoTermModel(Model):
+    """Of an equation with one solution, which the core finds directly."""
+
+    @abstractmethod
+    def native(self) -> _core.LinearEquation: ...
+
+    @abstractmethod
+    def singularity(self) -> SingularEquationError:
+        """The error for an equation that no method could solve."""
+
+    def check_structure(self) -> None:
+        """Raises SingularEquationError for what can be seen without solving."""
+
+    def solve(self, keep_unrefined: bool = False) -> _core.Approximation:
+        self.check_structure()
+        solved = self.native().solve(keep_unrefined)
+        if solved is None:
+            raise self.singularity()
+        return solved
+
+    def search(self, near: Matrix) -> _core.Approximation | None:
+        try:
+            return self.solve()
+        except SingularEquationError:
+            return None
 
 
 class TwoTermEquation(Equation[Solution]):
@@ -38,28 +64,10 @@ class TwoTermEquation(Equation[Solution]):
         choice("method", method, ("auto", "schur"))
         if 0 in self._shape:
             return self._empty_solution()
-        self._check_structure()
-        solved = self._native().solve(not refine)
-        if solved is None:
-            raise self._singularity()
-        return self._deliver(solved, {}, refine)
-
-    def _search(self, near: Matrix, choices: Mapping[str, Any]) -> _core.Solved | None:
-        try:
-            self._check_structure()
-        except SingularEquationError:
-            return None
-        return self._native().solve(False)
-
-    def _check_structure(self) -> None:
-        """Raises SingularEquationError for what can be seen without solving."""
+        return self._deliver(self._model({}).solve(not refine), {}, refine)
 
     @abstractmethod
-    def _native(self) -> _core.LinearEquation: ...
-
-    @abstractmethod
-    def _singularity(self) -> SingularEquationError:
-        """The error for an equation that no method could solve."""
+    def _model(self, choices: Mapping[str, Any]) -> TwoTermModel: ...
 
 
 def singularity(

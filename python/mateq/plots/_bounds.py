@@ -46,7 +46,7 @@ def perturbation_bounds(
     check_axes(ax)
     if not isinstance(solution, Solution):
         raise InputError(f"solution must be a Solution, not {type(solution).__name__}")
-    asked = dict.fromkeys(solution._equation.coefficients, 1.0) if sizes is None else sizes
+    asked = dict.fromkeys(solution._model.coefficients, 1.0) if sizes is None else sizes
     at_asked = solution.perturbation_bound(asked, relative=relative, method=method)
     largest = max(map(float, asked.values()), default=0.0)
     unit = {name: float(size) / largest for name, size in asked.items() if size}

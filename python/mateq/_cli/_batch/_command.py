@@ -11,7 +11,7 @@ from pathlib import Path
 from mateq._batch._bar import progress_bar
 from mateq._batch._run import run_batch
 from mateq._cli._batch._cluster import connected
-from mateq._cli._batch._job import Job, Solved
+from mateq._cli._batch._job import Approximation, Job
 from mateq._cli._batch._store import Entry, Store
 from mateq._cli._batch._summary import Summary
 from mateq._cli._kinds import KINDS
@@ -92,15 +92,15 @@ def _solve_files(
     """All reading and writing is done here, so the workers need no access to the files."""
     digests: dict[int, str] = {}
 
-    def prepare(index: int) -> Callable[[], Solved]:
+    def prepare(index: int) -> Callable[[], Approximation]:
         # The digest comes first: a file that changes in between is then solved again next time.
         digests[index] = store.begin(entries[index])
         return job.load(entries[index].source)
 
-    def deliver(index: int, outcome: Solved | MateqError) -> None:
+    def deliver(index: int, outcome: Approximation | MateqError) -> None:
         digest = digests.pop(index, "")
         error = outcome if isinstance(outcome, MateqError) else None
-        if isinstance(outcome, Solved):
+        if isinstance(outcome, Approximation):
             try:
                 store.save(entries[index], digest, outcome.X, outcome.report)
             except InputError as failure:

@@ -23,7 +23,7 @@ from mateq.analysis._solution import Solution
 from mateq.equations._equation import Equation
 
 
-class Solved(NamedTuple):
+class Approximation(NamedTuple):
     """What comes back from a worker."""
 
     X: Matrix
@@ -54,7 +54,7 @@ class Job:
             self.settings["start_sha256"] = digest_of(path)
             self.files.append(path)
 
-    def load(self, path: Path) -> Callable[[], Solved]:
+    def load(self, path: Path) -> Callable[[], Approximation]:
         """Reads a file, and returns the task for a worker."""
         inputs, model = ([], path) if self._model else ([str(path)], None)
         equation = load_problem(self._kind, inputs, model, self._integers).equation
@@ -75,6 +75,6 @@ class Job:
 
 def _solve(
     kind: str, equation: Equation[Solution], options: Mapping[str, Any], sizes: Mapping[str, float]
-) -> Solved:
+) -> Approximation:
     solution = equation.solve(**options)
-    return Solved(solution.X, json.loads(Report(kind, solution, "", sizes=sizes).as_json()))
+    return Approximation(solution.X, json.loads(Report(kind, solution, "", sizes=sizes).as_json()))

@@ -11,8 +11,9 @@ import numpy as np
 import scipy.linalg
 
 from mateq._matrices import Matrix, adjoint, product
-from mateq.equations._formula import Formula
-from mateq.equations._pencil import Pencil
+from mateq._spectra import eigenvalues
+from mateq.equations._methods._formula import Formula
+from mateq.equations._methods._pencil import Pencil
 
 
 def extended_pencil(data: Mapping[str, Matrix], discrete: bool) -> tuple[Matrix, Matrix]:
@@ -69,3 +70,12 @@ def gain_at(data: Mapping[str, Matrix], discrete: bool, X: Matrix) -> Matrix:
     N = product(BX, data["A"] if discrete else data.get("E", np.eye(len(X))))
     N = N + adjoint(data["S"]) if "S" in data else N
     return np.linalg.solve(data["R"] + product(BX, data["B"]) if discrete else data["R"], N)
+
+
+def poles_at(data: Mapping[str, Matrix], discrete: bool, X: Matrix) -> Matrix:
+    """The eigenvalues of the closed loop at any X, in working precision."""
+    A, E = data["A"], data.get("E")
+    if "B" in data:
+        return eigenvalues(A - product(data["B"], gain_at(data, discrete, X)), E)
+    GX = product(data["G"], X)
+    return eigenvalues(A, np.eye(len(X)) + GX) if discrete else eigenvalues(A - GX)

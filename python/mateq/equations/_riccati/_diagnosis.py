@@ -8,7 +8,7 @@ import scipy.linalg
 from mateq._errors import ConvergenceError, MateqError, NoSolutionError, format_number
 from mateq._matrices import Matrix, adjoint, normalized
 from mateq._spectra import eigenvalues, with_means
-from mateq.equations._riccati_pencil import extended_pencil
+from mateq.equations._riccati._pencil import extended_pencil
 
 # Rounding moves an eigenvalue in a Jordan block of order 4 about this far.
 _NEAR = 2e-4

@@ -2,30 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from mateq import _core
-from mateq._errors import InputError, MateqError
+from mateq._errors import InputError, SingularEquationError
 from mateq._input import MatrixLike, choice, shaped, square
 from mateq._matrices import Matrix, adjoint, frozen
-from mateq.analysis._majorant import MajorantOf, Norms
-from mateq.analysis._model import Derivative, Point
+from mateq.analysis._model import Model
 from mateq.analysis._solution import Solution
-from mateq.equations._equation import SINGULAR_DESCRIPTOR, Equation
-from mateq.equations._formula import Formula
-from mateq.equations._pencil import Pencil, PencilEquation, method_failed
-from mateq.equations._riccati_derivatives import riccati_derivatives, riccati_rounding
-from mateq.equations._riccati_diagnosis import diagnose, has_unreached_mode
-from mateq.equations._riccati_majorant import majorant_with_b, majorant_with_g
-from mateq.equations._riccati_pencil import gain_at, riccati_formula, riccati_pencil
-from mateq.equations._selection import CLOSE, lowest, scale_of
+from mateq.equations._equation import Equation
+from mateq.equations._methods._pencil import BY_EIGENVALUES, Pencil, PencilSearch, method_failed
+from mateq.equations._methods._selection import CLOSE, lowest, scale_of
+from mateq.equations._riccati._diagnosis import diagnose
+from mateq.equations._riccati._model import RiccatiModel, feedback
+from mateq.equations._riccati._pencil import gain_at, poles_at, riccati_pencil
 
 _METHODS = ("auto", "doubling", "schur", "qz", "bass", "newton")
-_SELECTIONS = ("stabilizing", "antistabilizing")
+
+
+def _choices(select: str, marginal: bool) -> dict[str, Any]:
+    select = choice("select", select, ("stabilizing", "antistabilizing"))
+    return {"select": select, "marginal": bool(marginal)}
 
 
 class RiccatiSolution(Solution):
@@ -41,33 +42,41 @@ class RiccatiSolution(Solution):
             return None
         if B.size == 0:
             return frozen(np.zeros(B.shape[::-1], self._X.dtype))
-        point, equation = self._at_X.point, self._equation
-        if point.solved.has_pencils():
-            return frozen(point.gain)
-        return frozen(gain_at(equation._full_data(), equation._discrete, self._X))
+        if self._core_has_feedback:
+            return frozen(feedback(self._at_X.point).gain())
+        return frozen(self._at_any_x(gain_at))
 
     @cached_property
     def poles(self) -> Matrix:
         """The eigenvalues of the closed loop (A − B K, E), sorted, as complex numbers."""
         if self._X.size == 0:
             values = np.empty(0, complex)
-        elif (solved := self._at_X.point.solved).has_pencils():
-            values = np.conj(solved.eigenvalues())  # The core factors the adjoint.
-        else:
+        elif self._core_has_feedback:
+            values = np.conj(self._at_X.point.solved.eigenvalues())  # It factors the adjoint.
+        elif self._refined:
             values = self._equation._pencil().poles(self._X)
+        else:
+            values = self._at_any_x(poles_at)
         return frozen(np.sort(values + 0.0))
 
+    @property
+    def _core_has_feedback(self) -> bool:
+        return isinstance(self._model, RiccatiModel) and _core.is_hermitian(self._X)
 
-class _AnyRiccati(PencilEquation[RiccatiSolution]):
+    def _at_any_x(self, function: Callable[[Mapping[str, Matrix], bool, Matrix], Matrix]) -> Matrix:
+        model = self._equation._extremal({})
+        try:
+            return function(model.data, model.discrete, self._X)
+        except np.linalg.LinAlgError as error:
+            raise SingularEquationError(f"the equation is not defined at this X: {error}") from None
+
+
+class _AnyRiccati(Equation[RiccatiSolution]):
     """The two extremal solutions have a solver of their own. The others go by the formula."""
 
     _discrete: ClassVar[bool]
     _solution_type = RiccatiSolution
     _always_hermitian = ("Q", "R", "G")
-    _hermitian = True
-    _one_pencil = True
-    _keeps_hermitian = True
-    _working_copies = 32
 
     def __init__(
         self,
@@ -136,22 +145,23 @@ class _AnyRiccati(PencilEquation[RiccatiSolution]):
             start = self._with_unknown("start", start)[1]
         elif method == "newton":
             raise InputError('method="newton" needs start=, an X whose closed loop is stable')
-        self._check_structure()
         if not isinstance(select, str):
-            return self._solve_for_eigenvalues(select, method, refine, start)
-        choices = {"select": choice("select", select, _SELECTIONS), "marginal": bool(marginal)}
+            return self._by_eigenvalues().solve(select, method, refine, start)
+        choices = _choices(select, marginal)
+        model = self._extremal(choices)
+        model.check_structure()
         if 0 in self._shape:
             return self._empty_solution()
         first = self._by_bass(select) if method == "bass" else None
         if method != "bass":
-            solved = self._run(method, start, choices, keep_unrefined=not refine)
+            solved = model.solve(method, start, keep_unrefined=not refine)
         else:
-            solved = None if first is None else self._run("newton", first, choices)
+            solved = None if first is None else model.solve("newton", first)
         if solved is not None:
             return self._deliver(solved, choices, refine, first)
-        if method != "auto" and self._run("auto", None, choices) is not None:
+        if method != "auto" and model.solve("auto", None) is not None:
             raise method_failed(method, select)
-        raise diagnose(self._full_data(), self._discrete, select, marginal)
+        raise diagnose(model.data, self._discrete, select, marginal)
 
     def assess(
         self, X: MatrixLike, *, select: MatrixLike = "stabilizing", marginal: bool = False
@@ -162,44 +172,38 @@ class _AnyRiccati(PencilEquation[RiccatiSolution]):
         there is none. `gain` and `poles` are those of X.
         """
         if not isinstance(select, str):
-            return self._assess_for_eigenvalues(X, select)
-        return self._assess(
-            X, {"select": choice("select", select, _SELECTIONS), "marginal": marginal}
-        )
+            equation, X = self._with_unknown("X", X)
+            return equation._by_eigenvalues().assess(X, select)
+        return self._assess(X, _choices(select, marginal))
+
+    def solutions(self) -> list[RiccatiSolution]:
+        """Every isolated solution of a small equation, as in `NonsymmetricRiccati.solutions`."""
+        return self._by_eigenvalues().solutions()
 
     def residual(self, X: MatrixLike) -> Matrix:
         """The left side of the equation, accurate despite cancellation."""
-        self._check_weight()
+        self._extremal({}).check_weight()
         return super().residual(X)
 
     @property
     def _shape(self) -> tuple[int, int]:
         return self._matrices["A"].shape
 
-    def _full_data(self) -> dict[str, Matrix]:
-        """The coefficients, with a default R, and an idle input in the place of none."""
-        data = dict(self._matrices)
-        if "B" in data and data["B"].size == 0:
-            data = {name: data[name] for name in "AQE" if name in data}
-            data |= {"B": np.zeros((self._shape[0], 1)), "R": np.eye(1)}
-        elif "B" in data and "R" not in data:
-            data["R"] = np.eye(data["B"].shape[1], order="F")
-        return data
+    def _model(self, choices: Mapping[str, Any]) -> Model:
+        if choices.get("select") == BY_EIGENVALUES["select"]:
+            return self._extremal({}).by_formula()
+        return self._extremal(choices)
 
-    def _native(self) -> _core.RiccatiEquation:
-        data = self._full_data()
-        get = data.get
-        return self._kernels.RiccatiEquation(
-            self._discrete, data["A"], get("E"), get("B"), data["Q"], get("R"), get("S"), get("G")
-        )
+    def _extremal(self, choices: Mapping[str, Any]) -> RiccatiModel:
+        return RiccatiModel(*self._data, self._discrete, **choices)
 
-    @property
-    def _formula(self) -> Formula:
-        return riccati_formula(self._full_data(), self._discrete)
+    def _by_eigenvalues(self) -> PencilSearch[RiccatiSolution]:
+        return PencilSearch(self, self._extremal({}).by_formula(), self._pencil)
 
     def _pencil(self) -> Pencil:
-        self._check_structure()
-        return riccati_pencil(self._full_data(), self._discrete)
+        model = self._extremal({})
+        model.check_structure()
+        return riccati_pencil(model.data, self._discrete)
 
     def _by_bass(self, select: str) -> Matrix | None:
         pencil = self._pencil()
@@ -208,84 +212,11 @@ class _AnyRiccati(PencilEquation[RiccatiSolution]):
         X = pencil.first_solution(next(lowest(values, ranks, pencil.n, CLOSE)), "bass")
         return None if X is None else (X + adjoint(X) if self._complex else (X + X.T).real) / 2
 
-    def _linearize(self, X: Matrix, choices: Mapping[str, Any]) -> _core.Solved:
-        return (
-            self._native() if choices["select"] in _SELECTIONS else self._native_formula()
-        ).linearize(X)
-
-    def _check_weight(self) -> None:
-        R = self._matrices.get("R")
-        if (
-            not self._discrete
-            and R is not None
-            and R.size
-            and self._kernels.singular_to_precision(R)
-        ):
-            raise InputError(
-                "R is singular to working precision, and the continuous equation needs its "
-                "inverse. Give every input some weight, or remove the inputs that have none."
-            )
-
-    def _check_structure(self) -> None:
-        self._check_weight()
-        self._require_regular("E", SINGULAR_DESCRIPTOR)
-
-    def _run(
-        self,
-        method: str,
-        start: Matrix | None,
-        choices: Mapping[str, Any],
-        keep_unrefined: bool = False,
-    ) -> _core.Solved | None:
-        stabilizing = choices["select"] == "stabilizing"
-        if start is not None and not self._complex:
-            start = start.real
-        try:
-            solved = self._native().solve(
-                method, stabilizing, start, choices["marginal"], keep_unrefined
-            )
-        except _core.Breakdown:
-            return None
-        # With a boundary mode out of reach, a marginal solution is one of infinitely many.
-        if solved is None or solved.proven() or not choices["marginal"]:
-            return solved
-        unreached = has_unreached_mode(self._full_data(), self._discrete, choices["select"])
-        return None if unreached or self._is_at_infinity(solved.X()) else solved
-
-    def _search(self, near: Matrix, choices: Mapping[str, Any]) -> _core.Solved | None:
-        if choices["select"] not in _SELECTIONS:
-            return super()._search(choices.get("near", near), choices)
-        try:
-            self._check_structure()
-        except MateqError:
-            return None
-        return self._run("auto", near, choices)
-
-    def _one_sided(self, point: Point) -> bool:
-        return point.solved.has_pencils()
-
-    def _derivatives(self, point: Point) -> dict[str, Derivative]:
-        if not point.solved.has_pencils():
-            return super()._derivatives(point)
-        return riccati_derivatives(self._matrices, self._discrete, point)
-
-    def _majorant(self, point: Point, norms: Norms) -> MajorantOf:
-        if not point.solved.has_pencils():
-            return super()._majorant(point, norms)
-        data = self._full_data()
-        form = majorant_with_g if "G" in data else majorant_with_b
-        return form(data, self._discrete, point, norms)
-
-    def _residual_rounding(self, point: Point) -> Matrix:
-        if not point.solved.has_pencils():
-            return super()._residual_rounding(point)
-        return riccati_rounding(self._full_data(), self._discrete, point)
-
 
 class Riccati(_AnyRiccati):
     """Aᴴ X E + Eᴴ X A − (Eᴴ X B + S) R⁻¹ (Bᴴ X E + Sᴴ) + Q = 0.
 
-    Q and R are Hermitian, R and E regular. R and E default to the identity, S to zero. For a
+    Q and R are Hermitian, R and E nonsingular. R and E default to the identity, S to zero. For a
     positive definite R and a semidefinite cost, the stabilizing solution exists if (A, B) is
     stabilizable and the cost sees every mode on the imaginary axis. R and Q may also be indefinite.
 
@@ -302,7 +233,7 @@ class Riccati(_AnyRiccati):
 class DiscreteRiccati(_AnyRiccati):
     """Aᴴ X A − Eᴴ X E − (Aᴴ X B + S)(R + Bᴴ X B)⁻¹(Bᴴ X A + Sᴴ) + Q = 0.
 
-    Q and R are Hermitian and E is regular; A and R may be singular. R and E default to the
+    Q and R are Hermitian and E is nonsingular; A and R may be singular. R and E default to the
     identity, S to zero. For a positive definite R and a semidefinite cost, the stabilizing solution
     exists if (A, B) is stabilizable and the cost sees every mode on the unit circle.
 

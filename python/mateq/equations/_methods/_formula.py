@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from mateq._matrices import Matrix, adjoint, product
-from mateq.analysis._model import Derivative, Term
-from mateq.equations._two_term import EPSILON
+from mateq.analysis._model import EPSILON, Derivative, Term
 
 if TYPE_CHECKING:
     from mateq import _core
@@ -44,6 +43,7 @@ class Formula:
     def __init__(self, *monomials: str, denominator: Sequence[str] = ()) -> None:
         self.monomials = [_parse(text) for text in monomials]
         self.denominator = [_parse(text) for text in denominator]
+        self.is_linear = not denominator and all(f.count(UNKNOWN) < 2 for _, f in self.monomials)
 
     def native(
         self,

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Generic
 
 import numpy as np
 import scipy.linalg
@@ -23,10 +22,10 @@ from mateq._input import MatrixLike
 from mateq._matrices import Matrix, adjoint, product
 from mateq._spectra import eigenvalues
 from mateq.analysis._solution import Solution
-from mateq.equations import _selection as selection
-from mateq.equations._bass import bass_solution
-from mateq.equations._equation import SolutionType
-from mateq.equations._newton import FormulaEquation
+from mateq.equations._equation import Equation, SolutionType
+from mateq.equations._methods import _selection as selection
+from mateq.equations._methods._bass import bass_solution
+from mateq.equations._methods._formula_model import FormulaModel
 
 BY_EIGENVALUES = {"select": "eigenvalues"}
 
@@ -106,26 +105,27 @@ class Pencil:
         return bool(scipy.linalg.svdvals(shifted)[-2] > 10 * selection.CLOSE * size)
 
 
-class PencilEquation(FormulaEquation[SolutionType]):
-    """Adds `solutions` and the choice of a solution by its eigenvalues."""
+@dataclass
+class PencilSearch(Generic[SolutionType]):
+    """Finds the solutions of an equation by the eigenvalues of its pencil, through its formula."""
 
-    _may_be_critical: ClassVar[bool] = True
+    equation: Equation[SolutionType]
+    model: FormulaModel
+    make_pencil: Callable[[], Pencil]
 
-    @abstractmethod
-    def _pencil(self) -> Pencil: ...
+    def __post_init__(self) -> None:
+        self.equation._require_memory(BY_EIGENVALUES)
+
+    @cached_property
+    def pencil(self) -> Pencil:
+        return self.make_pencil()
 
     def solutions(self) -> list[SolutionType]:
-        """Every isolated solution of a small equation, complex and non-Hermitian ones included.
-
-        There is one for each admissible choice of n eigenvalues of its pencil. Choices that part a
-        multiple eigenvalue with several eigenvectors belong to a continuum, and are left out. Badly
-        scaled data can hide others, whose eigenvalues lie 1e10 times or more from the typical ones.
-        """
-        rows, n = self._shape
+        rows, n = self.model.shape
         if rows * n == 0:
-            return [self._empty_solution()]
+            return [self.equation._empty_solution()]
         selection.require_few(rows + n, n)
-        pencil = self._pencil()
+        pencil = self.pencil
         values = pencil.eigenvalues
         finite = sorted(map(int, np.flatnonzero(np.isfinite(values))), key=lambda i: abs(values[i]))
         groups = selection.clusters(values, finite)
@@ -133,7 +133,7 @@ class PencilEquation(FormulaEquation[SolutionType]):
         for chosen in selection.every_choice(groups, n):
             parted = [g for g in groups if 0 < len(set(g) & set(chosen)) < len(g)]
             if all(pencil.is_defective(values[group].mean()) for group in parted):
-                found.append(self._solution_for(pencil, chosen, "auto", refine=True))
+                found.append(self._solution_for(chosen, "auto", refine=True))
         listed: list[SolutionType] = []
 
         def is_new(X: Matrix, error: float) -> bool:
@@ -145,7 +145,7 @@ class PencilEquation(FormulaEquation[SolutionType]):
         # Small eigenvalues that look like one may be several. An enclosure of X settles that.
         fine = selection.clusters(values, finite, fine=True)
         for chosen in selection.every_choice(fine, n) if len(fine) > len(groups) else ():
-            solution = self._polish(
+            solution = self.polish(
                 pencil.first_solution(chosen, "auto"),
                 lambda X, error: error < 1e-10 and is_new(X, error),
                 refine=True,
@@ -153,20 +153,19 @@ class PencilEquation(FormulaEquation[SolutionType]):
             listed.extend([solution] if solution else [])
         return listed
 
-    def _solve_for_eigenvalues(
+    def solve(
         self, select: MatrixLike, method: str, refine: bool, start: Matrix | None
     ) -> SolutionType:
-        wanted = selection.wanted_eigenvalues(select, self._shape[1])
+        wanted = selection.wanted_eigenvalues(select, self.model.shape[1])
         if method == "doubling":
             raise InputError('method="doubling" cannot select eigenvalues; use "auto" or "qz"')
-        if 0 in self._shape:
-            return self._empty_solution()
-        pencil = self._pencil()
-        chosen = selection.match(pencil.eigenvalues, wanted)
-        solution = self._solution_for(pencil, chosen, method, refine, start)
+        if 0 in self.model.shape:
+            return self.equation._empty_solution()
+        chosen = selection.match(self.pencil.eigenvalues, wanted)
+        solution = self._solution_for(chosen, method, refine, start)
         if solution is not None:
             return solution
-        if method != "auto" and self._solution_for(pencil, chosen, "auto", refine) is not None:
+        if method != "auto" and self._solution_for(chosen, "auto", refine) is not None:
             raise method_failed(method, "chosen")
         listed = ", ".join(format_number(z, beside=1e7 * np.abs(wanted).max()) for z in wanted[:12])
         raise NoSolutionError(
@@ -175,48 +174,41 @@ class PencilEquation(FormulaEquation[SolutionType]):
             "continuum. Choose others; solutions() lists the admissible ones."
         )
 
-    def _assess_for_eigenvalues(self, value: MatrixLike, select: MatrixLike) -> SolutionType:
-        equation, X = self._with_unknown("X", value)
+    def assess(self, X: Matrix, select: MatrixLike) -> SolutionType:
+        """For a checked X of the equation's field."""
+        make = self.equation._solution_type
         try:
-            target = equation._solve_for_eigenvalues(select, "auto", True, X)
+            target = self.solve(select, "auto", True, X)
         except (ConvergenceError, NoSolutionError, SingularEquationError):
-            return self._solution_type(equation, X, None, BY_EIGENVALUES, refined=False)
+            return make(self.equation, X, None, BY_EIGENVALUES, refined=False)
         # The search after unpickling must not begin at X, which may be nearer to another solution.
         choices = {**BY_EIGENVALUES, "near": target.X}
-        return self._solution_type(
-            equation._over(target.X), X, target._solved, choices, refined=False
-        )
+        return make(target._equation, X, target._solved, choices, refined=False)
 
     def _solution_for(
-        self,
-        pencil: Pencil,
-        chosen: list[int],
-        method: str,
-        refine: bool,
-        start: Matrix | None = None,
+        self, chosen: list[int], method: str, refine: bool, start: Matrix | None = None
     ) -> SolutionType | None:
         def firsts() -> Iterator[Matrix | None]:
             yield start
             if method != "newton":
-                yield pencil.first_solution(chosen, method)
+                yield self.pencil.first_solution(chosen, method)
 
         found = (
-            self._polish(X, lambda Y, _: pencil.has_poles(Y, chosen), refine) for X in firsts()
+            self.polish(X, lambda Y, _: self.pencil.has_poles(Y, chosen), refine) for X in firsts()
         )
         return next(filter(None, found), None)
 
-    def _polish(
+    def polish(
         self, first: Matrix | None, is_wanted: Callable[[Matrix, float], bool], refine: bool
     ) -> SolutionType | None:
         """The solution near `first`, if `is_wanted` says so of its X and its error bound."""
         if first is None or not np.isfinite(first).all():
             return None
-        equation: Any = self._over(first)
-        for solved in equation._newton(first):
+        equation = self.equation._with_unknown("X", first)[0]
+        for solved in self.model.newton(first):
             X = solved.X()
             if (error := solved.relative_error(X)) < 1 and is_wanted(X, error):
-                solution: SolutionType = equation._deliver(solved, BY_EIGENVALUES, refine, first)
-                return solution
+                return equation._deliver(solved, BY_EIGENVALUES, refine, first)
         return None
 
 

@@ -11,9 +11,9 @@ from decimal import Decimal
 
 import numpy as np
 
+from mateq import _core
 from mateq._matrices import Matrix, adjoint, normalized, product, shifted
 from mateq.analysis._majorant import ZERO, Majorant, MajorantOf, Norm, Norms, size
-from mateq.analysis._model import Point
 from mateq.equations._lyapunov import lyapunov_majorant
 
 
@@ -21,12 +21,17 @@ class _Loop:
     """What the forms with B and with G share. P is the factor on the right of Y in Δ."""
 
     def __init__(
-        self, data: Mapping[str, Matrix], discrete: bool, point: Point, norms: Norms
+        self,
+        data: Mapping[str, Matrix],
+        discrete: bool,
+        X: Matrix,
+        solved: _core.RiccatiApproximation,
+        norms: Norms,
     ) -> None:
-        E = data.get("E")
-        self.P = P = point.closed_loop if discrete else E
+        E, self.closed = data.get("E"), solved.closed_loop()
+        self.P = P = self.closed if discrete else E
         self.lyapunov = lyapunov_majorant(
-            norms, adjoint(point.closed_loop), None if E is None else adjoint(E), point.X, discrete
+            norms, adjoint(self.closed), None if E is None else adjoint(E), X, discrete
         )
         self._inverse = norms.inverse()
         self._once = norms.inverse(right=(P,))
@@ -62,13 +67,17 @@ def _whitening(R: Matrix, B: Matrix, X: Matrix | None) -> tuple[Matrix, Decimal]
 
 
 def majorant_with_b(
-    data: Mapping[str, Matrix], discrete: bool, point: Point, norms: Norms
+    data: Mapping[str, Matrix],
+    discrete: bool,
+    X: Matrix,
+    solved: _core.RiccatiApproximation,
+    norms: Norms,
 ) -> MajorantOf:
     """For an equation with B and R, and perhaps E and S."""
-    loop, B, X = _Loop(data, discrete, point, norms), data["B"], point.X
+    loop, B = _Loop(data, discrete, X, solved, norms), data["B"]
     with np.errstate(all="ignore"):
         V, miss = _whitening(data["R"], B, X if discrete else None)
-    v, b, K = norms.spectral(V), norms.spectral(B, V), norms.spectral(point.gain)
+    v, b, K = norms.spectral(V), norms.spectral(B, V), norms.spectral(solved.gain())
     x, xp, xb = norms.spectral(X), norms.spectral(X, loop.P), norms.spectral(X, B, V)
 
     def at(d: Mapping[str, Decimal], local: Decimal) -> Majorant:
@@ -90,10 +99,14 @@ def majorant_with_b(
 
 
 def majorant_with_g(
-    data: Mapping[str, Matrix], discrete: bool, point: Point, norms: Norms
+    data: Mapping[str, Matrix],
+    discrete: bool,
+    X: Matrix,
+    solved: _core.RiccatiApproximation,
+    norms: Norms,
 ) -> MajorantOf:
     """For an equation with G."""
-    loop, G, X = _Loop(data, discrete, point, norms), data["G"], point.X
+    loop, G = _Loop(data, discrete, X, solved, norms), data["G"]
     if not discrete:
         inverse, g, beside_x = norms.inverse(), norms.spectral(G), norms.inverse((X,))
 
@@ -104,7 +117,7 @@ def majorant_with_g(
         return continuous
 
     t, g, xt = _resolvent_norms(G, X, norms)
-    x, costate = norms.spectral(X), norms.spectral(X, point.closed_loop)
+    x, costate = norms.spectral(X), norms.spectral(X, loop.closed)
 
     def at(d: Mapping[str, Decimal], local: Decimal) -> Majorant:
         loop_change = d["A"] + d["G"] * costate

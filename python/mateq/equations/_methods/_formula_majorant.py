@@ -18,7 +18,7 @@ from itertools import zip_longest
 
 from mateq._matrices import Matrix
 from mateq.analysis._majorant import ZERO, Majorant, MajorantOf, Norm, Norms
-from mateq.equations._formula import INVERSE, UNKNOWN, Formula, name_in
+from mateq.equations._methods._formula import INVERSE, UNKNOWN, Formula, name_in
 
 Polynomial = list[Decimal]
 """In ρ, from the constant up."""

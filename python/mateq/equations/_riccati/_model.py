@@ -1,0 +1,154 @@
+"""The model of a Riccati equation at its stabilizing or antistabilizing solution."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from mateq import _core
+from mateq._errors import InputError, MateqError
+from mateq._matrices import Matrix, adjoint, product
+from mateq.analysis._majorant import MajorantOf, Norms
+from mateq.analysis._model import EPSILON, Derivative, Model, Point, Term
+from mateq.equations._equation import require_nonsingular_e
+from mateq.equations._lyapunov import lyapunov_rounding
+from mateq.equations._methods._formula_model import FormulaModel
+from mateq.equations._riccati._diagnosis import has_unreached_mode
+from mateq.equations._riccati._majorant import majorant_with_b, majorant_with_g
+from mateq.equations._riccati._pencil import riccati_formula
+
+
+def feedback(point: Point) -> _core.RiccatiApproximation:
+    """The gain and the closed loop at a point of a RiccatiModel."""
+    return cast("_core.RiccatiApproximation", point.solved)
+
+
+@dataclass
+class RiccatiModel(Model):
+    discrete: bool
+    select: str = "stabilizing"
+    marginal: bool = False
+    one_pencil = True
+    working_copies = 32
+
+    @property
+    def hermitian(self) -> bool:
+        return True
+
+    def has_hermitian_norms(self, point: Point) -> bool:
+        return True
+
+    @property
+    def data(self) -> dict[str, Matrix]:
+        """The coefficients, with a default R, and an idle input in the place of none."""
+        data = dict(self.coefficients)
+        if "B" in data and data["B"].size == 0:
+            data = {name: data[name] for name in "AQE" if name in data}
+            data |= {"B": np.zeros((len(data["A"]), 1)), "R": np.eye(1)}
+        elif "B" in data and "R" not in data:
+            data["R"] = np.eye(data["B"].shape[1], order="F")
+        return data
+
+    def by_formula(self) -> FormulaModel:
+        """The model for every other solution, which need not be Hermitian."""
+        data, shape = self.data, self.residual_shape
+        formula, size = riccati_formula(data, self.discrete), np.abs(data["Q"]).max(initial=0)
+        given = self.coefficients, self.hermitian_names, self.kernels, shape
+        return FormulaModel(*given, formula, shape, data, True, float(size))
+
+    def native(self) -> _core.RiccatiEquation:
+        data = self.data
+        get = data.get
+        return self.kernels.RiccatiEquation(
+            self.discrete, data["A"], get("E"), get("B"), data["Q"], get("R"), get("S"), get("G")
+        )
+
+    def check_weight(self) -> None:
+        R = None if self.discrete else self.coefficients.get("R")
+        if R is not None and R.size and self.kernels.singular_to_precision(R):
+            raise InputError(
+                "R is singular to working precision, and the continuous equation needs its "
+                "inverse. Give every input some weight, or remove the inputs that have none."
+            )
+
+    def check_structure(self) -> None:
+        self.check_weight()
+        require_nonsingular_e(self)
+
+    def solve(
+        self, method: str, start: Matrix | None, keep_unrefined: bool = False
+    ) -> _core.Approximation | None:
+        stabilizing = self.select == "stabilizing"
+        if start is not None and self.kernels is _core.real:
+            start = start.real
+        try:
+            solved = self.native().solve(method, stabilizing, start, self.marginal, keep_unrefined)
+        except _core.Breakdown:
+            return None
+        # With a boundary mode out of reach, a marginal solution is one of infinitely many.
+        if solved is None or solved.one_sided() or not self.marginal:
+            return solved
+        unreached = has_unreached_mode(self.data, self.discrete, self.select)
+        return None if unreached or self.by_formula().is_at_infinity(solved.X()) else solved
+
+    def search(self, near: Matrix) -> _core.Approximation | None:
+        try:
+            self.check_structure()
+        except MateqError:
+            return None
+        return self.solve("auto", near)
+
+    def majorant(self, point: Point, norms: Norms) -> MajorantOf:
+        form = majorant_with_g if "G" in self.coefficients else majorant_with_b
+        return form(self.data, self.discrete, point.X, feedback(point), norms)
+
+    def derivatives(self, point: Point) -> dict[str, Derivative]:
+        """The gain is optimal, so its own change drops out."""
+        m, discrete, X = self.coefficients, self.discrete, point.X
+        loop = (adjoint(feedback(point).closed_loop()), X)
+        descriptor = (adjoint(m["E"]) if "E" in m else None, X)
+        state = loop if discrete else descriptor
+        derivatives = {
+            "A": Derivative(X.shape, (Term(state),), mirrored=True),
+            "Q": Derivative(X.shape, (Term(),), hermitian=True),
+            "G": Derivative(
+                X.shape, (Term(state, Term(state).mirror().right, -1),), hermitian=True
+            ),
+            "E": Derivative(
+                X.shape,
+                (Term(descriptor, sign=-1) if discrete else Term(loop),),
+                mirrored=True,
+            ),
+        }
+        if "B" in m:
+            K, (n, inputs) = feedback(point).gain(), m["B"].shape
+            derivatives |= {
+                "B": Derivative((n, inputs), (Term(state, (K,), -1),), mirrored=True),
+                "R": Derivative((inputs, inputs), (Term((adjoint(K),), (K,)),), hermitian=True),
+                "S": Derivative((n, inputs), (Term(right=(K,), sign=-1),), mirrored=True),
+            }
+        return derivatives
+
+    def residual_rounding(self, point: Point) -> Matrix:
+        data, discrete, n = self.data, self.discrete, len(point.X)
+        sizes = {name: np.abs(M) for name, M in data.items()}
+        A, Q, X = sizes["A"], sizes["Q"], np.abs(point.X)
+        if "G" in data and not discrete:
+            linear = (n + 4) * (product(A.T, X) + product(X, A))
+            return EPSILON * (4 * Q + linear + 2 * (n + 1) * product(X, sizes["G"], X))
+        if "G" in data:
+            # The closed loop is a computed solution of (I + G X) K = A, and its defect counts too.
+            K = np.abs(feedback(point).closed_loop())
+            defect = 2 * A + 2 * K + (2 * n + 2) * product(sizes["G"], X, K)
+            direct = 3 * Q + 3 * X + (2 * n + 2) * product(A.T, X, K)
+            return EPSILON * (direct + product(K.T, X, defect))
+        B, K, E = sizes["B"], np.abs(feedback(point).gain()), sizes.get("E")
+        partner = A if discrete else E
+        N = product(B.T, X) if partner is None else product(B.T, X, partner)
+        N = N + sizes["S"].T if "S" in sizes else N
+        R = sizes["R"] + product(B.T, X, B) if discrete else sizes["R"]
+        through_gain = product(N.T, K) + product(K.T, N) + product(K.T, R, K)
+        linear = lyapunov_rounding(A.T, None if E is None else E.T, X, discrete)
+        return EPSILON * (4 * Q + linear + (n + len(R) + 2) * through_gain)
