@@ -181,4 +181,4 @@ def test_docstrings(path):
 
 
 def test_the_public_classes_are_among_the_sources():
-    assert {"_lyapunov.py", "_riccati.py", "_polynomial.py"} <= {path.name for path in SOURCES}
+    assert {"_lyapunov.py", "_classes.py", "_polynomial.py"} <= {path.name for path in SOURCES}

@@ -16,6 +16,7 @@ from threadpoolctl import ThreadpoolController, threadpool_limits
 import mateq
 from mateq._batch import solve_many
 from mateq._batch._chunks import chunks
+from mateq.equations._riccati._model import RiccatiModel
 
 PATIENCE = 60  # Seconds after which a test that would hang fails instead.
 
@@ -61,7 +62,7 @@ def three_blas_threads():
 
 @pytest.fixture
 def no_more_solves(monkeypatch):
-    return lambda: monkeypatch.setattr(mateq.Riccati, "_native", None)
+    return lambda: monkeypatch.setattr(RiccatiModel, "native", None)
 
 
 @pytest.mark.parametrize("workers", [None, 1, np.int64(3)])

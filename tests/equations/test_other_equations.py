@@ -287,7 +287,7 @@ def test_an_iteration_that_fails_says_so():
         (lambda: Rational(np.eye(9), np.eye(9)).solutions(), "48,620 choices"),
         (lambda: schur_bound(I, -1), "^s must"),
         (lambda: schur_bound([1, 2], 1), "^X must"),
-        (lambda: jordan_bound(I, 1, ZERO), "^V must be regular"),
+        (lambda: jordan_bound(I, 1, ZERO), "^V must be nonsingular"),
         (lambda: jordan_bound(I + 1, 1, I), "^V must bring"),
     ],
 )

@@ -27,7 +27,6 @@ from mateq.analysis._solution import Solution
 
 SolutionType = TypeVar("SolutionType", bound=Solution, covariant=True)
 _SURELY_FITS = 2**16
-_PICKLED = ("matrices", "complex", "hermitian_names", "s", "sign")
 
 
 class Equation(ABC, Generic[SolutionType]):
@@ -182,7 +181,8 @@ class Equation(ABC, Generic[SolutionType]):
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: vars(self)[f"_{key}"] for key in _PICKLED if f"_{key}" in vars(self)}
+        """All attributes, a subclass's too. So a model is never kept here, only on a solution."""
+        return {name.removeprefix("_"): value for name, value in self.__dict__.items()}
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
         self.__dict__.update({f"_{name}": value for name, value in state.items()})
