@@ -124,7 +124,7 @@ Ball<T> scaled(Ball<T> X, int exponent) {
   return X;
 }
 
-#define MATEQ_INSTANTIATE(T)                                                      \
+#define MATEQ_BALL_INSTANCES(T)                                                   \
   template void words::add_block(Ball<T>&, Index, Index, double, const Ball<T>&); \
   template void add(Ball<T>&, double, const Ball<T>&, int);                       \
   template Ball<T> exact_sum(Matrix<T>, Matrix<T>);                               \
@@ -134,8 +134,6 @@ Ball<T> scaled(Ball<T> X, int exponent) {
   template Ball<T> hermitian_part(Matrix<T>);                                     \
   template Ball<T> scaled(Ball<T>, const Scaling&);                               \
   template Ball<T> scaled(Ball<T>, int);
-MATEQ_INSTANTIATE(double)
-MATEQ_INSTANTIATE(Complex)
-#undef MATEQ_INSTANTIATE
+MATEQ_FOR_DOUBLES(MATEQ_BALL_INSTANCES)
 
 }  // namespace mateq

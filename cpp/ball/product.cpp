@@ -10,7 +10,6 @@
 
 #include "ball/ball.hpp"
 #include "ball/slices.hpp"
-#include "ball/small.hpp"
 #include "linalg/blas.hpp"
 #include "linalg/checkpoint.hpp"
 
@@ -233,15 +232,13 @@ void add_two_sided(Ball<T>& C, double sign, const Ball<T>& L, const Ball<T>& X, 
   }
 }
 
-#define MATEQ_INSTANTIATE(T)                                                                    \
+#define MATEQ_PRODUCT_INSTANCES(T)                                                              \
   template void multiply_add(Ball<T>&, double, const Ball<T>&, Op, const Ball<T>&, Op, int,     \
                              Symmetry);                                                         \
   template void round_to_two_slices(Matrix<T>&, Symmetry);                                      \
   template Ball<T> product(const Ball<T>&, Op, const Ball<T>&, Op, int);                        \
   template void add_two_sided(Ball<T>&, double, const Ball<T>&, const Ball<T>&, const Ball<T>&, \
                               Op, int, Symmetry);
-MATEQ_INSTANTIATE(double)
-MATEQ_INSTANTIATE(Complex)
-#undef MATEQ_INSTANTIATE
+MATEQ_FOR_DOUBLES(MATEQ_PRODUCT_INSTANCES)
 
 }  // namespace mateq

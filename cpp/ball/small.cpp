@@ -2,8 +2,6 @@
 // is formed with its exact rounding errors. All these small parts are summed in a second word,
 // whose own rounding is at most (terms + 6) u times the sum of their moduli. So an exact product
 // has the radius zero.
-#include "ball/small.hpp"
-
 #include "ball/words.hpp"
 
 namespace mateq {

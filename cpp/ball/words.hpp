@@ -3,6 +3,8 @@
 // It goes by stretches of adjacent entries, which stay in cache from one loop to the next.
 #pragma once
 
+#include <optional>
+
 #include "ball/ball.hpp"
 
 namespace mateq::words {
@@ -73,5 +75,12 @@ void normalize(ShortVector<Matrix<T>>& words, Range stretch) {
 // Y += sign X on the block of Y that begins at (row, col). Y must have its radius.
 template <class T>
 void add_block(Ball<T>& Y, Index row, Index col, double sign, const Ball<T>& X);
+
+// For balls so small that cutting slices would cost more than the product itself.
+// op(A) op(B) by compensated dot products, in two words; at depth 0 by plain ones, in one. Gives
+// nothing for a product that is too large or too deep, or that comes near underflow.
+template <class T>
+std::optional<Ball<T>> small_product(const Ball<T>& A, Op op_a, const Ball<T>& B, Op op_b,
+                                     int depth);
 
 }  // namespace mateq::words

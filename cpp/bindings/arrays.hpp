@@ -65,6 +65,5 @@ template <class T>
 void bind_solvers(py::module_& module);
 
 void bind_input(py::module_& module);
-void bind_radii(py::module_& module);
 
 }  // namespace mateq::bindings

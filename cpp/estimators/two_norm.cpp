@@ -169,12 +169,10 @@ double probable_two_norm(const Operator<T>& L) {
   return estimate / std::sqrt(1 - missed);
 }
 
-#define MATEQ_INSTANTIATE(T)                                                    \
+#define MATEQ_TWO_NORM_INSTANCES(T)                                             \
   template double estimate_two_norm(const Operator<T>&, ConstView<T>);          \
   template std::pair<double, Matrix<T>> estimate_with_lead(const Operator<T>&); \
   template double probable_two_norm(const Operator<T>&);
-MATEQ_INSTANTIATE(double)
-MATEQ_INSTANTIATE(Complex)
-#undef MATEQ_INSTANTIATE
+MATEQ_FOR_DOUBLES(MATEQ_TWO_NORM_INSTANCES)
 
 }  // namespace mateq

@@ -225,13 +225,8 @@ int solve_triangular(Time time, TriangularPencil<T> left, TriangularPencil<T> ri
   return 0;
 }
 
-#define MATEQ_INSTANTIATE(T) \
+#define MATEQ_TRIANGULAR_INSTANCES(T) \
   template int solve_triangular(Time, TriangularPencil<T>, TriangularPencil<T>, View<T>, Symmetry);
-MATEQ_INSTANTIATE(double)
-MATEQ_INSTANTIATE(Complex)
-MATEQ_INSTANTIATE(float)
-MATEQ_INSTANTIATE(SingleComplex)
-MATEQ_INSTANTIATE(WideComplex)
-#undef MATEQ_INSTANTIATE
+MATEQ_FOR_ALL_PRECISIONS(MATEQ_TRIANGULAR_INSTANCES)
 
 }  // namespace mateq

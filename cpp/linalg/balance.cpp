@@ -166,12 +166,10 @@ bool singular_to_precision(ConstView<T> A) {
   return true;
 }
 
-#define MATEQ_INSTANTIATE(T)                                         \
+#define MATEQ_BALANCE_INSTANCES(T)                                   \
   template Scaling equilibrate(ConstView<T>);                        \
   template Matrix<T> solve_equilibrated(ConstView<T>, ConstView<T>); \
   template bool singular_to_precision(ConstView<T>);
-MATEQ_INSTANTIATE(double)
-MATEQ_INSTANTIATE(Complex)
-#undef MATEQ_INSTANTIATE
+MATEQ_FOR_DOUBLES(MATEQ_BALANCE_INSTANCES)
 
 }  // namespace mateq

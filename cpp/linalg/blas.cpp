@@ -95,16 +95,11 @@ Matrix<T> product(ConstView<T> A, Op op_a, ConstView<T> B, Op op_b, Symmetry sym
   return C;
 }
 
-#define MATEQ_INSTANTIATE(T)                                                       \
+#define MATEQ_BLAS_INSTANCES(T)                                                    \
   template void gemm(double, ConstView<T>, Op, ConstView<T>, Op, double, View<T>); \
   template void gemm_upper(ConstView<T>, Op, ConstView<T>, Op, double, View<T>);   \
   template void her2k(double, ConstView<T>, ConstView<T>, View<T>);                \
   template Matrix<T> product(ConstView<T>, Op, ConstView<T>, Op, Symmetry);
-MATEQ_INSTANTIATE(double)
-MATEQ_INSTANTIATE(Complex)
-MATEQ_INSTANTIATE(float)
-MATEQ_INSTANTIATE(SingleComplex)
-MATEQ_INSTANTIATE(WideComplex)
-#undef MATEQ_INSTANTIATE
+MATEQ_FOR_ALL_PRECISIONS(MATEQ_BLAS_INSTANCES)
 
 }  // namespace mateq

@@ -149,7 +149,7 @@ double frobenius_norm(ConstView<T> X) {
   return or_infinity(std::sqrt(fold_entries(X, term, std::plus())) / factor);
 }
 
-#define MATEQ_INSTANTIATE(T)                           \
+#define MATEQ_ENTRYWISE_INSTANCES(T)                   \
   template void assign_adjoint(View<T>, ConstView<T>); \
   template void add(View<T>, double, ConstView<T>);    \
   template void scale(View<T>, double);                \
@@ -160,11 +160,6 @@ double frobenius_norm(ConstView<T> X) {
   template bool is_scalar(ConstView<T>);               \
   template double max_norm(ConstView<T>);              \
   template double frobenius_norm(ConstView<T>);
-MATEQ_INSTANTIATE(double)
-MATEQ_INSTANTIATE(Complex)
-MATEQ_INSTANTIATE(float)
-MATEQ_INSTANTIATE(SingleComplex)
-MATEQ_INSTANTIATE(WideComplex)
-#undef MATEQ_INSTANTIATE
+MATEQ_FOR_ALL_PRECISIONS(MATEQ_ENTRYWISE_INSTANCES)
 
 }  // namespace mateq

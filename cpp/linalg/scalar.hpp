@@ -17,6 +17,11 @@ using Index = std::ptrdiff_t;
 using Complex = std::complex<double>;
 using SingleComplex = std::complex<float>;
 
+// For explicit instantiations. WideComplex is in wide.hpp.
+#define MATEQ_FOR_DOUBLES(INSTANCES) INSTANCES(double) INSTANCES(Complex)
+#define MATEQ_FOR_ALL_PRECISIONS(INSTANCES) \
+  INSTANCES(float) INSTANCES(SingleComplex) MATEQ_FOR_DOUBLES(INSTANCES) INSTANCES(WideComplex)
+
 inline constexpr double unit_roundoff = 0x1p-53;
 inline constexpr double infinity = std::numeric_limits<double>::infinity();
 

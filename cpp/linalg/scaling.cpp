@@ -109,13 +109,11 @@ Exponents row_exponents(ConstView<T> A, const Exponents& cols) {
   return result;
 }
 
-#define MATEQ_INSTANTIATE(T)                                                 \
+#define MATEQ_SCALING_INSTANCES(T)                                           \
   template void assign_scaled(View<T>, ConstView<T>, const Scaling&);        \
   template std::optional<int> largest_exponent(ConstView<T>);                \
   template std::optional<int> scaled_exponent(ConstView<T>, const Scaling&); \
   template Exponents row_exponents(ConstView<T>, const Exponents&);
-MATEQ_INSTANTIATE(double)
-MATEQ_INSTANTIATE(Complex)
-#undef MATEQ_INSTANTIATE
+MATEQ_FOR_DOUBLES(MATEQ_SCALING_INSTANCES)
 
 }  // namespace mateq

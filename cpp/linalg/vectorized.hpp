@@ -33,6 +33,15 @@ using PortableIsa = Isa<false>;
 
 namespace isa {
 
+inline bool processor_has_avx2() noexcept {
+#ifdef MATEQ_HAS_AVX2_VARIANT
+  __builtin_cpu_init();
+  return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+#else
+  return false;
+#endif
+}
+
 template <class Target, class Work>
 auto run(Work& work) {
   if constexpr (std::is_invocable_v<Work&>) {
@@ -51,7 +60,7 @@ template <class Work>
 #endif
 
 // Whether the processor has AVX2 and FMA. Tests clear it to reach the portable code.
-extern bool use_avx2;
+inline bool use_avx2 = processor_has_avx2();
 
 }  // namespace isa
 

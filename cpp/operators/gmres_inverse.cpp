@@ -1,8 +1,6 @@
 // The preconditioner P is the sum of two terms that is nearest to Omega in the Frobenius norm of
 // their Kronecker matrices. With Omega = P + N, GMRES solves (I + N P^-1) W = C in the Schur
 // coordinates of P, where a step costs one triangular solve and the products of N.
-#include "operators/gmres_inverse.hpp"
-
 #include <atomic>
 
 #include "linalg/blas.hpp"

@@ -225,12 +225,10 @@ SchurFactors<T> factor_carefully(const TwoTerm<T>& omega, Factoring factoring) {
   return factor(omega, divide ? factoring : Factoring::qz);
 }
 
-#define MATEQ_INSTANTIATE(T)                                                   \
+#define MATEQ_INVERSE_INSTANCES(T)                                             \
   template SchurFactors<T> factor(const TwoTerm<T>&, Factoring);               \
   template SchurFactors<T> factor_in_units(const TwoTerm<T>&, const Scaling&); \
   template SchurFactors<T> factor_carefully(const TwoTerm<T>&, Factoring);
-MATEQ_INSTANTIATE(double)
-MATEQ_INSTANTIATE(Complex)
-#undef MATEQ_INSTANTIATE
+MATEQ_FOR_DOUBLES(MATEQ_INVERSE_INSTANCES)
 
 }  // namespace mateq

@@ -2,7 +2,6 @@
 
 #include "linalg/balance.hpp"
 #include "linalg/factor.hpp"
-#include "operators/gmres_inverse.hpp"
 
 namespace mateq {
 namespace {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "operators/inverse.hpp"
+#include "operators/operator.hpp"
 
 namespace mateq {
 
@@ -10,6 +11,11 @@ class NoConvergence : public Breakdown {
  public:
   using Breakdown::Breakdown;
 };
+
+// By GMRES with a two-term preconditioner, for terms with both factors present and Op::none. Its
+// solves throw NoConvergence on failure.
+template <class T>
+std::shared_ptr<const Inverse<T>> gmres_inverse(std::vector<Term<T>> terms, Factoring factoring);
 
 // Merges terms that share a side. Two that are left go to Schur or QZ forms; more to the LU factors
 // of the Kronecker matrix if that is small, and else to GMRES. Factoring::qz asks for the more

@@ -1,7 +1,5 @@
 #include "operators/operator.hpp"
 
-#include <memory>
-
 #include "linalg/blas.hpp"
 #include "linalg/entrywise.hpp"
 #include "linalg/single.hpp"
@@ -134,15 +132,13 @@ Operator<T> sum_of_terms(std::vector<Term<T>> terms, Space domain, Space range) 
   return {domain, range, apply, apply_adjoint};
 }
 
-#define MATEQ_INSTANTIATE(T)                                                                 \
+#define MATEQ_OPERATOR_INSTANCES(T)                                                          \
   template Operator<T> widened<T>(const Operator<Single<T>>&);                               \
   template Operator<T> compose(const Operator<T>&, const Operator<T>&);                      \
   template Operator<T> combine(const std::vector<Operator<T>>&, const std::vector<double>&); \
   template Operator<T> entrywise(Matrix<double>, Symmetry);                                  \
   template Operator<T> sum_of_terms(std::vector<Term<T>>, Space, Space);
-MATEQ_INSTANTIATE(double)
-MATEQ_INSTANTIATE(Complex)
-#undef MATEQ_INSTANTIATE
+MATEQ_FOR_DOUBLES(MATEQ_OPERATOR_INSTANCES)
 template Operator<float> sum_of_terms(std::vector<Term<float>>, Space, Space);
 template Operator<SingleComplex> sum_of_terms(std::vector<Term<SingleComplex>>, Space, Space);
 

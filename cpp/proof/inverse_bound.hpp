@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <functional>
 
+#include "linalg/random.hpp"
 #include "proof/definite.hpp"
 #include "proof/linear_problem.hpp"
 #include "proof/point.hpp"
@@ -18,8 +19,8 @@ enum class Basis : std::uint8_t { none, convergence_rate, probes, stability };
 // For Y = Omega^-1(W): |Y(i, j)| <= |W|_F rows[i] cols[j] and |Y|_2 <= |W|_F norm. By itself it is
 // a forecast, and claims nothing.
 struct InverseSize {
-  std::vector<double> rows;
-  std::vector<double> cols;
+  ShortVector<double> rows;
+  ShortVector<double> cols;
   double norm = infinity;
 };
 
@@ -62,7 +63,17 @@ class Check {
   [[nodiscard]] virtual InverseSize size(const Ball<T>& first, const Ball<T>& last) const = 0;
 
   [[nodiscard]] std::optional<InverseBound<T>> verify(const Derivative<T>& omega,
-                                                      const Proposer& propose) const;
+                                                      const Proposer& propose) const {
+    ShortVector<Point<T>> witnesses;
+    for (std::size_t k = 0; k < count(omega); ++k) {
+      const LinearProblem<T> problem = equation(omega, k);
+      const Point<T>& found = witnesses.emplace_back(propose(problem, k, goal_));
+      const bool solves =
+          &found.problem() == &problem && found.at().derivative.same_as(problem.omega());
+      if (!(solves && found.residual_bound() <= goal_ && admits(found.X()))) return std::nullopt;
+    }
+    return InverseBound<T>(omega, size(witnesses.front().X(), witnesses.back().X()), basis_);
+  }
 
  private:
   template <class>
@@ -85,20 +96,57 @@ class Check {
 template <class T>
 class StabilityCertificate final : public Check<T> {
  public:
-  explicit StabilityCertificate(Spectrum side);
+  explicit StabilityCertificate(Spectrum side)
+      : Check<T>(Basis::stability, proof_residual), side_(side) {}
 
   [[nodiscard]] std::size_t count(const Derivative<T>& omega) const override {
     return omega.lyapunov() ? 1 : 2;
   }
-  [[nodiscard]] LinearProblem<T> equation(const Derivative<T>& omega, std::size_t k) const override;
-  [[nodiscard]] InverseSize size(const Ball<T>& first, const Ball<T>& last) const override;
+  [[nodiscard]] LinearProblem<T> equation(const Derivative<T>& omega,
+                                          std::size_t k) const override {
+    const auto& pencil = k == 0 ? omega.two_term().left : omega.two_term().right;
+    Matrix<T> C = Matrix<T>::zeros(pencil->A.rows(), pencil->A.rows());
+    shift_diagonal(C.view(), side_ == Spectrum::stable ? 1 : -1);
+    return {TwoTerm<T>{omega.two_term().time, pencil, pencil}, Ball<T>(std::move(C)),
+            Symmetry::hermitian};
+  }
+
+  [[nodiscard]] InverseSize size(const Ball<T>& first, const Ball<T>& last) const override {
+    return size_from(first, last, 1);
+  }
 
   // If C >= floor I, the solution of a Lyapunov equation is its own witness: P = X / floor. That
   // saves a solve and a residual, and is a few times looser. `propose` may give up with null.
   static std::optional<InverseBound<T>> from_solution(
-      const LinearProblem<T>& problem, const std::function<const Point<T>*(double floor)>& propose);
+      const LinearProblem<T>& problem,
+      const std::function<const Point<T>*(double floor)>& propose) {
+    if (problem.symmetry() != Symmetry::hermitian) return std::nullopt;
+    const double floor = definite_floor(problem.constant());
+    const Point<T>* found = floor > 0 ? propose(floor) : nullptr;
+    if (!found || &found->problem() != &problem ||
+        !(found->residual_bound() <= proof_residual * floor) ||
+        !positive_definite(found->X().nearest())) {
+      return std::nullopt;
+    }
+    return InverseBound<T>(problem.omega(), size_from(found->X(), found->X(), floor),
+                           Basis::stability);
+  }
 
  private:
+  static constexpr double proof_residual = 0x1p-4;
+
+  // From the witnesses of the two sides, whose equations have the right-hand side unit I.
+  static InverseSize size_from(const Ball<T>& left, const Ball<T>& right, double unit) {
+    const double margin = round_up / (1 - proof_residual) / unit;
+    const auto roots = [margin](const Matrix<T>& P) {
+      ShortVector<double> result(P.rows());
+      for (Index i = 0; i < P.rows(); ++i) result[i] = std::sqrt(margin * abs1(P(i, i)));
+      return result;
+    };
+    return {roots(left.nearest()), roots(right.nearest()),
+            margin * std::sqrt(left.norm_bound()) * std::sqrt(right.norm_bound())};
+  }
+
   [[nodiscard]] bool admits(const Ball<T>& P) const override { return positive_definite(P); }
 
   Spectrum side_;
@@ -113,8 +161,18 @@ class RandomProbes final : public Check<T> {
   RandomProbes() : Check<T>(Basis::probes, overlap / 2) {}
 
   [[nodiscard]] std::size_t count(const Derivative<T>& /*omega*/) const override { return 2; }
-  [[nodiscard]] LinearProblem<T> equation(const Derivative<T>& omega, std::size_t k) const override;
-  [[nodiscard]] InverseSize size(const Ball<T>& first, const Ball<T>& last) const override;
+  [[nodiscard]] LinearProblem<T> equation(const Derivative<T>& omega,
+                                          std::size_t k) const override {
+    return {omega,
+            negated(Ball<T>(random_matrix<T>(omega.range().rows, omega.range().cols, 2 + k))),
+            Symmetry::general};
+  }
+
+  [[nodiscard]] InverseSize size(const Ball<T>& first, const Ball<T>& last) const override {
+    const double norm = std::max(first.norm_bound(), last.norm_bound()) / (overlap / 2);
+    const double root = round_up * std::sqrt(norm);
+    return {ShortVector<double>(first.rows(), root), ShortVector<double>(first.cols(), root), norm};
+  }
 
  private:
   static constexpr double overlap = 0x1p-20;

@@ -14,6 +14,12 @@ struct Pencil {
   Ball<T> E;  // Absent for the identity.
 };
 
+// An upper bound on the 2-norm of a factor that may be the identity.
+template <class T>
+double factor_norm(const Ball<T>& M) {
+  return M.absent() ? 1 : M.norm_bound();
+}
+
 // With left = (A, E) and right = (B, F), the map from X to
 //
 //   A X F^H + E X B^H   in continuous time,
@@ -33,17 +39,34 @@ struct TwoTerm {
   [[nodiscard]] Index order() const { return std::max(rows(), cols()); }
 
   // An upper bound on the norm.
-  [[nodiscard]] double norm_bound() const;
+  [[nodiscard]] double norm_bound() const {
+    const double a = factor_norm(left->A);
+    const double e = factor_norm(left->E);
+    const double b = lyapunov() ? a : factor_norm(right->A);
+    const double f = lyapunov() ? e : factor_norm(right->E);
+    return time == Time::continuous ? a * f + e * b : a * b + e * f;
+  }
 
   // C + Omega(X). Symmetry::hermitian promises a Lyapunov operator and Hermitian C and X.
-  [[nodiscard]] Ball<T> apply(const Ball<T>& X, Ball<T> C, Symmetry symmetry, int depth) const;
+  [[nodiscard]] Ball<T> apply(const Ball<T>& X, Ball<T> C, Symmetry symmetry, int depth) const {
+    const auto add_term = [&](double sign, const Ball<T>& L, const Ball<T>& R, Symmetry kept) {
+      add_two_sided(C, sign, L, X, R, Op::adjoint, depth, kept);
+    };
+    if (time == Time::discrete) {
+      add_term(1, left->A, right->A, symmetry);
+      add_term(-1, left->E, right->E, symmetry);
+      if (symmetry == Symmetry::hermitian) mirror_upper(C);
+    } else if (symmetry == Symmetry::general) {
+      add_term(1, left->A, right->E, symmetry);
+      add_term(1, left->E, right->A, symmetry);
+    } else {
+      C = scaled(std::move(C), -1);
+      add_term(1, left->A, right->E, Symmetry::general);
+      add_adjoint(C, depth);
+    }
+    return C;
+  }
 };
-
-// An upper bound on the 2-norm of a factor that may be the identity.
-template <class T>
-double factor_norm(const Ball<T>& M) {
-  return M.absent() ? 1 : M.norm_bound();
-}
 
 // X -> sign L X R, where an absent factor is the identity.
 template <class T>

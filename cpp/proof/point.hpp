@@ -78,11 +78,11 @@ class Point {
     depth_ = std::min(depth, depth_limit(X_));
     checkpoint("residual", X_.rows());
     // A constant Omega stays the ball that a check may have seen.
-    const std::optional omega =
-        at_.residual.absent() ? std::nullopt : std::optional(at_.derivative);
+    const bool constant = problem_->linear() && !at_.residual.absent();
+    Derivative<T> omega = constant ? at_.derivative : Derivative<T>();
     at_.residual = {};
     at_ = evaluate_from(*problem_, X_, problem_->symmetry(), depth_);
-    if (omega && problem_->linear()) at_.derivative = *omega;
+    if (constant) at_.derivative = std::move(omega);
     if (!measure()) throw Breakdown("the residual has overflowed");
   }
 

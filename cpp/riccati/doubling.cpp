@@ -166,14 +166,13 @@ Ball<T> by_doubling(const RiccatiData<T>& data, Spectrum wanted, double nudge) {
   return to_ball<T>(form.restore(std::move(form.Q)));
 }
 
-#define MATEQ_INSTANTIATE(F, T) \
+#define MATEQ_DOUBLING_INSTANCES(F, T) \
   template Ball<T> by_doubling<F>(const RiccatiData<T>&, Spectrum, double);
-MATEQ_INSTANTIATE(float, double)
-MATEQ_INSTANTIATE(SingleComplex, Complex)
-MATEQ_INSTANTIATE(double, double)
-MATEQ_INSTANTIATE(Complex, Complex)
-MATEQ_INSTANTIATE(WideComplex, double)
-MATEQ_INSTANTIATE(WideComplex, Complex)
-#undef MATEQ_INSTANTIATE
+MATEQ_DOUBLING_INSTANCES(float, double)
+MATEQ_DOUBLING_INSTANCES(SingleComplex, Complex)
+MATEQ_DOUBLING_INSTANCES(double, double)
+MATEQ_DOUBLING_INSTANCES(Complex, Complex)
+MATEQ_DOUBLING_INSTANCES(WideComplex, double)
+MATEQ_DOUBLING_INSTANCES(WideComplex, Complex)
 
 }  // namespace mateq

@@ -26,7 +26,8 @@ NewtonResult<T> newton(const RiccatiProblem<T>& problem, const Ball<T>& X, Spect
       if (spectrum(*inverse, omega.time) != wanted) break;
 
       // A derivative that has only the digits of single precision needs no better solves.
-      const std::shared_ptr<const Inverse<T>> solver = rough ? single_inverse(inverse) : inverse;
+      std::shared_ptr<const Inverse<T>> solver = inverse;
+      if (rough) solver = std::make_shared<SingleInverse<T>>(inverse);
       Witnesses<T> witnesses(omega, wanted, solver, solver);
       std::optional<Settled<T>> settled = settle(iterate, *solver, witnesses);
       result.converged = iterate.last_step().empty() || iterate.relative_step() < 0x1p-40;
@@ -78,12 +79,10 @@ RiccatiResult<T> marginal_newton(const RiccatiProblem<T>& problem, Ball<T> X, Sp
                                                    Factored<T>{nullptr, factoring});
 }
 
-#define MATEQ_INSTANTIATE(T)                                                                     \
+#define MATEQ_NEWTON_INSTANCES(T)                                                                \
   template RiccatiResult<T> marginal_newton(const RiccatiProblem<T>&, Ball<T>, Spectrum);        \
   template NewtonResult<T> newton(const RiccatiProblem<T>&, const Ball<T>&, Spectrum, Factoring, \
                                   int&, Start);
-MATEQ_INSTANTIATE(double)
-MATEQ_INSTANTIATE(Complex)
-#undef MATEQ_INSTANTIATE
+MATEQ_FOR_DOUBLES(MATEQ_NEWTON_INSTANCES)
 
 }  // namespace mateq

@@ -264,12 +264,10 @@ Matrix<T> residual(const RiccatiEquation<T>& equation, ConstView<T> X) {
   return accurate_residual(RiccatiProblem<T>(equation, units_for(equation, X)), X);
 }
 
-#define MATEQ_INSTANTIATE(T)                                                            \
+#define MATEQ_SEARCH_INSTANCES(T)                                                       \
   template RiccatiResult<T> solve(const RiccatiEquation<T>&, const RiccatiOptions<T>&); \
   template RiccatiResult<T> linearize(const RiccatiEquation<T>&, ConstView<T>);         \
   template Matrix<T> residual(const RiccatiEquation<T>&, ConstView<T>);
-MATEQ_INSTANTIATE(double)
-MATEQ_INSTANTIATE(Complex)
-#undef MATEQ_INSTANTIATE
+MATEQ_FOR_DOUBLES(MATEQ_SEARCH_INSTANCES)
 
 }  // namespace mateq

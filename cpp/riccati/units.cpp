@@ -125,14 +125,12 @@ std::vector<int> other_costs(const RiccatiEquation<T>& equation, const RiccatiUn
   return costs;
 }
 
-#define MATEQ_INSTANTIATE(T)                                                           \
+#define MATEQ_UNITS_INSTANCES(T)                                                       \
   template RiccatiUnits complete_units(const RiccatiEquation<T>&, Exponents, int);     \
   template RiccatiUnits rescaled_units(const RiccatiEquation<T>&, const RiccatiUnits&, \
                                        const Scaling&);                                \
   template RiccatiUnits balanced_units(const RiccatiEquation<T>&);                     \
   template std::vector<int> other_costs(const RiccatiEquation<T>&, const RiccatiUnits&);
-MATEQ_INSTANTIATE(double)
-MATEQ_INSTANTIATE(Complex)
-#undef MATEQ_INSTANTIATE
+MATEQ_FOR_DOUBLES(MATEQ_UNITS_INSTANCES)
 
 }  // namespace mateq

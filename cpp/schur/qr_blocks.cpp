@@ -1,8 +1,7 @@
-#include "schur/qr_blocks.hpp"
-
 #include "linalg/fortran.hpp"
 #include "linalg/small_solve.hpp"
 #include "linalg/vectorized.hpp"
+#include "schur/qr.hpp"
 #include "schur/qr_reflector.hpp"
 
 namespace mateq::qr {

@@ -1,7 +1,6 @@
-#include "schur/qr_hessenberg.hpp"
-
 #include "linalg/fortran.hpp"
 #include "linalg/vectorized.hpp"
+#include "schur/qr.hpp"
 #include "schur/qr_reflector.hpp"
 
 namespace mateq::qr {

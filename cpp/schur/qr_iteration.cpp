@@ -1,11 +1,8 @@
-#include "schur/qr_iteration.hpp"
-
 #include "linalg/blas.hpp"
 #include "linalg/checkpoint.hpp"
 #include "linalg/entrywise.hpp"
 #include "linalg/fortran.hpp"
-#include "schur/qr_blocks.hpp"
-#include "schur/qr_hessenberg.hpp"
+#include "schur/qr.hpp"
 
 namespace mateq::qr {
 namespace {

@@ -2,11 +2,10 @@
 // bulge ahead has then moved on, so that bulges can follow each other two rows apart (Karlsson,
 // Kressner and Lang). The chain crosses a window of the diagonal at a time, in a copy that stays in
 // cache, and the product of its reflectors reaches the rest of H and Z through GEMM.
-#include "schur/qr_sweep.hpp"
-
 #include "linalg/blas.hpp"
 #include "linalg/entrywise.hpp"
 #include "linalg/vectorized.hpp"
+#include "schur/qr.hpp"
 #include "schur/qr_reflector.hpp"
 
 namespace mateq::qr {

@@ -3,7 +3,7 @@
 #include "linalg/checkpoint.hpp"
 #include "linalg/entrywise.hpp"
 #include "linalg/fortran.hpp"
-#include "schur/qr_iteration.hpp"
+#include "schur/qr.hpp"
 
 namespace mateq {
 namespace {

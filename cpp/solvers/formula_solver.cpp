@@ -173,14 +173,12 @@ Matrix<T> residual(const Formula<T>& formula, ConstView<T> X) {
   return accurate_residual(FormulaProblem<T>(formula, Symmetry::general), X);
 }
 
-#define MATEQ_INSTANTIATE(T)                                                                   \
+#define MATEQ_FORMULA_SOLVER_INSTANCES(T)                                                      \
   template std::shared_ptr<Approximation<T>> solve(const Formula<T>&, ConstView<T>, Symmetry); \
   template std::shared_ptr<Approximation<T>> solve_critical(const Formula<T>&, ConstView<T>,   \
                                                             Symmetry);                         \
   template std::shared_ptr<Approximation<T>> linearize(const Formula<T>&, ConstView<T>);       \
   template Matrix<T> residual(const Formula<T>&, ConstView<T>);
-MATEQ_INSTANTIATE(double)
-MATEQ_INSTANTIATE(Complex)
-#undef MATEQ_INSTANTIATE
+MATEQ_FOR_DOUBLES(MATEQ_FORMULA_SOLVER_INSTANCES)
 
 }  // namespace mateq

@@ -2,7 +2,6 @@
 
 #include "linalg/balance.hpp"
 #include "linalg/checkpoint.hpp"
-#include "solvers/near_singular.hpp"
 #include "solvers/tuning.hpp"
 
 namespace mateq {
@@ -164,12 +163,10 @@ Matrix<T> residual(const LinearEquation<T>& equation, ConstView<T> X) {
   return accurate_residual(scale_equation(equation, balanced_states(equation), X), X);
 }
 
-#define MATEQ_INSTANTIATE(T)                                                                    \
+#define MATEQ_LINEAR_INSTANCES(T)                                                               \
   template std::shared_ptr<Approximation<T>> solve(const LinearEquation<T>&, bool);             \
   template std::shared_ptr<Approximation<T>> linearize(const LinearEquation<T>&, ConstView<T>); \
   template Matrix<T> residual(const LinearEquation<T>&, ConstView<T>);
-MATEQ_INSTANTIATE(double)
-MATEQ_INSTANTIATE(Complex)
-#undef MATEQ_INSTANTIATE
+MATEQ_FOR_DOUBLES(MATEQ_LINEAR_INSTANCES)
 
 }  // namespace mateq

@@ -18,4 +18,9 @@ std::shared_ptr<Approximation<T>> linearize(const LinearEquation<T>& equation, C
 template <class T>
 Matrix<T> residual(const LinearEquation<T>& equation, ConstView<T> X);
 
+// Whether two eigenvalues coincide to working precision, and the last bits of the data decide the
+// solution. The stored numbers then have a solution, but it is an artefact of their rounding.
+template <class T>
+bool singular_as_rounded(const TwoTerm<T>& omega, const SchurInverse<T>& inverse);
+
 }  // namespace mateq

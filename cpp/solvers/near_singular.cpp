@@ -1,7 +1,7 @@
-#include "solvers/near_singular.hpp"
-
+// Telling a singular equation whose data were rounded from one that is merely ill conditioned.
 #include "linalg/pattern.hpp"
 #include "linalg/random.hpp"
+#include "solvers/linear.hpp"
 
 namespace mateq {
 namespace {

@@ -142,12 +142,10 @@ Matrix<T> accurate_residual(const Problem<T>& problem, ConstView<T> X) {
   }
 }
 
-#define MATEQ_INSTANTIATE(T)                                            \
+#define MATEQ_REFINEMENT_INSTANCES(T)                                   \
   template class Iterate<T>;                                            \
   template bool refine(Iterate<T>&, const Inverse<T>&, const Goal<T>&); \
   template Matrix<T> accurate_residual(const Problem<T>&, ConstView<T>);
-MATEQ_INSTANTIATE(double)
-MATEQ_INSTANTIATE(Complex)
-#undef MATEQ_INSTANTIATE
+MATEQ_FOR_DOUBLES(MATEQ_REFINEMENT_INSTANCES)
 
 }  // namespace mateq

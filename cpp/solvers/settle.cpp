@@ -112,12 +112,10 @@ std::optional<Settled<T>> settle(Iterate<T>& iterate, const Inverse<T>& inverse,
   return bound ? enclosed(iterate, *bound) : std::nullopt;
 }
 
-#define MATEQ_INSTANTIATE(T)                                                \
+#define MATEQ_SETTLE_INSTANCES(T)                                           \
   template std::optional<Settled<T>> settle(Iterate<T>&, const Inverse<T>&, \
                                             const InverseBound<T>&);        \
   template std::optional<Settled<T>> settle(Iterate<T>&, const Inverse<T>&, Witnesses<T>&);
-MATEQ_INSTANTIATE(double)
-MATEQ_INSTANTIATE(Complex)
-#undef MATEQ_INSTANTIATE
+MATEQ_FOR_DOUBLES(MATEQ_SETTLE_INSTANCES)
 
 }  // namespace mateq

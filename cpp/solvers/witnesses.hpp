@@ -80,7 +80,7 @@ class Witnesses {
 
   std::unique_ptr<const Check<T>> check_;
   std::array<Solver, 2> solvers_;
-  std::vector<Ball<T>> found_;
+  ShortVector<Ball<T>> found_;
   double first_residual_ = 0;
 };
 

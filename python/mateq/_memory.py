@@ -1,7 +1,9 @@
 """Refusing work that cannot fit, before any of it is done."""
 
+import math
 import os
 import sys
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
@@ -37,3 +39,16 @@ def require_memory(needed: float, work: str, remedy: str = "") -> None:
             f"{work} would need {needed / 2**30:,.1f} GiB of memory, and this machine has "
             f"{machine_memory() / 2**30:,.1f} GiB. {remedy}".strip()
         )
+
+
+def require_room(shape: Iterable[int], *, is_complex: bool = False) -> None:
+    """Raises TooLargeError unless memory holds a dense array of this shape, and one copy."""
+    sizes = [int(size) for size in shape]
+    if any(size < 0 for size in sizes):
+        raise ValueError("a size is negative")
+    # An empty sparse matrix still has a pointer for each column.
+    entries = math.prod(max(size, 1) for size in sizes)
+    if entries >= 2**1000:
+        raise ValueError("a size is beyond all measure")
+    needed = 2 * entries * (16 if is_complex else 8)
+    require_memory(needed, f"an array of {' x '.join(map(str, sizes))}")

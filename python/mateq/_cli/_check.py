@@ -6,12 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from mateq import RiccatiSolution, SingularEquationError, Solution
 from mateq._cli._printing import finite
 from mateq._cli._problem import Problem
 from mateq._cli._report import Report
-from mateq._errors import SingularEquationError
-from mateq.analysis._solution import Solution
-from mateq.equations._riccati._classes import RiccatiSolution
 
 
 class CheckReport(Report):

@@ -4,10 +4,9 @@ from argparse import ArgumentParser, Namespace
 
 import numpy as np
 
-from mateq import gallery
+from mateq import Riccati, gallery
 from mateq._cli._report import Report
 from mateq._matrices import product
-from mateq.equations._riccati._classes import Riccati
 
 SUMMARY = "solve two built-in examples"
 

@@ -7,8 +7,8 @@ from os.path import exists
 from pathlib import Path
 from typing import Any, Generic
 
+from mateq import InputError
 from mateq._cli._signatures import INTEGER_OPTIONS, Result, Signature, Signatures
-from mateq._errors import InputError
 from mateq._files import MatrixFile, Source
 from mateq._input import MatrixLike
 

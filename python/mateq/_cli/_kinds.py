@@ -2,17 +2,9 @@
 
 from collections.abc import Callable, Collection
 
+import mateq
+from mateq import Equation, Solution
 from mateq._cli._signatures import Signature, Signatures
-from mateq.analysis._solution import Solution
-from mateq.equations._equation import Equation
-from mateq.equations._fractional_affine import FractionalAffine
-from mateq.equations._generalized_sylvester import GeneralizedSylvester
-from mateq.equations._lyapunov import DiscreteLyapunov, Lyapunov
-from mateq.equations._nonsymmetric_riccati import NonsymmetricRiccati
-from mateq.equations._polynomial import Linear, Power, Quadratic
-from mateq.equations._rational import Rational
-from mateq.equations._riccati._classes import DiscreteRiccati, Riccati
-from mateq.equations._sylvester import Sylvester
 
 
 class Kind(Signatures[Equation[Solution]]):
@@ -43,16 +35,18 @@ class Kind(Signatures[Equation[Solution]]):
 
 
 KINDS = {
-    "lyapunov": Kind(Lyapunov, weight="B"),
-    "discrete-lyapunov": Kind(DiscreteLyapunov, weight="B", discrete=True),
-    "sylvester": Kind(Sylvester),
-    "riccati": Kind(Riccati, Riccati.from_g, weight="C"),
-    "discrete-riccati": Kind(DiscreteRiccati, DiscreteRiccati.from_g, weight="C", discrete=True),
-    "generalized-sylvester": Kind(GeneralizedSylvester),
-    "linear": Kind(Linear),
-    "nonsymmetric-riccati": Kind(NonsymmetricRiccati),
-    "quadratic": Kind(Quadratic),
-    "power": Kind(Power),
-    "fractional-affine": Kind(FractionalAffine),
-    "rational": Kind(Rational),
+    "lyapunov": Kind(mateq.Lyapunov, weight="B"),
+    "discrete-lyapunov": Kind(mateq.DiscreteLyapunov, weight="B", discrete=True),
+    "sylvester": Kind(mateq.Sylvester),
+    "riccati": Kind(mateq.Riccati, mateq.Riccati.from_g, weight="C"),
+    "discrete-riccati": Kind(
+        mateq.DiscreteRiccati, mateq.DiscreteRiccati.from_g, weight="C", discrete=True
+    ),
+    "generalized-sylvester": Kind(mateq.GeneralizedSylvester),
+    "linear": Kind(mateq.Linear),
+    "nonsymmetric-riccati": Kind(mateq.NonsymmetricRiccati),
+    "quadratic": Kind(mateq.Quadratic),
+    "power": Kind(mateq.Power),
+    "fractional-affine": Kind(mateq.FractionalAffine),
+    "rational": Kind(mateq.Rational),
 }

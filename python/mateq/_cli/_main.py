@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import mateq
-from mateq._cli import _batch, _demo, _radius, _solve
+from mateq import InputError, MateqError
+from mateq._cli import _demo, _radius, _solve
+from mateq._cli._batch import _command as _batch
 from mateq._cli._select import attach_selection
 from mateq._cli._status import BAD_INPUT, BROKEN_PIPE, INTERRUPTED, Ending, complain, status_of
-from mateq._errors import InputError, MateqError
 
 _COMMANDS = {"solve": _solve, "batch": _batch, "radius": _radius, "demo": _demo}
 

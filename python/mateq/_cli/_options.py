@@ -3,8 +3,8 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
+from mateq import InputError
 from mateq._cli._signatures import INTEGER_OPTIONS
-from mateq._errors import InputError
 from mateq._files import Source
 
 SOLVE_KEYWORDS = ("method", "start", "select", "marginal")

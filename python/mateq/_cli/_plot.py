@@ -8,11 +8,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from mateq import Radius, Solution
 from mateq._files import check_destination, written_whole
-from mateq.analysis._solution import Solution
 from mateq.plots import condition_shares, perturbation_bounds, radius_map
 from mateq.plots._axes import matplotlib
-from mateq.radii._radius import Radius
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,15 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from mateq import Equation, InputError, Solution
 from mateq._cli._inputs import load_inputs, read_descriptor
 from mateq._cli._kinds import KINDS
 from mateq._cli._signatures import INTEGER_OPTIONS
-from mateq._errors import InputError
 from mateq._files import MatrixFile
 from mateq._input import MatrixLike, as_matrix, shaped, square, with_columns
 from mateq._matrices import Matrix, adjoint, product
-from mateq.analysis._solution import Solution
-from mateq.equations._equation import Equation
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from mateq import InputError, Radius
 from mateq._cli._inputs import Inputs, add_inputs, load_inputs, read_descriptor
 from mateq._cli._plot import add_plot_option, check_plot, plot_radius
 from mateq._cli._radius_kinds import OPTIONS, RADII
 from mateq._cli._radius_report import RadiusReport
-from mateq._errors import InputError
 from mateq._files import ENDINGS, MatrixFile, check_destination, write_matrices
 from mateq._input import as_matrix, square
 from mateq._matrices import Matrix
-from mateq.radii._radius import Radius
 
 SUMMARY = "bracket the distance to losing stability, controllability and the like"
 

@@ -3,16 +3,9 @@
 from collections.abc import Callable
 from inspect import signature
 
+import mateq
+from mateq import Radius
 from mateq._cli._signatures import Signature, Signatures
-from mateq.radii._functions import (
-    controllability_radius,
-    detectability_radius,
-    observability_radius,
-    stability_radius,
-    stabilizability_radius,
-    surjectivity_radius,
-)
-from mateq.radii._radius import Radius
 
 OPTIONS = ("discrete", "norm", "rtol", "time_limit")
 """The parameters of the radius functions that are options, not data."""
@@ -46,10 +39,10 @@ class RadiusKind(Signatures[Radius]):
 
 
 RADII = {
-    "surjectivity": RadiusKind(surjectivity_radius, "W", "W", "W is not of full row rank"),
-    "stabilizability": RadiusKind(stabilizability_radius, "AB", "[A B]", "not stabilizable"),
-    "controllability": RadiusKind(controllability_radius, "AB", "[A B]", "not controllable"),
-    "detectability": RadiusKind(detectability_radius, "AC", "[A; C]", "not detectable"),
-    "observability": RadiusKind(observability_radius, "AC", "[A; C]", "not observable"),
-    "stability": RadiusKind(stability_radius, "A", "A", "not stable"),
+    "surjectivity": RadiusKind(mateq.surjectivity_radius, "W", "W", "W is not of full row rank"),
+    "stabilizability": RadiusKind(mateq.stabilizability_radius, "AB", "[A B]", "not stabilizable"),
+    "controllability": RadiusKind(mateq.controllability_radius, "AB", "[A B]", "not controllable"),
+    "detectability": RadiusKind(mateq.detectability_radius, "AC", "[A; C]", "not detectable"),
+    "observability": RadiusKind(mateq.observability_radius, "AC", "[A; C]", "not observable"),
+    "stability": RadiusKind(mateq.stability_radius, "A", "A", "not stable"),
 }

@@ -4,17 +4,10 @@ import json
 import math
 from pathlib import Path
 
+from mateq import Radius
+from mateq._cli import _printing as printing
 from mateq._cli._inputs import Inputs
-from mateq._cli._printing import (
-    finite,
-    point_as_json,
-    point_as_text,
-    rounded_down,
-    rounded_up,
-    table,
-)
 from mateq._cli._radius_kinds import RADII
-from mateq.radii._radius import Radius
 
 _DIGITS = 8
 
@@ -40,8 +33,8 @@ class RadiusReport:
             "radius of": question,
             "data": self._origin,
             "perturbed": self._structure(),
-            "lower bound": f"{rounded_down(radius.lower, _DIGITS):.{_DIGITS}g}",
-            "upper bound": f"{rounded_up(radius.upper, _DIGITS):.{_DIGITS}g}",
+            "lower bound": f"{printing.rounded_down(radius.lower, _DIGITS):.{_DIGITS}g}",
+            "upper bound": f"{printing.rounded_up(radius.upper, _DIGITS):.{_DIGITS}g}",
             "converged": "yes" if radius.converged else "no: the radius is between the bounds",
         }
         if radius.upper == 0:
@@ -49,13 +42,13 @@ class RadiusReport:
         elif radius.lower == math.inf:
             rows["upper bound"] += f": no such perturbation destroys {self._kind}"
         if radius.point is not None:
-            rows["point" if radius.upper else "mode"] = point_as_text(radius.point)
+            rows["point" if radius.upper else "mode"] = printing.point_as_text(radius.point)
         if output is not None:
             missing = radius.perturbation is None
             rows["Delta saved"] = "no: there is none" if missing else f"to {output}"
         if plot is not None:
             rows["plot saved"] = f"to {plot}"
-        return table(rows)
+        return printing.table(rows)
 
     def as_json(self, radius: Radius, output: Path | None, plot: Path | None) -> str:
         """One object in strict JSON."""
@@ -64,10 +57,10 @@ class RadiusReport:
             "norm": self._norm,
             "discrete": self._discrete,
             "matrices": self._names,
-            "lower": finite(radius.lower),
-            "upper": finite(radius.upper),
-            "value": finite(radius.value),
-            "point": None if radius.point is None else point_as_json(radius.point),
+            "lower": printing.finite(radius.lower),
+            "upper": printing.finite(radius.upper),
+            "value": printing.finite(radius.value),
+            "point": None if radius.point is None else printing.point_as_json(radius.point),
             "converged": bool(radius.converged),
             "output": None if output is None or radius.perturbation is None else str(output),
             "plot": None if plot is None else str(plot),

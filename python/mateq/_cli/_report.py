@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mateq import Condition, RiccatiSolution, Solution
 from mateq._cli._kinds import KINDS
 from mateq._cli._printing import (
     finite,
@@ -16,9 +17,7 @@ from mateq._cli._printing import (
     rounded_up,
     table,
 )
-from mateq.analysis._condition import Condition
-from mateq.analysis._solution import Solution, count_digits
-from mateq.equations._riccati._classes import RiccatiSolution
+from mateq.analysis._solution import count_digits
 
 
 class Report:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from mateq._errors import InputError
+from mateq import InputError
 
 
 def parse_selection(text: str) -> str | list[complex]:

@@ -6,6 +6,7 @@ from functools import partial
 from inspect import signature
 from pathlib import Path
 
+from mateq import InputError, Solution
 from mateq._cli._check import CheckReport
 from mateq._cli._inputs import add_inputs, load_start
 from mateq._cli._kinds import KINDS
@@ -15,10 +16,8 @@ from mateq._cli._problem import Problem, load_problem
 from mateq._cli._report import Report
 from mateq._cli._select import parse_selection
 from mateq._cli._signatures import INTEGER_OPTIONS
-from mateq._errors import InputError
 from mateq._files import ENDINGS, check_destination, write_matrices
 from mateq.analysis._perturbation import absolute_sizes
-from mateq.analysis._solution import Solution
 
 SUMMARY = "solve an equation whose matrices are in files"
 

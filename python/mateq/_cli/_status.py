@@ -4,7 +4,7 @@ import re
 import sys
 from typing import NamedTuple
 
-from mateq._errors import InputError, MateqError
+from mateq import InputError, MateqError
 
 DONE, NO_SOLUTION, BAD_INPUT = 0, 1, 2
 INTERRUPTED, BROKEN_PIPE = 130, 141  # As shells report SIGINT and SIGPIPE.

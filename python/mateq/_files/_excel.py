@@ -13,9 +13,9 @@ from mateq._files._layout import Layout
 from mateq._files._numbers import Stored, Unusable, is_number
 from mateq._files._rows import Row
 from mateq._files._table import read_table
-from mateq._files._variables import NoMatrix, Opener, Variables, require_room
+from mateq._files._variables import NoMatrix, Opener, Variables
 from mateq._matrices import Matrix
-from mateq._memory import require_memory
+from mateq._memory import require_memory, require_room
 from mateq._optional import require
 
 _XML_COPIES = 6  # What the parsed cells take, beside their XML.

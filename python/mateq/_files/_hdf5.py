@@ -10,16 +10,10 @@ import numpy as np
 import scipy.sparse
 
 from mateq._errors import InputError
-from mateq._files._variables import (
-    Loader,
-    NoMatrix,
-    Opener,
-    Variables,
-    checked_sparse,
-    require_room,
-)
+from mateq._files._variables import Loader, NoMatrix, Opener, Variables, checked_sparse
 from mateq._input import MatrixLike
 from mateq._matrices import Matrix
+from mateq._memory import require_room
 from mateq._optional import require
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"

@@ -14,8 +14,8 @@ from mateq._errors import InputError
 from mateq._files._coordinates import read_positions, read_records
 from mateq._files._lines import Line, content_lines
 from mateq._files._numbers import quoted
-from mateq._files._variables import require_room
 from mateq._matrices import Matrix
+from mateq._memory import require_room
 
 _START = re.compile(r".*% ?MatrixMarket\s+(?:matrix|vector)\b", re.IGNORECASE)
 _BANNER = re.compile(

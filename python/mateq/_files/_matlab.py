@@ -14,16 +14,9 @@ from itertools import islice
 
 import scipy.io
 
-from mateq._files._variables import (
-    Loader,
-    NoMatrix,
-    Opener,
-    Variables,
-    checked_sparse,
-    require_room,
-)
+from mateq._files._variables import Loader, NoMatrix, Opener, Variables, checked_sparse
 from mateq._input import MatrixLike
-from mateq._memory import require_memory
+from mateq._memory import require_memory, require_room
 
 _HEADER_BYTES = 128
 _ORDERS = {b"\0\1IM": "<", b"\1\0MI": ">"}

@@ -4,14 +4,9 @@ import struct
 from functools import partial
 
 from mateq._files._matlab import load_variable
-from mateq._files._variables import (
-    Loader,
-    NoMatrix,
-    Opener,
-    Variables,
-    require_room,
-)
+from mateq._files._variables import Loader, NoMatrix, Opener, Variables
 from mateq._input import MatrixLike
+from mateq._memory import require_room
 
 _HEADER_BYTES = 20
 _ENTRY_BYTES = (8, 4, 4, 2, 2, 1)

@@ -12,17 +12,10 @@ import scipy.sparse
 from numpy.lib import format as npy
 
 from mateq._errors import InputError
-from mateq._files._variables import (
-    Loader,
-    NoMatrix,
-    Opener,
-    Variables,
-    checked_sparse,
-    require_room,
-)
+from mateq._files._variables import Loader, NoMatrix, Opener, Variables, checked_sparse
 from mateq._input import MatrixLike
 from mateq._matrices import Matrix
-from mateq._memory import require_memory
+from mateq._memory import require_memory, require_room
 
 _SPARSE_MEMBERS = {"format.npy", "shape.npy", "data.npy"}
 _PICKLED = "it holds pickled Python objects, which are never loaded; save an array of numbers"

@@ -12,8 +12,9 @@ from mateq._errors import InputError
 from mateq._files._coordinates import read_positions, read_records
 from mateq._files._lines import Line
 from mateq._files._numbers import join_complex
-from mateq._files._variables import NoMatrix, Variables, require_room
+from mateq._files._variables import NoMatrix, Variables
 from mateq._matrices import Matrix
+from mateq._memory import require_room
 
 _KEYWORD = re.compile(r"[#%] *(\w+): *(.*?)\s*")
 _NUMERIC = re.compile(

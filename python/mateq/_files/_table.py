@@ -9,8 +9,8 @@ from mateq._files._labels import has_header, has_index
 from mateq._files._layout import Layout, setting
 from mateq._files._numbers import Unusable, find_decimal, is_number, parse_entries, quoted
 from mateq._files._rows import Place, Row, is_caption, is_label, require_rectangle
-from mateq._files._variables import require_room
 from mateq._matrices import Matrix
+from mateq._memory import require_room
 
 
 def read_table(rows: Sequence[Row], layout: Layout, place: Place, usual: str = ".") -> Matrix:

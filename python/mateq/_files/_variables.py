@@ -1,13 +1,12 @@
-"""What every format's reader returns, and the size check that each makes before it allocates."""
+"""What every format's reader returns, and the check of a sparse matrix."""
 
-import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import IO, NoReturn, TypeAlias
 
 from mateq._errors import InputError
 from mateq._input import MatrixLike
-from mateq._memory import require_memory
+from mateq._memory import require_room
 
 Opener: TypeAlias = Callable[[], IO[bytes]]
 """Gives a fresh stream over a file's bytes."""
@@ -25,19 +24,6 @@ class NoMatrix:
 
     def __call__(self) -> NoReturn:
         raise InputError(self.reason)
-
-
-def require_room(shape: Iterable[int], *, is_complex: bool = False) -> None:
-    """Raises TooLargeError unless memory holds a dense array of this shape, and one copy."""
-    sizes = [int(size) for size in shape]
-    if any(size < 0 for size in sizes):
-        raise ValueError("a size is negative")
-    # An empty sparse matrix still has a pointer for each column.
-    entries = math.prod(max(size, 1) for size in sizes)
-    if entries >= 2**1000:
-        raise ValueError("a size is beyond all measure")
-    needed = 2 * entries * (16 if is_complex else 8)
-    require_memory(needed, f"an array of {' x '.join(map(str, sizes))}")
 
 
 def checked_sparse(matrix: MatrixLike) -> MatrixLike:

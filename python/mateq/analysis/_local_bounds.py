@@ -1,7 +1,5 @@
 """First-order bounds on ‖Σ Lᵢ(δZᵢ)‖, given ‖δZᵢ‖ ≤ δᵢ."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import replace

@@ -5,14 +5,12 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
+from mateq import _core
 from mateq._input import WORKING_COPIES
 from mateq._matrices import Matrix, adjoint
-
-if TYPE_CHECKING:
-    from mateq import _core
-    from mateq.analysis._majorant import MajorantOf, Norms
+from mateq.analysis._majorant import MajorantOf, Norms
 
 EPSILON = 2.0**-52
 

@@ -1,7 +1,5 @@
 """How far X can move when the coefficients do, to first order and beyond."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence

@@ -12,15 +12,12 @@ from __future__ import annotations
 
 import hashlib
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mateq import _core
 from mateq._matrices import Matrix, adjoint, product
 from mateq._spectra import hermitian_norm
-
-if TYPE_CHECKING:
-    from mateq import _core
 
 
 def _padded(M: Matrix, error: float) -> Matrix:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,9 +16,6 @@ from mateq._memory import require_memory
 from mateq._spectra import one_norm, two_norm
 from mateq.analysis._model import Derivative, Factors, Model, Point, Term
 from mateq.analysis._positive_maps import Side, term_bound
-
-if TYPE_CHECKING:
-    from collections.abc import Callable, Mapping
 
 
 @dataclass(frozen=True)

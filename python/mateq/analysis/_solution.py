@@ -42,7 +42,7 @@ class Solution:
         else:
             self._error_bound = math.inf if solved is None else solved.relative_error(X)
             self._proven = solved is not None and solved.proven()
-        self.__dict__["_solved"] = solved
+        self._solved = solved
 
     @property
     def X(self) -> Matrix:

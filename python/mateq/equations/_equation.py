@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 import numpy as np
 
@@ -32,7 +32,9 @@ _SURELY_FITS = 2**16
 class Equation(ABC, Generic[SolutionType]):
     """The base of all equations. An equation owns copies of its data, and never changes."""
 
-    _solution_type: Callable[..., SolutionType]
+    _solution_type = cast("Callable[..., SolutionType]", Solution)
+    _constant: ClassVar[str] = "C"
+    """The term without X, which has the shape of the residual."""
     _always_hermitian: ClassVar[tuple[str, ...]] = ()
     _maybe_hermitian: ClassVar[tuple[str, ...]] = ()
 
@@ -92,7 +94,7 @@ class Equation(ABC, Generic[SolutionType]):
         """The left side of the equation less the right, accurate despite cancellation."""
         equation, X = self._with_unknown("X", X)
         if X.size == 0:
-            return X.reshape(self._residual_shape).copy()
+            return X.reshape(self._matrices[self._constant].shape).copy()
         try:
             return equation._model({}).native().residual(X)
         except _core.Breakdown as error:
@@ -110,9 +112,9 @@ class Equation(ABC, Generic[SolutionType]):
         """The solution, with an error bound below 1; or an error that says why there is none."""
 
     @property
-    @abstractmethod
     def _shape(self) -> tuple[int, int]:
-        """That of X."""
+        """That of X: as a rule, that of the residual."""
+        return self._matrices[self._constant].shape
 
     @abstractmethod
     def _model(self, choices: Mapping[str, Any]) -> Model:
@@ -121,15 +123,12 @@ class Equation(ABC, Generic[SolutionType]):
     @property
     def _data(self) -> tuple[Mapping[str, Matrix], tuple[str, ...], _core.Kernels, tuple[int, int]]:
         """What every model begins with."""
-        return self._matrices, self._hermitian_names, self._kernels, self._residual_shape
+        shape = self._matrices[self._constant].shape
+        return self._matrices, self._hermitian_names, self._kernels, shape
 
     @property
     def _kernels(self) -> _core.Kernels:
         return _core.complex if self._complex else _core.real
-
-    @property
-    def _residual_shape(self) -> tuple[int, int]:
-        return self._shape
 
     def _with_unknown(self, name: str, value: MatrixLike) -> tuple[Self, Matrix]:
         """A checked X, and this equation over a field that holds it."""

@@ -1,7 +1,5 @@
 """The base of the pencil equations that choose a solution at one end of the spectrum."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
@@ -22,7 +20,6 @@ from mateq.equations._methods._pencil import Pencil, PencilSearch, method_failed
 class ExtremalEquation(Equation[Solution]):
     """`side` is +1 for the solution that the class calls its default, and −1 for the opposite."""
 
-    _solution_type = Solution
     _sides: ClassVar[Mapping[str, int]]
 
     def solve(

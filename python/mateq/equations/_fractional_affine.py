@@ -32,10 +32,6 @@ class FractionalAffine(NewtonEquation):
             matrices[name] = shaped(name, value, n, n, "A")
         super().__init__(matrices, {})
 
-    @property
-    def _shape(self) -> tuple[int, int]:
-        return self._matrices["A"].shape
-
     def _first_starts(self) -> Iterator[Matrix]:
         m = self._matrices
         with suppress(MateqError):

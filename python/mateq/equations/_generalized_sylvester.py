@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy.linalg
 
+from mateq import _core
 from mateq._errors import SingularEquationError
 from mateq._input import MatrixLike, choice, shaped, square
 from mateq._matrices import Matrix, adjoint, normalized, product, shifted
@@ -19,9 +20,6 @@ from mateq.analysis._solution import Solution
 from mateq.equations._methods._bass import bass_solution
 from mateq.equations._methods._pencil import method_failed
 from mateq.equations._two_term import TwoTermEquation, TwoTermModel, singularity
-
-if TYPE_CHECKING:
-    from mateq import _core
 
 
 def _in_like_units(A: Matrix, B: Matrix) -> tuple[Matrix, Matrix]:
@@ -55,10 +53,8 @@ class GeneralizedSylvesterModel(TwoTermModel):
 
     def majorant(self, point: Point, norms: Norms) -> MajorantOf:
         inverse, x = norms.inverse(), norms.spectral(point.X)
-        beside_a, beside_b = (
-            norms.inverse((self.coefficients["A"],)),
-            norms.inverse((), (self.coefficients["B"],)),
-        )
+        beside_a = norms.inverse((self.coefficients["A"],))
+        beside_b = norms.inverse((), (self.coefficients["B"],))
 
         def at(d: Mapping[str, Decimal], local: Decimal) -> Majorant:
             both = d["A"] * d["B"] * inverse
@@ -148,10 +144,6 @@ class GeneralizedSylvester(TwoTermEquation):
     def residual(self, X: MatrixLike) -> Matrix:
         """E X − A X B − C, accurate despite cancellation."""
         return 0.0 - super().residual(X)
-
-    @property
-    def _shape(self) -> tuple[int, int]:
-        return self._matrices["C"].shape
 
     def _model(self, choices: Mapping[str, Any]) -> GeneralizedSylvesterModel:
         return GeneralizedSylvesterModel(*self._data)

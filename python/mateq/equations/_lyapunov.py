@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
+from mateq import _core
 from mateq._errors import SingularEquationError
 from mateq._input import MatrixLike, shaped, square
 from mateq._matrices import Matrix, adjoint, product
@@ -17,9 +18,6 @@ from mateq.analysis._majorant import Majorant, MajorantOf, Norms
 from mateq.analysis._model import EPSILON, Derivative, Point, Term
 from mateq.equations._equation import require_nonsingular_e
 from mateq.equations._two_term import TwoTermEquation, TwoTermModel, singularity
-
-if TYPE_CHECKING:
-    from mateq import _core
 
 
 @dataclass
@@ -62,12 +60,9 @@ class LyapunovModel(TwoTermModel):
         return lambda d, local: Majorant(terms(d["A"], d["E"], local))
 
     def residual_rounding(self, point: Point) -> Matrix:
-        return EPSILON * (
-            3 * np.abs(self.coefficients["Q"])
-            + lyapunov_rounding(
-                self.coefficients["A"], self.coefficients.get("E"), point.X, self.discrete
-            )
-        )
+        m = self.coefficients
+        products = lyapunov_rounding(m["A"], m.get("E"), point.X, self.discrete)
+        return EPSILON * (3 * np.abs(m["Q"]) + products)
 
     def singularity(self) -> SingularEquationError:
         values = eigenvalues(self.coefficients["A"], self.coefficients.get("E"))
@@ -123,6 +118,7 @@ def lyapunov_rounding(A: Matrix, E: Matrix | None, X: Matrix, discrete: bool) ->
 
 class _AnyLyapunov(TwoTermEquation):
     _discrete: ClassVar[bool]
+    _constant = "Q"
     _maybe_hermitian = ("Q",)
 
     def __init__(self, A: MatrixLike, Q: MatrixLike, *, E: MatrixLike | None = None) -> None:
@@ -132,10 +128,6 @@ class _AnyLyapunov(TwoTermEquation):
         if E is not None:
             matrices["E"] = shaped("E", E, n, n, "A")
         super().__init__(matrices, {"Q": Q})
-
-    @property
-    def _shape(self) -> tuple[int, int]:
-        return self._matrices["A"].shape
 
     def _model(self, choices: Mapping[str, Any]) -> LyapunovModel:
         return LyapunovModel(*self._data, self._discrete)

@@ -16,8 +16,6 @@ from mateq.equations._methods._newton import solve_by_newton
 class NewtonEquation(Equation[Solution]):
     """A nonlinear equation, whose solutions are told apart by where the search starts."""
 
-    _solution_type = Solution
-
     def solve(
         self, *, method: str = "auto", refine: bool = True, start: MatrixLike | None = None
     ) -> Solution:

@@ -39,10 +39,6 @@ class NonsymmetricRiccati(ExtremalEquation):
         matrices |= {"C": shaped("C", C, m, n, "A and B"), "D": shaped("D", D, n, m, "B and A")}
         super().__init__(matrices, {})
 
-    @property
-    def _shape(self) -> tuple[int, int]:
-        return self._matrices["C"].shape
-
     def _model(self, choices: Mapping[str, Any]) -> FormulaModel:
         size = float(np.abs(self._matrices["C"]).max(initial=0))
         formula = Formula("C", "A X", "X B", "X D X")

@@ -79,8 +79,6 @@ class Linear(Equation[Solution]):
     array([[2.]])
     """
 
-    _solution_type = Solution
-
     def __init__(self, C: MatrixLike, terms: Terms) -> None:
         reader = _Reader("C", C)
         reader.terms("terms", terms, "AB")
@@ -110,10 +108,6 @@ class Linear(Equation[Solution]):
     def _shape(self) -> tuple[int, int]:
         return self._matrices["A1"].shape[1], len(self._matrices["B1"])
 
-    @property
-    def _residual_shape(self) -> tuple[int, int]:
-        return self._matrices["C"].shape
-
     def _model(self, choices: Mapping[str, Any]) -> FormulaModel:
         formula = Formula("C", *_numbered("A# X B#", self._matrices))
         return FormulaModel(*self._data, formula, self._shape)
@@ -131,6 +125,8 @@ class Quadratic(NewtonEquation):
     array([[1.]])
     """
 
+    _constant = "Q"
+
     def __init__(self, Q: MatrixLike, linear: Terms, quadratic: Terms) -> None:
         reader = _Reader("Q", Q)
         reader.terms("linear", linear, "AB")
@@ -143,10 +139,6 @@ class Quadratic(NewtonEquation):
     def _shape(self) -> tuple[int, int]:
         left, right = ("A1", "B1") if "A1" in self._matrices else ("C1", "E1")
         return self._matrices[left].shape[1], len(self._matrices[right])
-
-    @property
-    def _residual_shape(self) -> tuple[int, int]:
-        return self._matrices["Q"].shape
 
     @property
     def _formula(self) -> Formula:
@@ -185,10 +177,6 @@ class Power(NewtonEquation):
     @property
     def _shape(self) -> tuple[int, int]:
         return (len(self._matrices["E"]),) * 2
-
-    @property
-    def _residual_shape(self) -> tuple[int, int]:
-        return self._matrices["C"].shape
 
     @property
     def _formula(self) -> Formula:

@@ -33,6 +33,7 @@ class Rational(ExtremalEquation):
     array([[4.]])
     """
 
+    _constant = "Q"
     _always_hermitian = ("Q",)
     _sides: ClassVar[Mapping[str, int]] = {
         "maximal": 1,
@@ -53,10 +54,6 @@ class Rational(ExtremalEquation):
     def sign(self) -> int:
         """That of the term Aᴴ X⁻¹ A."""
         return self._sign
-
-    @property
-    def _shape(self) -> tuple[int, int]:
-        return self._matrices["A"].shape
 
     def _model(self, choices: Mapping[str, Any]) -> FormulaModel:
         formula = Formula(

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from mateq import _core
 from mateq._errors import SingularEquationError
 from mateq._input import MatrixLike, shaped, square
 from mateq._matrices import Matrix, adjoint, product
@@ -14,9 +15,6 @@ from mateq._spectra import eigenvalues
 from mateq.analysis._majorant import Majorant, MajorantOf, Norms
 from mateq.analysis._model import EPSILON, Derivative, Point, Term
 from mateq.equations._two_term import TwoTermEquation, TwoTermModel, singularity
-
-if TYPE_CHECKING:
-    from mateq import _core
 
 
 class SylvesterModel(TwoTermModel):
@@ -69,10 +67,6 @@ class Sylvester(TwoTermEquation):
         matrices = {"A": square("A", A), "B": square("B", B)}
         matrices["C"] = shaped("C", C, len(matrices["A"]), len(matrices["B"]), "A and B")
         super().__init__(matrices, {})
-
-    @property
-    def _shape(self) -> tuple[int, int]:
-        return self._matrices["C"].shape
 
     def _model(self, choices: Mapping[str, Any]) -> SylvesterModel:
         return SylvesterModel(*self._data)

@@ -4,19 +4,17 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from mateq import _core
 from mateq._errors import SingularEquationError, format_number
 from mateq._input import choice
 from mateq._matrices import Matrix
 from mateq.analysis._model import Model
 from mateq.analysis._solution import Solution
 from mateq.equations._equation import Equation
-
-if TYPE_CHECKING:
-    from mateq import _core
 
 
 class TwoTermModel(Model):
@@ -48,8 +46,6 @@ class TwoTermModel(Model):
 
 class TwoTermEquation(Equation[Solution]):
     """Solved in Schur coordinates, then refined."""
-
-    _solution_type = Solution
 
     def solve(self, *, method: str = "auto", refine: bool = True) -> Solution:
         """The solution, with an error bound below 1.

@@ -1,5 +1,1 @@
 """`mateq batch`."""
-
-from mateq._cli._batch._command import SUMMARY, configure
-
-__all__ = ["SUMMARY", "configure"]

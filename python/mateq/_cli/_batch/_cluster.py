@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
 
+from mateq import InputError, MateqError
 from mateq._cli._status import complain
-from mateq._errors import InputError, MateqError
 from mateq._optional import require
 
 # In seconds. Dask would try for half a minute, also where the address is merely mistyped.

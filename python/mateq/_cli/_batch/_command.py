@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 
+from mateq import InputError, MateqError
 from mateq._batch._bar import progress_bar
 from mateq._batch._run import run_batch
 from mateq._cli._batch._cluster import connected
@@ -17,7 +18,6 @@ from mateq._cli._batch._summary import Summary
 from mateq._cli._kinds import KINDS
 from mateq._cli._options import add_solve_options, sizes_and_inputs
 from mateq._cli._status import Ending
-from mateq._errors import InputError, MateqError
 
 SUMMARY = "solve one equation for each of many files, and go on after an interruption"
 

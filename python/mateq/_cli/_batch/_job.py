@@ -8,6 +8,7 @@ from inspect import signature
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from mateq import Equation, InputError, Solution
 from mateq._cli._batch._record import digest_of
 from mateq._cli._inputs import load_start
 from mateq._cli._kinds import KINDS
@@ -16,11 +17,8 @@ from mateq._cli._problem import load_problem
 from mateq._cli._report import Report
 from mateq._cli._select import parse_selection
 from mateq._cli._signatures import INTEGER_OPTIONS
-from mateq._errors import InputError
 from mateq._matrices import Matrix
 from mateq.analysis._perturbation import absolute_sizes
-from mateq.analysis._solution import Solution
-from mateq.equations._equation import Equation
 
 
 class Approximation(NamedTuple):

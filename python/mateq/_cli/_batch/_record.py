@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import mateq
-from mateq._errors import InputError
+from mateq import InputError
 from mateq._files import written_whole
 
 FORMAT_VERSION = 1

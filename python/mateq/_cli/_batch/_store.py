@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from mateq import InputError
 from mateq._cli._batch._record import (
     ForeignFileError,
     Record,
@@ -18,7 +19,6 @@ from mateq._cli._batch._record import (
     read_record,
     write_report,
 )
-from mateq._errors import InputError
 from mateq._files import Source, check_destination, write_matrices
 from mateq._matrices import Matrix
 

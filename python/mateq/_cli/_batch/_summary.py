@@ -4,11 +4,11 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 
+from mateq import MateqError
 from mateq._cli._batch._record import FORMAT_VERSION
 from mateq._cli._batch._store import Entry
 from mateq._cli._printing import table
 from mateq._cli._status import BAD_INPUT, DONE, NO_SOLUTION, complain, reworded, status_of
-from mateq._errors import MateqError
 
 _STATUSES = {"solved": DONE, "reused": DONE, "no_solution": NO_SOLUTION, "bad_input": BAD_INPUT}
 

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from mateq import _core
 from mateq._matrices import Matrix, adjoint, product
 from mateq.analysis._model import EPSILON, Derivative, Term
-
-if TYPE_CHECKING:
-    from mateq import _core
 
 UNKNOWN, INVERSE = "X", "inv"
 

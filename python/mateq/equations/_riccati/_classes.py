@@ -76,6 +76,7 @@ class _AnyRiccati(Equation[RiccatiSolution]):
 
     _discrete: ClassVar[bool]
     _solution_type = RiccatiSolution
+    _constant = "Q"
     _always_hermitian = ("Q", "R", "G")
 
     def __init__(
@@ -185,17 +186,14 @@ class _AnyRiccati(Equation[RiccatiSolution]):
         self._extremal({}).check_weight()
         return super().residual(X)
 
-    @property
-    def _shape(self) -> tuple[int, int]:
-        return self._matrices["A"].shape
-
     def _model(self, choices: Mapping[str, Any]) -> Model:
         if choices.get("select") == BY_EIGENVALUES["select"]:
             return self._extremal({}).by_formula()
         return self._extremal(choices)
 
     def _extremal(self, choices: Mapping[str, Any]) -> RiccatiModel:
-        return RiccatiModel(*self._data, self._discrete, **choices)
+        select, marginal = choices.get("select", "stabilizing"), choices.get("marginal", False)
+        return RiccatiModel(*self._data, self._discrete, select, marginal)
 
     def _by_eigenvalues(self) -> PencilSearch[RiccatiSolution]:
         return PencilSearch(self, self._extremal({}).by_formula(), self._pencil)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import cast
 
@@ -28,28 +29,23 @@ def feedback(point: Point) -> _core.RiccatiApproximation:
 @dataclass
 class RiccatiModel(Model):
     discrete: bool
-    select: str = "stabilizing"
-    marginal: bool = False
+    select: str
+    marginal: bool
     one_pencil = True
     working_copies = 32
-
-    @property
-    def hermitian(self) -> bool:
-        return True
+    hermitian = True
 
     def has_hermitian_norms(self, point: Point) -> bool:
         return True
 
     @property
-    def data(self) -> dict[str, Matrix]:
+    def data(self) -> Mapping[str, Matrix]:
         """The coefficients, with a default R, and an idle input in the place of none."""
-        data = dict(self.coefficients)
-        if "B" in data and data["B"].size == 0:
-            data = {name: data[name] for name in "AQE" if name in data}
-            data |= {"B": np.zeros((len(data["A"]), 1)), "R": np.eye(1)}
-        elif "B" in data and "R" not in data:
-            data["R"] = np.eye(data["B"].shape[1], order="F")
-        return data
+        data, B = self.coefficients, self.coefficients.get("B")
+        if B is not None and B.size == 0:
+            kept = {name: data[name] for name in "AQE" if name in data}
+            return kept | {"B": np.zeros((len(B), 1)), "R": np.eye(1)}
+        return data if B is None or "R" in data else {**data, "R": np.eye(B.shape[1], order="F")}
 
     def by_formula(self) -> FormulaModel:
         """The model for every other solution, which need not be Hermitian."""

@@ -1,11 +1,21 @@
-// Sweeps of the real QR iteration. Private to that iteration.
+// The real Schur form, by the multishift QR iteration with aggressive early deflation (Braman,
+// Byers and Mathias). Private to schur.cpp.
+//
+// It is most of the time of most solves, and LAPACK's spends half of that in scalar code near the
+// diagonal. This one has vector code there, which also pays for a wider deflation window.
 #pragma once
 
 #include <vector>
 
-#include "linalg/matrix.hpp"
+#include "schur/schur.hpp"
 
 namespace mateq::qr {
+
+Schur<double> real_schur(Matrix<double> A, Digits digits);
+
+// Makes A Hessenberg, where only the block `rows` is not so already, and returns the basis. The
+// squares of its entries must not overflow.
+Matrix<double> reduce_to_hessenberg(View<double> A, Range rows);
 
 // H = Z^T A Z, on the way from Hessenberg to quasi-triangular form. Its entries are below 2^400.
 struct Form {
@@ -40,5 +50,15 @@ class Scratch {
  private:
   Matrix<double> storage_;
 };
+
+// The eigenvalues of the 2 x 2 diagonal block at k.
+ShiftPair eigenvalues_at(ConstView<double> H, Index k);
+
+// Makes the 2 x 2 block at k triangular, or gives it equal diagonal entries, as LAPACK expects.
+void standardize(Form form, Index k);
+
+// Exchanges the block of order `upper` at k with the next, of order `lower`. Returns false, and
+// does nothing, if that would not be backward stable.
+bool swap_blocks(Form form, Index k, Index upper, Index lower);
 
 }  // namespace mateq::qr
