@@ -76,6 +76,10 @@ void normalize(ShortVector<Matrix<T>>& words, Range stretch) {
 template <class T>
 void add_block(Ball<T>& Y, Index row, Index col, double sign, const Ball<T>& X);
 
+}  // namespace mateq::words
+
+namespace mateq {
+
 // For balls so small that cutting slices would cost more than the product itself.
 // op(A) op(B) by compensated dot products, in two words; at depth 0 by plain ones, in one. Gives
 // nothing for a product that is too large or too deep, or that comes near underflow.
@@ -83,4 +87,4 @@ template <class T>
 std::optional<Ball<T>> small_product(const Ball<T>& A, Op op_a, const Ball<T>& B, Op op_b,
                                      int depth);
 
-}  // namespace mateq::words
+}  // namespace mateq
