@@ -30,13 +30,13 @@ class Witnesses {
   using Solver = std::shared_ptr<const Inverse<T>>;
 
   // For a spectrum on one side. The solvers are those of the Lyapunov operators of the two sides.
-  Witnesses(const Derivative<T>& omega, Spectrum side, Solver left, Solver right)
+  Witnesses(const Derivative<T>& omega, Spectrum side, const Solver& left, const Solver& right)
       : check_(std::make_unique<StabilityCertificate<T>>(side)), solvers_{left, right} {
     start(omega);
   }
 
   // For any spectrum.
-  Witnesses(const Derivative<T>& omega, Solver solver)
+  Witnesses(const Derivative<T>& omega, const Solver& solver)
       : check_(std::make_unique<RandomProbes<T>>()), solvers_{solver, solver} {
     start(omega);
   }
