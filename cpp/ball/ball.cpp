@@ -75,11 +75,15 @@ void add(Ball<T>& Y, double sign, const Ball<T>& X, int depth) {
 
 template <class T>
 Ball<T> exact_sum(Matrix<T> A, Matrix<T> B) {
-  const Range all{0, A.size()};
   Ball<T> sum(std::move(A));
   sum.words.push_back(std::move(B));
-  vectorized([&] { words::normalize(sum.words, all); });
-  return sum;
+  return in_order(std::move(sum));
+}
+
+template <class T>
+Ball<T> in_order(Ball<T> X) {
+  vectorized([&] { words::normalize(X.words, {0, X.nearest().size()}); });
+  return X;
 }
 
 template <class T>
@@ -127,6 +131,7 @@ Ball<T> scaled(Ball<T> X, int exponent) {
 #define MATEQ_BALL_INSTANCES(T)                                                   \
   template void words::add_block(Ball<T>&, Index, Index, double, const Ball<T>&); \
   template void add(Ball<T>&, double, const Ball<T>&, int);                       \
+  template Ball<T> in_order(Ball<T>);                                             \
   template Ball<T> exact_sum(Matrix<T>, Matrix<T>);                               \
   template Ball<T> adjoint(const Ball<T>&);                                       \
   template void mirror_upper(Ball<T>&);                                           \

@@ -44,6 +44,10 @@ int deepest(Index order);
 template <class T>
 void add(Ball<T>& Y, double sign, const Ball<T>& X, int depth);
 
+// The same sum of any words, with each below the last place of the one before.
+template <class T>
+Ball<T> in_order(Ball<T> X);
+
 // A + B, exactly, in two words.
 template <class T>
 Ball<T> exact_sum(Matrix<T> A, Matrix<T> B);

@@ -66,6 +66,11 @@ void bind_riccati(py::module_& module) {
             {time_of(discrete), view(A), view(E), view(B), view(Q), view(R), view(S), view(G)},
             {A, E, B, Q, R, S, G}};
       }))
+      .def("feedback",
+           [](const Self& self, const Array<T>& X) {
+             return without_gil(
+                 [&, at = view(X)] { return linearize(self.equation, at, Symmetry::general); });
+           })
       .def("solve", [methods](const Self& self, const std::string& method, bool stabilizing,
                               M start, bool marginal, bool keep_unrefined) {
         const RiccatiOptions<T> options{methods.at(method),
@@ -94,14 +99,16 @@ void bind_formula(py::module_& module) {
   bind_equation<Formula, T>(module, "Formula")
       .def(py::init([monomials_of](const std::vector<MaybeArray<T>>& arrays,
                                    const std::vector<bool>& hermitian, const Sum& monomials,
-                                   const Sum& denominator, Pair unknown, Pair residual) {
-        Self self{{{},
-                   hermitian,
-                   monomials_of(monomials),
-                   monomials_of(denominator),
-                   {unknown.first, unknown.second},
-                   {residual.first, residual.second}},
-                  arrays};
+                                   const Sum& denominator, Pair unknown, Pair residual, int side) {
+        Self self{
+            {{},
+             hermitian,
+             monomials_of(monomials),
+             monomials_of(denominator),
+             {unknown.first, unknown.second},
+             {residual.first, residual.second},
+             side == 0 ? Spectrum::mixed : (side > 0 ? Spectrum::stable : Spectrum::antistable)},
+            arrays};
         for (const MaybeArray<T>& array : arrays) self.equation.coefficients.push_back(view(array));
         return self;
       }))

@@ -26,6 +26,8 @@
   ROW(gges, dgges, zgges)    \
   ROW(trsen, dtrsen, ztrsen) \
   ROW(tgsen, dtgsen, ztgsen) \
+  ROW(trevc, dtrevc, ztrevc) \
+  ROW(tgevc, dtgevc, ztgevc) \
   ROW(gesvd, dgesvd, zgesvd) \
   ROW(sterf, dsterf, dsterf)
 

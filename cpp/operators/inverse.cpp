@@ -122,6 +122,9 @@ class Reduced final : public SchurInverse<T> {
       : time_(time), left_(std::move(left)), right_(std::move(right)) {}
 
   [[nodiscard]] Ball<T> solve(const Ball<T>& C, Op op, Symmetry symmetry) const override {
+    if (symmetry == Symmetry::hermitian && left_ != right_) {
+      return with_symmetry(solve(C, op, Symmetry::general), symmetry);
+    }
     const auto through_bases = [&](ConstView<F> M) {
       return solve_through(left_->bases(), right_->bases(), M, op, symmetry,
                            [&](Matrix<F> Y) { return substitute(std::move(Y), op, symmetry); });
@@ -145,6 +148,14 @@ class Reduced final : public SchurInverse<T> {
   [[nodiscard]] Bases<T> bases([[maybe_unused]] Side side) const override {
     if constexpr (std::is_same_v<T, F>) {
       return of(side)->bases();
+    } else {
+      return {};
+    }
+  }
+
+  [[nodiscard]] TriangularPencil<T> triangular([[maybe_unused]] Side side) const override {
+    if constexpr (std::is_same_v<T, F>) {
+      return of(side)->template triangular<T>(Op::none);
     } else {
       return {};
     }

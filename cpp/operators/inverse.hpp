@@ -36,12 +36,25 @@ class Inverse {
   [[nodiscard]] virtual std::shared_ptr<const Inverse> loosened() const { return nullptr; }
 };
 
+// Where a solution is promised to be Hermitian but was found as a general one, its Hermitian part.
+template <class T>
+Ball<T> with_symmetry(Ball<T> X, Symmetry symmetry) {
+  if (symmetry == Symmetry::general) return X;
+  X = scaled(std::move(X), -1);
+  add_adjoint(X, 2 * static_cast<int>(X.words.size() - 1));
+  X.radius = {};
+  return X;
+}
+
 // That of a TwoTerm.
 template <class T>
 class SchurInverse : public Inverse<T> {
  public:
   // Empty in wide arithmetic, where they stand for identities.
   [[nodiscard]] virtual Bases<T> bases(Side side) const = 0;
+
+  // The pencil between those bases; empty like them.
+  [[nodiscard]] virtual TriangularPencil<T> triangular(Side side) const = 0;
 
   // The solve between those bases, in double and in single precision.
   [[nodiscard]] virtual Matrix<T> solve_reduced(Matrix<T> C, Op op, Symmetry symmetry) const = 0;

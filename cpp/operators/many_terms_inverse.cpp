@@ -2,72 +2,11 @@
 
 #include "linalg/balance.hpp"
 #include "linalg/factor.hpp"
+#include "proof/kronecker.hpp"
+#include "proof/merging.hpp"
 
 namespace mateq {
 namespace {
-
-template <class T>
-Ball<T> or_identity(const Ball<T>& M, Index n) {
-  return M.absent() ? Ball<T>(Matrix<T>::identity(n)) : M;
-}
-
-template <class T>
-bool same_centre(const Ball<T>& A, const Ball<T>& B) {
-  if (A.absent() || B.absent()) return A.absent() && B.absent();
-  return std::ranges::equal(A.nearest().entries(), B.nearest().entries());
-}
-
-// Joins the terms whose `shared` factors agree, by adding their other factors.
-template <class T>
-void merge(std::vector<BallTerm<T>>& terms, Ball<T> BallTerm<T>::* shared,
-           Ball<T> BallTerm<T>::* other, Index order) {
-  std::vector<BallTerm<T>> merged;
-  for (BallTerm<T>& term : terms) {
-    const auto partner = std::ranges::find_if(
-        merged, [&](const BallTerm<T>& kept) { return same_centre(kept.*shared, term.*shared); });
-    if (partner == merged.end()) {
-      merged.push_back(std::move(term));
-    } else {
-      (*partner).*other = or_identity((*partner).*other, order);
-      add((*partner).*other, partner->sign * term.sign, or_identity(term.*other, order), 1);
-    }
-  }
-  terms = std::move(merged);
-}
-
-// sign M, where an absent M is the identity.
-template <class T>
-Ball<T> signed_factor(double sign, const Ball<T>& M, Index n) {
-  return sign > 0 ? M : negated(or_identity(M, n));
-}
-
-// One or two square terms as pencils, with as many identities as possible in the places of E and F.
-template <class T>
-TwoTerm<T> as_pencils(std::vector<BallTerm<T>> terms, Shape shape) {
-  const auto identities = [](const BallTerm<T>& t) {
-    return int{t.L.absent()} + int{t.R.absent()};
-  };
-  if (terms.size() == 1) {
-    // Beside a zero term the given one is only divided by, and no Schur form is needed.
-    terms.insert(terms.begin(), {1, Ball<T>(Matrix<T>::zeros(shape.rows, shape.rows)),
-                                 Ball<T>(Matrix<T>::zeros(shape.cols, shape.cols))});
-  }
-  if (terms[0].L.absent() && terms[1].R.absent()) std::swap(terms[0], terms[1]);
-  const bool sylvester = terms[0].R.absent() && terms[1].L.absent();
-  if (!sylvester && identities(terms[0]) > identities(terms[1])) std::swap(terms[0], terms[1]);
-  const auto& [first_sign, A, first_right] = terms[0];
-  const auto& [second_sign, E, second_right] = terms[1];
-  const auto pencil = [](const Ball<T>& front, Ball<T> back, Index n) {
-    return std::make_shared<const Pencil<T>>(Pencil<T>{or_identity(front, n), std::move(back)});
-  };
-  const Ball<T> signed_A = signed_factor(first_sign, A, shape.rows);
-  if (sylvester) {
-    return {Time::continuous, pencil(signed_A, {}, shape.rows),
-            pencil(signed_factor(second_sign, adjoint(second_right), shape.cols), {}, shape.cols)};
-  }
-  return {Time::discrete, pencil(signed_A, signed_factor(-second_sign, E, shape.rows), shape.rows),
-          pencil(adjoint(first_right), adjoint(second_right), shape.cols)};
-}
 
 // Solves for general matrices, with whatever `general` offers.
 template <class T>
@@ -76,13 +15,7 @@ class Unstructured final : public Inverse<T> {
   explicit Unstructured(std::shared_ptr<const Inverse<T>> general) : general_(std::move(general)) {}
 
   [[nodiscard]] Ball<T> solve(const Ball<T>& C, Op op, Symmetry symmetry) const override {
-    Ball<T> X = general_->solve(C, op, Symmetry::general);
-    if (symmetry == Symmetry::hermitian) {
-      X = scaled(std::move(X), -1);
-      add_adjoint(X, 2 * static_cast<int>(X.words.size() - 1));
-      X.radius = {};
-    }
-    return X;
+    return with_symmetry(general_->solve(C, op, Symmetry::general), symmetry);
   }
 
   [[nodiscard]] double tolerance() const override { return general_->tolerance(); }
@@ -100,7 +33,9 @@ template <class T, class F>
 class KroneckerInverse final : public Inverse<T> {
  public:
   explicit KroneckerInverse(const ManyTerms<T>& omega)
-      : domain_(omega.domain), range_(omega.range), lu_(kronecker(omega)) {}
+      : domain_(omega.domain),
+        range_(omega.range),
+        lu_(centre<F>(kronecker(omega, std::is_same_v<F, T> ? 0 : 3))) {}
 
   [[nodiscard]] Ball<T> solve(const Ball<T>& C, Op op, Symmetry /*symmetry*/) const override {
     const Matrix<F> right = centre<F>(C);
@@ -112,58 +47,40 @@ class KroneckerInverse final : public Inverse<T> {
   }
 
  private:
-  static Matrix<F> kronecker(const ManyTerms<T>& omega) {
-    const auto [m, n] = omega.domain;
-    const auto [p, q] = omega.range;
-    Matrix<F> K = Matrix<F>::zeros(p * q, m * n);
-    for (const BallTerm<T>& term : omega.terms) {
-      const Matrix<F> L = centre<F>(or_identity(term.L, m));
-      const Matrix<F> R = centre<F>(or_identity(term.R, n));
-      for (Index column = 0; column < m * n; ++column) {
-        for (Index j = 0; j < q; ++j) {
-          const F weight = R(column / m, j) * term.sign;
-          for (Index i = 0; i < p; ++i) K(i + p * j, column) += times(L(i, column % m), weight);
-        }
-      }
-    }
-    return K;
-  }
-
   Shape domain_;
   Shape range_;
   Lu<F> lu_;
 };
 
+// The same operator but for its radii and its last digits, in which more factors may agree.
 template <class T>
-std::shared_ptr<const Inverse<T>> factor_general(const ManyTerms<T>& omega, Factoring factoring) {
-  const Index size = omega.domain.rows * omega.domain.cols;
-  constexpr Index widest_kronecker = 256;
-  const Index largest_kronecker = factoring == Factoring::qz ? 4096 : 1024;
-  if (factoring == Factoring::wide && size <= widest_kronecker) {
-    return std::make_shared<KroneckerInverse<T, WideComplex>>(omega);
-  }
-  ManyTerms<T> merged = omega;
-  const auto zero = [](const Ball<T>& M) { return !M.absent() && max_norm(M.nearest()) == 0; };
-  std::erase_if(merged.terms,
-                [&](const BallTerm<T>& term) { return zero(term.L) || zero(term.R); });
-  if (merged.terms.empty()) throw Breakdown("the operator is zero");
-  if (omega.domain == omega.range) {
-    merge(merged.terms, &BallTerm<T>::R, &BallTerm<T>::L, omega.domain.rows);
-    merge(merged.terms, &BallTerm<T>::L, &BallTerm<T>::R, omega.domain.cols);
-    if (merged.terms.size() <= 2) {
-      return factor_carefully(as_pencils(std::move(merged.terms), omega.domain), factoring);
+ManyTerms<T> rounded(ManyTerms<T> omega) {
+  for (BallTerm<T>& term : omega.terms) {
+    for (Ball<T>* factor : {&term.L, &term.R}) {
+      if (!factor->absent()) *factor = Ball<T>(std::move(factor->words.front()));
     }
   }
-  if (factoring == Factoring::wide) throw Breakdown("too large for wide arithmetic");
+  return omega;
+}
+
+template <class T>
+std::shared_ptr<const Inverse<T>> factor_general(const ManyTerms<T>& merged, Factoring factoring) {
+  const Index size = merged.domain.rows * merged.domain.cols;
+  constexpr Index widest_kronecker = 256;
+  const Index largest_kronecker = factoring == Factoring::qz ? 4096 : 1024;
+  if (factoring == Factoring::wide) {
+    if (size > widest_kronecker) throw Breakdown("too large for wide arithmetic");
+    return std::make_shared<KroneckerInverse<T, WideComplex>>(merged);
+  }
   if (size <= largest_kronecker) return std::make_shared<KroneckerInverse<T, T>>(merged);
 
   std::vector<Term<T>> plain;
   plain.reserve(merged.terms.size());
   for (const BallTerm<T>& term : merged.terms) {
     plain.push_back(
-        {or_identity(signed_factor(term.sign, term.L, omega.domain.rows), omega.domain.rows)
+        {or_identity(signed_factor(term.sign, term.L, merged.domain.rows), merged.domain.rows)
              .nearest(),
-         or_identity(term.R, omega.domain.cols).nearest()});
+         or_identity(term.R, merged.domain.cols).nearest()});
   }
   return gmres_inverse(std::move(plain), factoring);
 }
@@ -172,7 +89,16 @@ std::shared_ptr<const Inverse<T>> factor_general(const ManyTerms<T>& omega, Fact
 
 template <class T>
 std::shared_ptr<const Inverse<T>> factor(const ManyTerms<T>& omega, Factoring factoring) {
-  return std::make_shared<Unstructured<T>>(factor_general(omega, factoring));
+  const bool wide = factoring == Factoring::wide;
+  ManyTerms<T> fewest = merged(omega);
+  if (fewest.terms.size() > 2 && !wide) fewest = merged(rounded(std::move(fewest)));
+  if (fewest.terms.empty()) throw Breakdown("the operator is zero");
+  try {
+    if (const auto two = as_two_term(fewest)) return factor_carefully(*two, factoring);
+  } catch (const Breakdown&) {
+    if (!wide) throw;  // Wide Schur forms need a nonsingular E, and the Kronecker matrix does not.
+  }
+  return std::make_shared<Unstructured<T>>(factor_general(fewest, factoring));
 }
 
 template std::shared_ptr<const Inverse<double>> factor(const ManyTerms<double>&, Factoring);

@@ -28,7 +28,9 @@ class Enclosure {
  public:
   // That nothing is known.
   explicit Enclosure(const Point<T>& point)
-      : X_(point.X()), unknown_(point.problem().units().unknown) {}
+      : X_(point.X()),
+        unknown_(point.problem().units().unknown),
+        serial_(point.problem().serial()) {}
 
   // Nothing, if the residual is too large for the second-order term.
   static std::optional<Enclosure> checked(const Point<T>& point, const InverseBound<T>& bound) {
@@ -43,6 +45,10 @@ class Enclosure {
     for (double& weight : result.rows_) weight *= root;
     for (double& weight : result.cols_) weight *= root;
     result.basis_ = bound.basis();
+    // The P of a Riccati equation holds for the closed loop of the solution too.
+    const Spectrum meant = point.problem().branch();
+    result.branch_ =
+        meant == Spectrum::mixed || (bound.omega().lyapunov() && bound.side() == meant);
     return result;
   }
 
@@ -67,8 +73,39 @@ class Enclosure {
   [[nodiscard]] double radius(Index i, Index j) const { return rows_[i] * cols_[j]; }
   [[nodiscard]] Basis basis() const { return basis_; }
 
+  // A ball that holds the solution, if there is a basis.
+  [[nodiscard]] Ball<T> ball() const {
+    Ball<T> result = X_;
+    result.radius = Matrix<double>(X_.rows(), X_.cols());
+    for (Index j = 0; j < X_.cols(); ++j) {
+      for (Index i = 0; i < X_.rows(); ++i) {
+        const bool exact = basis_ != Basis::none && rows_[i] == 0;
+        result.radius(i, j) =
+            basis_ == Basis::none ? infinity : radius(i, j) + (exact ? 0 : 0x1p-1000);
+      }
+    }
+    return result;
+  }
+
+  // Shows that Omega has its spectrum on the side that the problem means, for every X in the ball.
+  // A shift parts the right pencil from the mirror
+  // image of the left; it may leave that pencil on the wrong side by rounding only.
+  void prove_branch(const Point<T>& point, double shift,
+                    const typename Check<T>::Proposer& propose) {
+    const Problem<T>& problem = point.problem();
+    if (problem.serial() != serial_) throw std::logic_error("another equation");
+    const Derivative<T> omega =
+        problem.evaluate(ball(), problem.symmetry(), point.depth()).derivative;
+    const std::optional<TwoTerm<T>> two = as_two_term(omega);
+    const double outward = problem.branch() == Spectrum::stable ? shift : -shift;
+    if (!two || !(outward <= branch_slack * two->norm_bound())) return;
+    branch_ = branch_ || StabilityCertificate<T>(problem.branch(), shift).verify(omega, propose);
+  }
+
+  static constexpr double branch_slack = 0x1p-40;
+
   // Whether the radius holds outright; whether the spectrum is shown to be on one side.
-  [[nodiscard]] bool proven() const { return basis_ == Basis::stability; }
+  [[nodiscard]] bool proven() const { return basis_ >= Basis::kronecker && branch_; }
   [[nodiscard]] bool one_sided() const { return basis_ == Basis::stability; }
 
   // An upper bound on max |Y - X*| / max |Y|, in the user's units.
@@ -104,9 +141,11 @@ class Enclosure {
  private:
   Ball<T> X_;
   Scaling unknown_;
+  std::uint64_t serial_;
   ShortVector<double> rows_;
   ShortVector<double> cols_;
   Basis basis_ = Basis::none;
+  bool branch_ = false;  // Whether the solution within the radius is known to be the one meant.
 };
 
 }  // namespace mateq

@@ -44,7 +44,8 @@ FormulaProblem<T>::FormulaProblem(const Formula<T>& formula, Symmetry symmetry)
     : Problem<T>(plain_units(formula.unknown, formula.residual), symmetry), formula_(formula) {
   for (std::size_t k = 0; k < formula.coefficients.size(); ++k) {
     Jet& jet = coefficients_.emplace_back();
-    if (is_identity(formula.coefficients[k])) continue;
+    // A branch is stated for the two sides of Omega, and the term I X I would belong to neither.
+    if (formula.branch == Spectrum::mixed && is_identity(formula.coefficients[k])) continue;
     Matrix<T> M(formula.coefficients[k]);
     jet.value = formula.hermitian[k] ? hermitian_part(std::move(M)) : Ball<T>(std::move(M));
     jet.size = jet.value.norm_bound();

@@ -25,6 +25,7 @@ struct Formula {
   std::vector<Monomial> denominator;
   Shape unknown;
   Shape residual;
+  Spectrum branch = Spectrum::mixed;  // That of the solution meant, if one is.
 };
 
 template <class T>
@@ -33,6 +34,7 @@ class FormulaProblem final : public Problem<T> {
   FormulaProblem(const Formula<T>& formula, Symmetry symmetry);
 
   [[nodiscard]] bool linear() const override { return degree_ <= 1; }
+  [[nodiscard]] Spectrum branch() const override { return formula_.branch; }
   [[nodiscard]] Evaluation<T> evaluate(const Ball<T>& X, Symmetry symmetry,
                                        int depth) const override;
 

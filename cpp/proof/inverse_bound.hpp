@@ -4,24 +4,27 @@
 #include <cstdint>
 #include <functional>
 
+#include "ball/solve.hpp"
 #include "linalg/random.hpp"
 #include "proof/definite.hpp"
+#include "proof/diagonalization.hpp"
+#include "proof/kronecker.hpp"
 #include "proof/linear_problem.hpp"
+#include "proof/merging.hpp"
 #include "proof/point.hpp"
 
 namespace mateq {
 
-enum class Spectrum : std::uint8_t { stable, antistable, mixed };
-
-// What a bound rests on. Only `stability` is a proof.
-enum class Basis : std::uint8_t { none, convergence_rate, probes, stability };
-
-// For Y = Omega^-1(W): |Y(i, j)| <= |W|_F rows[i] cols[j] and |Y|_2 <= |W|_F norm. By itself it is
-// a forecast, and claims nothing.
-struct InverseSize {
-  ShortVector<double> rows;
-  ShortVector<double> cols;
-  double norm = infinity;
+// What a bound rests on. From `kronecker` on it is a proof. `separation` is a stability certificate
+// after a shift between the two sides.
+enum class Basis : std::uint8_t {
+  none,
+  convergence_rate,
+  probes,
+  kronecker,
+  diagonalization,
+  separation,
+  stability
 };
 
 template <class T>
@@ -36,16 +39,42 @@ class InverseBound {
   [[nodiscard]] const Derivative<T>& omega() const { return omega_; }
   [[nodiscard]] const InverseSize& size() const { return size_; }
   [[nodiscard]] Basis basis() const { return basis_; }
+  [[nodiscard]] Spectrum side() const {
+    return basis_ == Basis::stability ? side_ : Spectrum::mixed;
+  }
+
+  // The Kronecker matrix is inverted in ball arithmetic. That takes O(n^6) work.
+  static std::optional<InverseBound> by_kronecker(const Derivative<T>& omega, int depth) {
+    try {
+      const double norm = round_up * BallSolver<T>(kronecker(omega, depth)).inverse_norm();
+      const Shape domain = omega.domain();
+      return InverseBound(omega, InverseSize::uniform(domain.rows, domain.cols, norm),
+                          Basis::kronecker);
+    } catch (const Breakdown&) {
+      return std::nullopt;
+    }
+  }
+
+  // For an Omega with two terms, from any bases.
+  static std::optional<InverseBound> by_diagonalization(const Derivative<T>& omega,
+                                                        const Eigenbasis<T>& left,
+                                                        const Eigenbasis<T>& right, int depth) {
+    const std::optional<TwoTerm<T>> two = as_two_term(omega);
+    auto size = two ? size_by_diagonalization(*two, left, right, depth) : std::nullopt;
+    if (!size) return std::nullopt;
+    return InverseBound(omega, std::move(*size), Basis::diagonalization);
+  }
 
  private:
   friend Check<T>;
   friend StabilityCertificate<T>;
-  InverseBound(Derivative<T> omega, InverseSize size, Basis basis)
-      : omega_(std::move(omega)), size_(std::move(size)), basis_(basis) {}
+  InverseBound(Derivative<T> omega, InverseSize size, Basis basis, Spectrum side = Spectrum::mixed)
+      : omega_(std::move(omega)), size_(std::move(size)), basis_(basis), side_(side) {}
 
   Derivative<T> omega_;
   InverseSize size_;
   Basis basis_;
+  Spectrum side_;
 };
 
 // One or two linear equations, whose solutions show a size if their residuals are small enough.
@@ -68,22 +97,25 @@ class Check {
     for (std::size_t k = 0; k < count(omega); ++k) {
       const LinearProblem<T> problem = equation(omega, k);
       const Point<T>& found = witnesses.emplace_back(propose(problem, k, goal_));
+      const Shape shape = problem.omega().domain();
       const bool solves =
-          &found.problem() == &problem && found.at().derivative.same_as(problem.omega());
+          found.is_of(problem) && Shape{found.X().rows(), found.X().cols()} == shape;
       if (!(solves && found.residual_bound() <= goal_ && admits(found.X()))) return std::nullopt;
     }
-    return InverseBound<T>(omega, size(witnesses.front().X(), witnesses.back().X()), basis_);
+    return InverseBound<T>(omega, size(witnesses.front().X(), witnesses.back().X()), basis_, side_);
   }
 
  private:
   template <class>
   friend class RandomProbes;
   friend StabilityCertificate<T>;
-  Check(Basis basis, double goal) : basis_(basis), goal_(goal) {}
+  Check(Basis basis, double goal, Spectrum side = Spectrum::mixed)
+      : basis_(basis), goal_(goal), side_(side) {}
   [[nodiscard]] virtual bool admits(const Ball<T>& witness) const = 0;
 
   Basis basis_;
   double goal_;
+  Spectrum side_;
 };
 
 // Let P > 0 satisfy -Omega(P) >= I for a Lyapunov operator. Then its pencil is stable, -Omega^-1 is
@@ -92,23 +124,36 @@ class Check {
 //   |Omega^-1(W)|(i, j) <= |W|_2 sqrt(P(i, i) P(j, j)).
 //
 // With a P for each side the same holds for a Sylvester operator, by Cauchy-Schwarz, and with
-// +Omega for antistable pencils.
+// +Omega for antistable pencils. By Hoelder's inequality |Omega^-1(W)|_F^2 <= |W|_2^2 |P|_F |P'|_F.
+//
+// In continuous time A + shift E and B - shift F give the same Omega, and may be stable where A and
+// B are not.
 template <class T>
 class StabilityCertificate final : public Check<T> {
  public:
-  explicit StabilityCertificate(Spectrum side)
-      : Check<T>(Basis::stability, proof_residual), side_(side) {}
+  explicit StabilityCertificate(Spectrum side, double shift = 0)
+      : Check<T>(shift == 0 ? Basis::stability : Basis::separation, proof_residual, side),
+        shift_(shift) {}
 
   [[nodiscard]] std::size_t count(const Derivative<T>& omega) const override {
-    return omega.lyapunov() ? 1 : 2;
+    return omega.lyapunov() && shift_ == 0 ? 1 : 2;
   }
   [[nodiscard]] LinearProblem<T> equation(const Derivative<T>& omega,
                                           std::size_t k) const override {
-    const auto& pencil = k == 0 ? omega.two_term().left : omega.two_term().right;
+    const std::optional<TwoTerm<T>> two = as_two_term(omega);
+    if (!two || (shift_ != 0 && two->time == Time::discrete)) throw Breakdown("no such form");
+    auto pencil = k == 0 ? two->left : two->right;
+    if (shift_ != 0) {
+      Pencil<T> moved = *pencil;
+      Matrix<T> shift = Matrix<T>::zeros(moved.A.rows(), moved.A.rows());
+      shift_diagonal(shift.view(), k == 0 ? shift_ : -shift_);
+      const int depth = 2 * static_cast<int>(moved.A.words.size());
+      add(moved.A, 1, product(Ball<T>(std::move(shift)), moved.E, depth), depth);
+      pencil = std::make_shared<const Pencil<T>>(std::move(moved));
+    }
     Matrix<T> C = Matrix<T>::zeros(pencil->A.rows(), pencil->A.rows());
-    shift_diagonal(C.view(), side_ == Spectrum::stable ? 1 : -1);
-    return {TwoTerm<T>{omega.two_term().time, pencil, pencil}, Ball<T>(std::move(C)),
-            Symmetry::hermitian};
+    shift_diagonal(C.view(), this->side_ == Spectrum::stable ? 1 : -1);
+    return {TwoTerm<T>{two->time, pencil, pencil}, Ball<T>(std::move(C)), Symmetry::hermitian};
   }
 
   [[nodiscard]] InverseSize size(const Ball<T>& first, const Ball<T>& last) const override {
@@ -123,13 +168,12 @@ class StabilityCertificate final : public Check<T> {
     if (problem.symmetry() != Symmetry::hermitian) return std::nullopt;
     const double floor = definite_floor(problem.constant());
     const Point<T>* found = floor > 0 ? propose(floor) : nullptr;
-    if (!found || &found->problem() != &problem ||
-        !(found->residual_bound() <= proof_residual * floor) ||
+    if (!found || !found->is_of(problem) || !(found->residual_bound() <= proof_residual * floor) ||
         !positive_definite(found->X().nearest())) {
       return std::nullopt;
     }
     return InverseBound<T>(problem.omega(), size_from(found->X(), found->X(), floor),
-                           Basis::stability);
+                           Basis::stability, Spectrum::stable);
   }
 
  private:
@@ -149,7 +193,7 @@ class StabilityCertificate final : public Check<T> {
 
   [[nodiscard]] bool admits(const Ball<T>& P) const override { return positive_definite(P); }
 
-  Spectrum side_;
+  double shift_;
 };
 
 // For spectra that allow no P. If Omega(Y) = W + R, and u is the left singular vector of the
@@ -170,8 +214,7 @@ class RandomProbes final : public Check<T> {
 
   [[nodiscard]] InverseSize size(const Ball<T>& first, const Ball<T>& last) const override {
     const double norm = std::max(first.norm_bound(), last.norm_bound()) / (overlap / 2);
-    const double root = round_up * std::sqrt(norm);
-    return {ShortVector<double>(first.rows(), root), ShortVector<double>(first.cols(), root), norm};
+    return InverseSize::uniform(first.rows(), first.cols(), norm);
   }
 
  private:

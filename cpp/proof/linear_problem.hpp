@@ -9,7 +9,11 @@ template <class T>
 class LinearProblem final : public Problem<T> {
  public:
   LinearProblem(Derivative<T> omega, Ball<T> C, Symmetry symmetry, Units units = {})
-      : Problem<T>(std::move(units), symmetry), omega_(std::move(omega)), C_(std::move(C)) {}
+      : Problem<T>(std::move(units), symmetry), omega_(std::move(omega)), C_(std::move(C)) {
+    if (symmetry == Symmetry::hermitian && !(omega_.lyapunov() && is_hermitian(C_.nearest()))) {
+      throw std::logic_error("this equation is not Hermitian");
+    }
+  }
 
   [[nodiscard]] const Derivative<T>& omega() const { return omega_; }
   [[nodiscard]] const Ball<T>& constant() const { return C_; }

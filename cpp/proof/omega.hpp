@@ -20,6 +20,11 @@ double factor_norm(const Ball<T>& M) {
   return M.absent() ? 1 : M.norm_bound();
 }
 
+template <class T>
+Ball<T> or_identity(const Ball<T>& M, Index n) {
+  return M.absent() ? Ball<T>(Matrix<T>::identity(n)) : M;
+}
+
 // With left = (A, E) and right = (B, F), the map from X to
 //
 //   A X F^H + E X B^H   in continuous time,
@@ -115,7 +120,8 @@ class Derivative {
   [[nodiscard]] const ManyTerms<T>& many_terms() const { return *many_; }
   [[nodiscard]] bool lyapunov() const { return !many_ && two_.lyapunov(); }
 
-  // That of the residual.
+  // Those of X and of the residual.
+  [[nodiscard]] Shape domain() const { return many_ ? many_->domain : range(); }
   [[nodiscard]] Shape range() const {
     return many_ ? many_->range : Shape{two_.rows(), two_.cols()};
   }
@@ -129,7 +135,8 @@ class Derivative {
 
   // Whether the two are copies of one ball.
   [[nodiscard]] bool same_as(const Derivative& other) const {
-    return many_ == other.many_ && two_.left == other.two_.left && two_.right == other.two_.right;
+    return many_ == other.many_ && two_.time == other.two_.time && two_.left == other.two_.left &&
+           two_.right == other.two_.right;
   }
 
  private:

@@ -31,11 +31,13 @@ Evaluation<T> evaluate_from(const Problem<T>& problem, const Ball<T>& X, Symmetr
 template <class T>
 class Point {
  public:
-  Point(const Problem<T>& problem, Ball<T> X, int depth) : problem_(&problem) {
+  Point(const Problem<T>& problem, Ball<T> X, int depth)
+      : problem_(&problem), serial_(problem.serial()) {
     jump(std::move(X), depth);
   }
 
   [[nodiscard]] const Problem<T>& problem() const { return *problem_; }
+  [[nodiscard]] bool is_of(const Problem<T>& problem) const { return serial_ == problem.serial(); }
   [[nodiscard]] const Ball<T>& X() const { return X_; }
   [[nodiscard]] const Evaluation<T>& at() const { return at_; }
   [[nodiscard]] int depth() const { return depth_; }
@@ -45,17 +47,18 @@ class Point {
   [[nodiscard]] double residual_noise() const { return noise_; }
   [[nodiscard]] double residual_bound() const { return round_up * size_ + noise_; }
 
-  // To the centre of any X.
+  // To the centre of any X; in a Hermitian problem, of what its upper triangle stands for.
   void jump(Ball<T> X, int depth) {
-    X_ = std::move(X);
-    X_.radius = {};
+    size_ = infinity;
+    X_ = admitted(std::move(X));
     evaluate(depth);
   }
 
-  // X += step, summed to `depth`. The residual is then updated, if `update_depth()` gives a depth
-  // and the equation can, and the result says so. Otherwise it is formed anew at `depth`.
+  // X += step, summed to `depth`. The residual is then updated, if `update_depth(step)` gives a
+  // depth and the equation can, and the result says so. Otherwise it is formed anew at `depth`.
   template <class Choice>
-  bool advance(Ball<T>& step, int depth, Choice update_depth) {
+  bool advance(Ball<T>& given, int depth, Choice update_depth) {
+    Ball<T> step = admitted(std::move(given));
     const bool known = std::exchange(size_, infinity) < infinity;
     if (X_.words.size() == 1 && step.words.size() == 1 && depth > 0) {
       X_ = exact_sum(std::move(X_.words.front()), step.nearest());
@@ -65,9 +68,10 @@ class Point {
       add(X_, 1, step, std::min(depth, depth_limit(X_)));
       step.radius = std::exchange(X_.radius, {});
     }
-    const std::optional<int> lesser = known ? update_depth() : std::nullopt;
+    const std::optional<int> lesser = known ? update_depth(std::as_const(step)) : std::nullopt;
     const bool updated = lesser && update(step, *lesser);
     step.radius = {};
+    given = std::move(step);
     if (!updated) evaluate(depth);
     return updated;
   }
@@ -87,6 +91,17 @@ class Point {
   }
 
  private:
+  // The arithmetic takes words that are in order, and Hermitian ones where it is promised those.
+  [[nodiscard]] Ball<T> admitted(Ball<T> X) const {
+    const Units& units = problem_->units();
+    const bool fits = units.unknown.rows.empty() || (X.rows() == std::ssize(units.unknown.rows) &&
+                                                     X.cols() == std::ssize(units.unknown.cols));
+    if (!fits) throw std::logic_error("X does not fit its equation");
+    X.radius = {};
+    if (problem_->symmetry() == Symmetry::hermitian) mirror_upper(X);
+    return in_order(std::move(X));
+  }
+
   bool update(const Ball<T>& step, int depth) {
     try {
       return problem_->update(at_, step, depth) && measure();
@@ -102,6 +117,7 @@ class Point {
   }
 
   const Problem<T>* problem_;
+  std::uint64_t serial_;
   Ball<T> X_;
   Evaluation<T> at_;
   int depth_ = 0;

@@ -1,9 +1,14 @@
 // An equation F(X) = 0 in scaled units and ball arithmetic.
 #pragma once
 
+#include <atomic>
+
 #include "proof/omega.hpp"
 
 namespace mateq {
+
+// Where the eigenvalues of both pencils of a TwoTerm lie.
+enum class Spectrum : std::uint8_t { stable, antistable, mixed };
 
 template <class T>
 struct Evaluation {
@@ -30,21 +35,26 @@ struct Units {
   int time = 0;      // The exponent that takes eigenvalues to the user's.
 };
 
-// An equation in scaled units.
+// An equation in scaled units. Only the kinds in this folder can derive from it.
 template <class T>
 class Problem {
  public:
-  Problem(Units units, Symmetry symmetry) : units_(std::move(units)), symmetry_(symmetry) {}
   Problem(const Problem&) = delete;
   Problem& operator=(const Problem&) = delete;
   virtual ~Problem() = default;
 
   [[nodiscard]] const Units& units() const { return units_; }
 
+  // Tells it from an earlier problem at the same address.
+  [[nodiscard]] std::uint64_t serial() const { return serial_; }
+
   // Whether the solution is Hermitian.
   [[nodiscard]] Symmetry symmetry() const { return symmetry_; }
 
   [[nodiscard]] virtual bool linear() const = 0;
+
+  // The side on which Omega must be at the solution that is meant; `mixed` if any will do.
+  [[nodiscard]] virtual Spectrum branch() const { return Spectrum::mixed; }
 
   // Symmetry::hermitian promises that the problem and X both are. Throws Breakdown where F is not
   // defined, or this depth cannot tell.
@@ -59,6 +69,16 @@ class Problem {
   }
 
  private:
+  template <class>
+  friend class LinearProblem;
+  template <class>
+  friend class RiccatiProblem;
+  template <class>
+  friend class FormulaProblem;
+  Problem(Units units, Symmetry symmetry) : units_(std::move(units)), symmetry_(symmetry) {}
+
+  inline static std::atomic<std::uint64_t> count_ = 0;
+  std::uint64_t serial_ = count_++;
   Units units_;
   Symmetry symmetry_;
 };

@@ -17,8 +17,10 @@ Ball<T> scaled_ball(ConstView<T> M, const Scaling& scaling, Symmetry symmetry = 
 }  // namespace
 
 template <class T>
-RiccatiProblem<T>::RiccatiProblem(const RiccatiEquation<T>& equation, const RiccatiUnits& units)
-    : Problem<T>({units.X().inverse(), units.Q().inverse(), units.time}, Symmetry::hermitian),
+RiccatiProblem<T>::RiccatiProblem(const RiccatiEquation<T>& equation, const RiccatiUnits& units,
+                                  Spectrum branch, Symmetry symmetry)
+    : Problem<T>({units.X().inverse(), units.Q().inverse(), units.time}, symmetry),
+      branch_(branch),
       scaling_(units),
       data_{equation.time,
             scaled_ball(equation.A, units.A()),
@@ -60,6 +62,7 @@ Evaluation<T> RiccatiProblem<T>::evaluate(const Ball<T>& X, Symmetry symmetry, i
 // the weight for R, and no S.
 template <class T>
 bool RiccatiProblem<T>::update(Evaluation<T>& at, const Ball<T>& step, int depth) const {
+  if (this->symmetry() == Symmetry::general) return false;
   if (data_.G.absent()) {
     advance_with_b(at, step, {}, Symmetry::hermitian, depth);
   } else if (data_.time == Time::continuous) {
@@ -130,11 +133,12 @@ template <class T>
 void RiccatiProblem<T>::advance_with_g(Evaluation<T>& at, const Ball<T>& X, Symmetry symmetry,
                                        int depth) const {
   const TwoTerm<T> omega = at.derivative.two_term();
-  const Ball<T> XG = product(X, data_.G, depth);
+  Ball<T> XG = product(X, data_.G, depth);
   at.curvature = data_.G.norm_bound();
   at.residual = omega.apply(X, std::move(at.residual), symmetry, depth);
   multiply_add(at.residual, -1, XG, X, depth, symmetry);
   Ball<T> loop = omega.left->A;
+  if (symmetry == Symmetry::general) XG = product(X, Op::adjoint, data_.G, Op::none, depth);
   add(loop, -1, XG, depth);
   at.derivative = derivative(std::move(loop));
 }

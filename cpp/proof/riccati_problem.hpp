@@ -59,10 +59,12 @@ struct RiccatiData {
 template <class T>
 class RiccatiProblem final : public Problem<T> {
  public:
-  RiccatiProblem(const RiccatiEquation<T>& equation, const RiccatiUnits& units);
+  RiccatiProblem(const RiccatiEquation<T>& equation, const RiccatiUnits& units,
+                 Spectrum branch = Spectrum::stable, Symmetry symmetry = Symmetry::hermitian);
 
   [[nodiscard]] const RiccatiData<T>& data() const { return data_; }
   [[nodiscard]] bool linear() const override { return false; }
+  [[nodiscard]] Spectrum branch() const override { return branch_; }
   [[nodiscard]] Evaluation<T> evaluate(const Ball<T>& X, Symmetry symmetry,
                                        int depth) const override;
   [[nodiscard]] bool update(Evaluation<T>& at, const Ball<T>& step, int depth) const override;
@@ -85,6 +87,7 @@ class RiccatiProblem final : public Problem<T> {
 
   [[nodiscard]] TwoTerm<T> derivative(Ball<T> loop_adjoint) const;
 
+  Spectrum branch_;
   RiccatiUnits scaling_;
   RiccatiData<T> data_;
   TwoTerm<T> open_loop_;

@@ -157,7 +157,7 @@ class Search {
   bool attempt(Pursuit& pursuit, Start start = Start::any) {
     if (budget_ <= first_solution_cost) return false;
     const auto& [source, wide, units, last, converged] = pursuit;
-    const RiccatiProblem<T> problem(equation_, units);
+    const RiccatiProblem<T> problem(equation_, units, options_.wanted);
     Ball<T> X = std::move(pursuit.last.X);
     if (!last.converged) {
       if (source != Source::zero && source != Source::start) budget_ -= first_solution_cost;
@@ -251,10 +251,12 @@ RiccatiResult<T> solve(const RiccatiEquation<T>& equation, const RiccatiOptions<
 }
 
 template <class T>
-RiccatiResult<T> linearize(const RiccatiEquation<T>& equation, ConstView<T> X) {
+RiccatiResult<T> linearize(const RiccatiEquation<T>& equation, ConstView<T> X, Symmetry symmetry) {
   const RiccatiUnits units = units_for(equation, X);
-  const RiccatiProblem<T> problem(equation, units);
-  Iterate<T> iterate(problem, scaled_hermitian(X, units), 1);
+  const RiccatiProblem<T> problem(equation, units, Spectrum::stable, symmetry);
+  const bool general = symmetry == Symmetry::general;
+  Iterate<T> iterate(problem, general ? Ball<T>(scaled(X, units.X())) : scaled_hermitian(X, units),
+                     1);
   iterate.resolve(Factoring::schur);
   return std::make_shared<RiccatiApproximation<T>>(problem, iterate);
 }
@@ -264,9 +266,9 @@ Matrix<T> residual(const RiccatiEquation<T>& equation, ConstView<T> X) {
   return accurate_residual(RiccatiProblem<T>(equation, units_for(equation, X)), X);
 }
 
-#define MATEQ_SEARCH_INSTANCES(T)                                                       \
-  template RiccatiResult<T> solve(const RiccatiEquation<T>&, const RiccatiOptions<T>&); \
-  template RiccatiResult<T> linearize(const RiccatiEquation<T>&, ConstView<T>);         \
+#define MATEQ_SEARCH_INSTANCES(T)                                                         \
+  template RiccatiResult<T> solve(const RiccatiEquation<T>&, const RiccatiOptions<T>&);   \
+  template RiccatiResult<T> linearize(const RiccatiEquation<T>&, ConstView<T>, Symmetry); \
   template Matrix<T> residual(const RiccatiEquation<T>&, ConstView<T>);
 MATEQ_FOR_DOUBLES(MATEQ_SEARCH_INSTANCES)
 

@@ -23,9 +23,10 @@ struct RiccatiOptions {
 template <class T>
 RiccatiResult<T> solve(const RiccatiEquation<T>& equation, const RiccatiOptions<T>& options = {});
 
-// The equation at the Hermitian part of any X.
+// The equation at the Hermitian part of any X; or, for its gain and closed loop only, at X itself.
 template <class T>
-RiccatiResult<T> linearize(const RiccatiEquation<T>& equation, ConstView<T> X);
+RiccatiResult<T> linearize(const RiccatiEquation<T>& equation, ConstView<T> X,
+                           Symmetry symmetry = Symmetry::hermitian);
 
 template <class T>
 Matrix<T> residual(const RiccatiEquation<T>& equation, ConstView<T> X);

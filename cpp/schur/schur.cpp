@@ -174,6 +174,34 @@ void reorder(Schur<F>& form, const std::vector<bool>& chosen) {
   form.eigenvalues = lambda.values();
 }
 
+template <class F>
+Matrix<F> eigenvectors(ConstView<F> S, ConstView<F> T) {
+  const Index n = S.rows();
+  checkpoint("eigenvectors", n);
+  Matrix<F> own(S);  // The complex routine changes it for a while.
+  Matrix<F> V = Matrix<F>::zeros(n, n);
+  std::vector<F> work(6 * n);
+  std::vector<double> real_work(2 * n);
+  Integer count;
+  Integer info;
+  const auto run = [&](Routine routine, const auto&... pencil) {
+    if constexpr (is_complex<F>) {
+      call<F>(routine, 'R', 'A', nullptr, n, pencil..., nullptr, 1, V, n, &count, work.data(),
+              real_work.data(), &info);
+    } else {
+      call<F>(routine, 'R', 'A', nullptr, n, pencil..., nullptr, 1, V, n, &count, work.data(),
+              &info);
+    }
+  };
+  if (T.empty()) {
+    run(Routine::trevc, own);
+  } else {
+    run(Routine::tgevc, own, T);
+  }
+  if (info.value() != 0) throw Breakdown("the eigenvectors were not found");
+  return V;
+}
+
 double two_norm(Matrix<Complex> A) {
   require_finite(A);
   const Index count = std::min(A.rows(), A.cols());
@@ -201,6 +229,8 @@ template Schur<double> schur(Matrix<double>, Digits);
 template Schur<Complex> schur(Matrix<Complex>, Digits);
 template Schur<double> schur(Matrix<double>, Matrix<double>);
 template Schur<Complex> schur(Matrix<Complex>, Matrix<Complex>);
+template Matrix<double> eigenvectors(ConstView<double>, ConstView<double>);
+template Matrix<Complex> eigenvectors(ConstView<Complex>, ConstView<Complex>);
 template void reorder(Schur<double>&, const std::vector<bool>&);
 template void reorder(Schur<Complex>&, const std::vector<bool>&);
 

@@ -37,6 +37,11 @@ void reorder(Schur<F>& form, const std::vector<bool>& chosen);
 Schur<WideComplex> schur(Matrix<WideComplex> A);
 void reorder(Schur<WideComplex>& form, const std::vector<bool>& chosen);
 
+// The right eigenvectors of S, or of (S, T). A real S gives the real and the imaginary part of one
+// for each 2 x 2 block.
+template <class F>
+Matrix<F> eigenvectors(ConstView<F> S, ConstView<F> T);
+
 // The largest singular value.
 double two_norm(Matrix<Complex> A);
 

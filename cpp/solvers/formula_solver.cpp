@@ -1,6 +1,7 @@
 #include "solvers/formula_solver.hpp"
 
 #include "solvers/marginal.hpp"
+#include "solvers/proving.hpp"
 #include "solvers/tuning.hpp"
 
 namespace mateq {
@@ -94,8 +95,10 @@ std::shared_ptr<Approximation<T>> finish(Iterate<T>& iterate, Factoring factorin
     const auto inverse = factor(omega, factoring);
     Witnesses<T> witnesses(omega, inverse);
     if (std::optional<Settled<T>> settled = settle(iterate, *inverse, witnesses)) {
-      solved = std::make_shared<Approximation<T>>(iterate, std::move(*settled),
-                                                  factored_with(inverse, factoring, witnesses));
+      Factored<T> factored = factored_with(inverse, factoring, witnesses);
+      prove(*settled, iterate, factored);
+      solved =
+          std::make_shared<Approximation<T>>(iterate, std::move(*settled), std::move(factored));
       if (solved->tight()) break;
     }
     const double step = max_norm(iterate.last_step());

@@ -2,6 +2,7 @@
 
 #include "linalg/balance.hpp"
 #include "linalg/checkpoint.hpp"
+#include "solvers/proving.hpp"
 #include "solvers/tuning.hpp"
 
 namespace mateq {
@@ -49,7 +50,6 @@ class Attempt {
       const Spectrum computed = spectrum(*inverse_, omega_.time);
       if (certify(computed) || (computed != Spectrum::mixed && certify(Spectrum::mixed))) {
         solved->unrefined = std::move(unrefined);
-        singular = singular_as_rounded(omega_, *inverse_);
       }
     } catch (const Breakdown&) {
       return;
@@ -101,6 +101,8 @@ class Attempt {
       std::optional<Settled<T>> settled = settle(iterate, *inverse_, *bound);
       if (!settled || !settled->tight) verified_bound(assumed, true);
       if (!settled) return false;
+      singular = singular_as_rounded(omega_, *inverse_);
+      if (!singular) prove(*settled, iterate, factored_);
       solved = std::make_shared<Approximation<T>>(iterate, std::move(*settled), factored_);
       return true;
     } catch (const Breakdown&) {

@@ -38,8 +38,9 @@ void Iterate<T>::correct(const Inverse<T>& inverse, int to_depth, double tolerab
     this->jump(Ball<T>(std::move(next)), to_depth);
   } else {
     const double allowed = std::max(tolerable, 2 * this->residual_noise());
-    const bool updated = this->advance(
-        step, to_depth, [&] { return deeper ? std::nullopt : update_depth(step, allowed); });
+    const bool updated = this->advance(step, to_depth, [&](const auto& own) {
+      return deeper ? std::nullopt : update_depth(own, allowed);
+    });
     if (updated && this->residual_noise() > allowed) this->evaluate(to_depth);
   }
   last_step_ = std::move(step.words.front());

@@ -112,9 +112,20 @@ std::optional<Settled<T>> settle(Iterate<T>& iterate, const Inverse<T>& inverse,
   return bound ? enclosed(iterate, *bound) : std::nullopt;
 }
 
-#define MATEQ_SETTLE_INSTANCES(T)                                           \
-  template std::optional<Settled<T>> settle(Iterate<T>&, const Inverse<T>&, \
-                                            const InverseBound<T>&);        \
+template <class T>
+std::optional<Settled<T>> settle(Iterate<T>& iterate, const Inverse<T>& inverse,
+                                 const Bounder<T>& bounder) {
+  auto bound = bounder(iterate.at().derivative);
+  if (!bound) return std::nullopt;
+  refine_for(iterate, inverse, bound->size());
+  if (!bound->omega().same_as(iterate.at().derivative)) bound = bounder(iterate.at().derivative);
+  return bound ? enclosed(iterate, *bound) : std::nullopt;
+}
+
+#define MATEQ_SETTLE_INSTANCES(T)                                                               \
+  template std::optional<Settled<T>> settle(Iterate<T>&, const Inverse<T>&, const Bounder<T>&); \
+  template std::optional<Settled<T>> settle(Iterate<T>&, const Inverse<T>&,                     \
+                                            const InverseBound<T>&);                            \
   template std::optional<Settled<T>> settle(Iterate<T>&, const Inverse<T>&, Witnesses<T>&);
 MATEQ_FOR_DOUBLES(MATEQ_SETTLE_INSTANCES)
 

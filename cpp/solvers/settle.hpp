@@ -22,4 +22,12 @@ template <class T>
 std::optional<Settled<T>> settle(Iterate<T>& iterate, const Inverse<T>& inverse,
                                  const InverseBound<T>& bound);
 
+// The same for an iterate that has settled once, with any means of bounding Omega^-1.
+template <class T>
+using Bounder = std::function<std::optional<InverseBound<T>>(const Derivative<T>&)>;
+
+template <class T>
+std::optional<Settled<T>> settle(Iterate<T>& iterate, const Inverse<T>& inverse,
+                                 const Bounder<T>& bounder);
+
 }  // namespace mateq

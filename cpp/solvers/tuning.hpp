@@ -13,6 +13,9 @@ inline constexpr Index widest_marginal = 32;  // and a marginal solution up to 2
 inline constexpr Index widest_analysis = 40;  // An estimate solves dozens of times.
 inline constexpr Index widest_critical = 64;  // In entries of X: it factors Kronecker matrices.
 
+// In entries of X: a proof through the Kronecker matrix then takes a few tenths of a second.
+inline constexpr Index largest_kronecker_proof = 1024;
+
 // Below this, conversions and extra refinement cost more than single precision saves.
 inline constexpr Index least_single = 128;
 // Below this, the products with the factors of G are too small to beat those with G.

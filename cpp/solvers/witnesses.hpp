@@ -30,8 +30,9 @@ class Witnesses {
   using Solver = std::shared_ptr<const Inverse<T>>;
 
   // For a spectrum on one side. The solvers are those of the Lyapunov operators of the two sides.
-  Witnesses(const Derivative<T>& omega, Spectrum side, const Solver& left, const Solver& right)
-      : check_(std::make_unique<StabilityCertificate<T>>(side)), solvers_{left, right} {
+  Witnesses(const Derivative<T>& omega, Spectrum side, const Solver& left, const Solver& right,
+            double shift = 0)
+      : check_(std::make_unique<StabilityCertificate<T>>(side, shift)), solvers_{left, right} {
     start(omega);
   }
 
@@ -42,15 +43,19 @@ class Witnesses {
   }
 
   // Omega may have moved a little since it was factored. The witnesses are refined if need be.
+  [[nodiscard]] typename Check<T>::Proposer proposer() {
+    return [this](const LinearProblem<T>& problem, std::size_t k, double goal) {
+      Iterate<T> iterate(problem, found_[k], 0);
+      first_residual_ = std::max(first_residual_, iterate.residual_bound());
+      const bool small = refine<T>(iterate, *solvers_[k], [=](const auto&) { return goal; });
+      if (small && !iterate.last_step().empty()) found_[k] = iterate.X();
+      return iterate;
+    };
+  }
+
   [[nodiscard]] std::optional<InverseBound<T>> verify(const Derivative<T>& omega) {
     try {
-      return check_->verify(omega, [&](const LinearProblem<T>& problem, auto k, double goal) {
-        Iterate<T> iterate(problem, found_[k], 0);
-        first_residual_ = std::max(first_residual_, iterate.residual_bound());
-        const bool small = refine<T>(iterate, *solvers_[k], [=](const auto&) { return goal; });
-        if (small && !iterate.last_step().empty()) found_[k] = iterate.X();
-        return iterate;
-      });
+      return check_->verify(omega, proposer());
     } catch (const Breakdown&) {
       return std::nullopt;
     }

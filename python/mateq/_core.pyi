@@ -66,6 +66,7 @@ class LinearEquation(Equation, Protocol):
 
 @type_check_only
 class RiccatiEquation(Equation, Protocol):
+    def feedback(self, X: Matrix, /) -> RiccatiApproximation: ...
     def solve(
         self, method: str, stabilizing: bool, start: _Maybe, marginal: bool, keep_unrefined: bool, /
     ) -> Approximation | None: ...
@@ -116,6 +117,7 @@ class Kernels(Protocol):
         denominator: _Sum,
         unknown: tuple[int, int],
         residual: tuple[int, int],
+        side: int,
         /,
     ) -> Formula: ...
     def OrderedSchur(self, M: Matrix, L: _Maybe, /) -> OrderedSchur: ...

@@ -23,10 +23,10 @@ class Proof : public Sampled<T> {
     return {TwoTerm<T>{Time::continuous, pencil, pencil}, diagonal(8, 8), Symmetry::hermitian};
   }
 
-  static auto certify(const LinearProblem<T>& problem, const Ball<T>& P) {
+  static auto certify(const LinearProblem<T>& problem, const Ball<T>& P, int depth = 0) {
     return StabilityCertificate<T>(Spectrum::stable)
         .verify(problem.omega(),
-                [&](const LinearProblem<T>& own, auto, double) { return Point<T>(own, P, 0); });
+                [&](const LinearProblem<T>& own, auto, double) { return Point<T>(own, P, depth); });
   }
 };
 TYPED_TEST_SUITE(Proof, Scalars, );
@@ -56,6 +56,45 @@ TYPED_TEST(Proof, AWitnessOfAnotherEquationDoesNotPass) {
       StabilityCertificate<T>(Spectrum::stable).verify(this->lyapunov(4).omega(), propose));
 }
 
+// Only the upper triangle of a Hermitian problem's X counts, and only the sum of its words.
+TYPED_TEST(Proof, AMalformedWitnessDoesNotPass) {
+  using T = TypeParam;
+  const auto pencil = std::make_shared<const Pencil<T>>(
+      Pencil<T>{Ball<T>(by_rows<T>({{1e-6, 1}, {-1, 1e-6}})), {}});
+  const TwoTerm<T> spiral{Time::continuous, pencil, pencil};
+  const LinearProblem<T> problem(spiral, this->diagonal(1, 1), Symmetry::hermitian);
+  EXPECT_FALSE(this->certify(problem, Ball<T>(by_rows<T>({{1, 0.5}, {-0.5, 1}}))));
+  Ball<T> overlapping = this->diagonal(0.5, 1);
+  overlapping.words.push_back(this->diagonal(0, -1.125).nearest());
+  EXPECT_FALSE(this->certify(this->lyapunov(4), overlapping, 2));
+  const TwoTerm<T> two_sides{Time::continuous, pencil, std::make_shared<const Pencil<T>>(*pencil)};
+  EXPECT_THROW(LinearProblem<T>(two_sides, this->diagonal(1, 1), Symmetry::hermitian),
+               std::logic_error);
+  EXPECT_FALSE(Derivative<T>(spiral).same_as(TwoTerm<T>{Time::discrete, pencil, pencil}));
+}
+
+// With A = diag(-1, a), Omega divides entry (0, 1) by a - 1.
+TYPED_TEST(Proof, MixedSpectraAreBoundedOrRefused) {
+  using T = TypeParam;
+  const Matrix<T> I = Matrix<T>::identity(2);
+  const Eigenbasis<T> right{I, I, {false, false}};
+  const Eigenbasis<T> wrong{I, by_rows<T>({{1, 1}, {1, -1}}), {false, false}};
+  const Eigenbasis<T> singular{I, by_rows<T>({{1, 0}, {0, 0}}), {false, false}};
+  const auto near = this->lyapunov(1 + 0x1p-30).omega();
+  for (const auto& bound : {InverseBound<T>::by_diagonalization(near, right, right, 0),
+                            InverseBound<T>::by_kronecker(near, 0)}) {
+    if (!bound) FAIL();
+    EXPECT_GE(bound->size().rows[0] * bound->size().cols[1], 0x1p30);
+    EXPECT_LE(bound->size().norm, 0x1p35);
+    EXPECT_EQ(bound->side(), Spectrum::mixed);
+  }
+  EXPECT_FALSE(InverseBound<T>::by_diagonalization(near, wrong, wrong, 0));
+  EXPECT_FALSE(InverseBound<T>::by_diagonalization(near, singular, right, 0));
+  const auto mirrored = this->lyapunov(1).omega();
+  EXPECT_FALSE(InverseBound<T>::by_diagonalization(mirrored, right, right, 0));
+  EXPECT_FALSE(InverseBound<T>::by_kronecker(mirrored, 2));
+}
+
 // The inverse multiplies entry (0, 0) by 1 / 2.
 TYPED_TEST(Proof, OnlyADefiniteAndAccurateSolutionIsItsOwnWitness) {
   using T = TypeParam;
@@ -81,7 +120,7 @@ TYPED_TEST(Proof, TheEnclosureOfAnyXHoldsTheSolution) {
   EXPECT_EQ(Enclosure<T>(point).relative_error(point.X().nearest()), infinity);
   for (const std::optional<int> update_depth : {std::optional(0), std::optional<int>()}) {
     Ball<T> step = this->diagonal(0.1, 3);
-    point.advance(step, 0, [=] { return update_depth; });
+    point.advance(step, 0, [=](const auto&) { return update_depth; });
     const auto enclosure = Enclosure<T>::checked(point, *bound);
     if (!enclosure) FAIL();
     EXPECT_TRUE(enclosure->proven() && enclosure->one_sided());

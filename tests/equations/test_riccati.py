@@ -192,3 +192,14 @@ def test_a_choice_by_poles_is_refused_for_the_memory_of_its_own_path(monkeypatch
     for call in (equation.solve, lambda select: equation.assess(np.eye(n), select=select)):
         with pytest.raises(mateq.TooLargeError):
             call(select=-np.ones(n))
+
+
+def test_the_gain_of_a_nearly_hermitian_x_keeps_its_digits_under_cheap_control():
+    A, B = np.array([[1.0, 1], [0, 2]]), np.array([[1, 1], [1, 1 + 1e-7]])
+    equation = mateq.DiscreteRiccati(A, B, np.eye(2), 1e-15 * np.eye(2))
+    X = equation.solve().X.copy()
+    X[0, 1] = np.nextafter(X[0, 1], np.inf)
+    with flint.ctx.workprec(reference.BITS):
+        a, b, x, r = map(reference.precise, (A, B, X, equation.coefficients["R"]))
+        K = reference.solve(r + b.transpose() * x * b, b.transpose() * x * a)
+    np.testing.assert_allclose(equation.assess(X).gain, reference.rounded(K).real, rtol=1e-14)

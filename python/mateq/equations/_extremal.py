@@ -60,6 +60,7 @@ class ExtremalEquation(Equation[Solution]):
         if start is not None and not self._complex:
             start = start.real
         pencil, side = search.pencil, self._sides[word]
+        search.model.side = side
         solution = self._extremal(search, side, method, refine, start)
         if solution is not None:
             return solution

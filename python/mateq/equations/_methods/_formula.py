@@ -49,6 +49,7 @@ class Formula:
         data: Mapping[str, Matrix],
         hermitian: Sequence[str],
         shapes: tuple[tuple[int, int], tuple[int, int]],
+        side: int,
     ) -> _core.Formula:
         """The core's form. `shapes` are those of X and of the residual."""
         given = self._given(data)
@@ -58,7 +59,7 @@ class Formula:
             for part in (self.monomials, self.denominator)
         )
         flags = [name_in(factor) in hermitian for factor in given]
-        return kernels.Formula(list(given.values()), flags, monomials, denominator, *shapes)
+        return kernels.Formula(list(given.values()), flags, monomials, denominator, *shapes, side)
 
     def values(self, data: Mapping[str, Matrix], X: Matrix) -> dict[str, Matrix]:
         """Of every factor."""

@@ -24,6 +24,8 @@ class FormulaModel(Model):
     """Whether the residual of a Hermitian X is Hermitian."""
     constant_size: float | None = None
     """That of the terms without X, if a solution with a singular derivative is to be accepted."""
+    side: int = 0
+    """+1 if the solution meant has a stable derivative, and −1 for an antistable one."""
     working_copies = 80
 
     @property
@@ -32,7 +34,7 @@ class FormulaModel(Model):
 
     def native(self) -> "_core.Formula":
         shapes = (self.shape, self.residual_shape)
-        return self.formula.native(self.kernels, self.data, self.hermitian_names, shapes)
+        return self.formula.native(self.kernels, self.data, self.hermitian_names, shapes, self.side)
 
     def newton(self, start: Matrix) -> Iterator["_core.Approximation"]:
         """The solutions that `start` leads to, the surest first; complex ones if it is complex."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -19,7 +19,7 @@ from mateq.equations._methods._pencil import BY_EIGENVALUES, Pencil, PencilSearc
 from mateq.equations._methods._selection import CLOSE, lowest, scale_of
 from mateq.equations._riccati._diagnosis import diagnose
 from mateq.equations._riccati._model import RiccatiModel, feedback
-from mateq.equations._riccati._pencil import gain_at, poles_at, riccati_pencil
+from mateq.equations._riccati._pencil import riccati_pencil
 
 _METHODS = ("auto", "doubling", "schur", "qz", "bass", "newton")
 
@@ -42,32 +42,22 @@ class RiccatiSolution(Solution):
             return None
         if B.size == 0:
             return frozen(np.zeros(B.shape[::-1], self._X.dtype))
-        if self._core_has_feedback:
-            return frozen(feedback(self._at_X.point).gain())
-        return frozen(self._at_any_x(gain_at))
+        return frozen(self._feedback().gain())
 
     @cached_property
     def poles(self) -> Matrix:
         """The eigenvalues of the closed loop (A − B K, E), sorted, as complex numbers."""
         if self._X.size == 0:
-            values = np.empty(0, complex)
-        elif self._core_has_feedback:
-            values = np.conj(self._at_X.point.solved.eigenvalues())  # It factors the adjoint.
-        elif self._refined:
-            values = self._equation._pencil().poles(self._X)
-        else:
-            values = self._at_any_x(poles_at)
-        return frozen(np.sort(values + 0.0))
+            return frozen(np.empty(0, complex))
+        # The core factors the adjoint.
+        return frozen(np.sort(np.conj(self._feedback().eigenvalues()) + 0.0))
 
-    @property
-    def _core_has_feedback(self) -> bool:
-        return isinstance(self._model, RiccatiModel) and _core.is_hermitian(self._X)
-
-    def _at_any_x(self, function: Callable[[Mapping[str, Matrix], bool, Matrix], Matrix]) -> Matrix:
-        model = self._equation._extremal({})
+    def _feedback(self) -> _core.RiccatiApproximation:
+        if isinstance(self._model, RiccatiModel) and _core.is_hermitian(self._X):
+            return feedback(self._at_X.point)
         try:
-            return function(model.data, model.discrete, self._X)
-        except np.linalg.LinAlgError as error:
+            return self._equation._extremal({}).native().feedback(self._X)
+        except _core.Breakdown as error:
             raise SingularEquationError(f"the equation is not defined at this X: {error}") from None
 
 

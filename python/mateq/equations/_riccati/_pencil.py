@@ -11,7 +11,6 @@ import numpy as np
 import scipy.linalg
 
 from mateq._matrices import Matrix, adjoint, product
-from mateq._spectra import eigenvalues
 from mateq.equations._methods._formula import Formula
 from mateq.equations._methods._pencil import Pencil
 
@@ -62,20 +61,3 @@ def riccati_formula(data: Mapping[str, Matrix], discrete: bool) -> Formula:
     if discrete:
         return Formula("A' X A", f"-{E_adjoint} X {E}", *feedback, "Q", denominator=["R", "B' X B"])
     return Formula(f"A' X {E}", f"{E_adjoint} X A", *feedback, "Q", denominator=["R"])
-
-
-def gain_at(data: Mapping[str, Matrix], discrete: bool, X: Matrix) -> Matrix:
-    """K at any X, in working precision."""
-    BX = product(adjoint(data["B"]), X)
-    N = product(BX, data["A"] if discrete else data.get("E", np.eye(len(X))))
-    N = N + adjoint(data["S"]) if "S" in data else N
-    return np.linalg.solve(data["R"] + product(BX, data["B"]) if discrete else data["R"], N)
-
-
-def poles_at(data: Mapping[str, Matrix], discrete: bool, X: Matrix) -> Matrix:
-    """The eigenvalues of the closed loop at any X, in working precision."""
-    A, E = data["A"], data.get("E")
-    if "B" in data:
-        return eigenvalues(A - product(data["B"], gain_at(data, discrete, X)), E)
-    GX = product(data["G"], X)
-    return eigenvalues(A, np.eye(len(X)) + GX) if discrete else eigenvalues(A - GX)

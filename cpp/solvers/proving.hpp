@@ -1,0 +1,14 @@
+// From an enclosure that rests on probes to a proof, and to a proof of its branch.
+#pragma once
+
+#include "solvers/linearizer.hpp"
+#include "solvers/settle.hpp"
+
+namespace mateq {
+
+// Tries each certificate that applies, and refines further if one needs that. `settled` stays as it
+// is where none passes. The factors are those of Omega at or near the iterate.
+template <class T>
+void prove(Settled<T>& settled, Iterate<T>& iterate, const Factored<T>& factored);
+
+}  // namespace mateq
