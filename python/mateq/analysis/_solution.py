@@ -58,10 +58,10 @@ class Solution:
     def proven(self) -> bool:
         """Whether `error_bound` is proven outright, rounding errors included.
 
-        It is for the equations with a stable or antistable spectrum that have a solver of their
-        own: Lyapunov, Sylvester and Riccati. Otherwise it rests on random probes, which fail with
-        probability below 1e-11; or, for a marginal or critical solution, whose bound is above 1e-8,
-        on the observed rate of convergence.
+        That includes the branch, where `select` is a word such as "stabilizing". Otherwise the
+        bound rests on random probes, which fail with probability below 1e-11, or the branch on
+        computed eigenvalues; or, for a marginal or critical solution, whose bound is above 1e-8, it
+        rests on the observed rate of convergence.
         """
         return self._proven
 
