@@ -54,7 +54,7 @@ def test_the_last_digit_is_right_and_the_bound_holds(family, field):
     solution = equation.solve()
     error = reference.error_at_large_order(equation, solution.X)
     assert error * (1 - 1e-4) <= solution.error_bound <= 2e-16
-    assert solution.proven == (family != "sylvester")
+    assert solution.proven
 
 
 @pytest.mark.parametrize("field", ["real", "complex"])
