@@ -4,6 +4,7 @@
 // result encloses the exact result for every choice of operands within their balls.
 #pragma once
 
+#include "ball/upward.hpp"
 #include "linalg/entrywise.hpp"
 #include "linalg/scaling.hpp"
 #include "linalg/single.hpp"
@@ -28,9 +29,9 @@ struct Ball {
   [[nodiscard]] const Matrix<T>& nearest() const { return words.front(); }
 
   // Upper bounds on the Frobenius norm of the radius, and of any member.
-  [[nodiscard]] double uncertainty() const { return round_up * frobenius_norm(radius); }
+  [[nodiscard]] double uncertainty() const { return rounded_up(frobenius_norm(radius)); }
   [[nodiscard]] double norm_bound() const {
-    return round_up * frobenius_norm(nearest()) + uncertainty();
+    return rounded_up(frobenius_norm(nearest())) + uncertainty();
   }
 };
 

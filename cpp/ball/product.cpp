@@ -36,11 +36,9 @@ class Charges {
  public:
   // For the product of lines with these norms, which has the relative error `factor`.
   void charge(double factor, const std::vector<double>& rows, std::vector<double> cols) {
-    const double least = least_positive(cols);
-    may_underflow_ = may_underflow_ || least_positive(rows) * least < words::underflow_threshold ||
-                     (factor > 0 && least < words::underflow_threshold);
+    may_underflow_ |= least_positive(rows) * least_positive(cols) < words::underflow_threshold;
     if (factor == 0 || rows.empty() || cols.empty()) return;
-    for (double& col : cols) col *= factor;
+    for (double& col : cols) col = times_up(col, factor);
     outers_.emplace_back(&rows, std::move(cols));
   }
 

@@ -50,7 +50,8 @@ class Gauge {
       const double sum = squares_[last] + (group == 2 ? squares_[last - 1] : 0);
       const double top = std::max(largest_[k * group], largest_[last]);
       const bool squares_fit = std::isnan(sum) || (top > 0x1p-480 && top < 0x1p480);
-      result[k] = squares_fit ? std::sqrt(sum) : top * std::sqrt(static_cast<double>(length_));
+      result[k] =
+          squares_fit ? std::sqrt(sum) : times_up(top, std::sqrt(static_cast<double>(length_)));
     }
     return result;
   }
@@ -100,7 +101,8 @@ class Cutter {
   // The norms of the lines of the radius; empty if there is none.
   [[nodiscard]] const std::vector<double>& radii() const { return radii_; }
 
-  // Adding and subtracting 1.5 * 2^k rounds to a multiple of 2^(k - 52).
+  // Adding and subtracting 1.5 * 2^k rounds to a multiple of 2^(k - 52). A line too large for that
+  // gives a slice of NaN.
   Piece<T> cut(Matrix<T>& storage) {
     const ConstView<T> top = rest_.entries;
     const Index height = top.rows() * parts<T>;
@@ -108,6 +110,7 @@ class Cutter {
     while (words_.size() < source_.size()) words_.emplace_back(top.rows(), top.cols());
     if (storage.empty()) storage = Matrix<T>(top.rows(), top.cols());
     const auto anchor = [&](Index k) {
+      if (rest_.norms[k] == infinity) return infinity;
       return 1.5 * power_of_two(exponent_of(rest_.norms[k]) + 52 - slice_bits);
     };
     std::vector<double> anchors(height);

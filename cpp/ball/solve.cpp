@@ -89,7 +89,7 @@ Ball<T> BallSolver<T>::solve(const Ball<T>& N, int depth) const {
       const Range all = K.nearest().all_rows();
       const double column = frobenius_norm(correction.nearest()(all, {j, j + 1})) +
                             frobenius_norm(correction.radius(all, {j, j + 1}));
-      for (Index i = 0; i < K.rows(); ++i) K.radius(i, j) += share * column;
+      for (Index i = 0; i < K.rows(); ++i) K.radius(i, j) += times_up(share, column);
     }
     return K;
   }

@@ -170,6 +170,11 @@ void bind_solvers(py::module_& module) {
   bind_riccati<T>(module);
   bind_formula<T>(module);
   bind_pencil_methods<T>(module);
+  module.def("exceeds", [](const Array<T>& M, const Array<T>& D) {
+    if (M.shape(0) != M.shape(1) || D.shape(0) != M.shape(0) || D.shape(1) != M.shape(0))
+      throw std::invalid_argument("two square matrices of one order");
+    return without_gil([m = view(M), d = view(D)] { return exceeds(m, d); });
+  });
   module.def("singular_to_precision", [](const Array<T>& M) {
     return without_gil([at = view(M)] { return singular_to_precision(at); });
   });

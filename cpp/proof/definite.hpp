@@ -7,23 +7,36 @@
 namespace mateq {
 
 // Cholesky's backward error is below (n + 1) u trace(P) in norm, a little more for complex P. If it
-// succeeds after several times that is taken off the diagonal, P is positive definite.
+// succeeds after several times that is taken off the diagonal, P is positive definite,
+// and so is all within `doubt` of it in norm. That margin covers underflow too, unless P is tiny.
 template <class F>
-bool positive_definite(Matrix<F> P) {
+bool positive_definite(Matrix<F> P, double doubt = 0) {
   double trace = 0;
   for (Index i = 0; i < P.rows(); ++i) trace += abs1(P(i, i));
-  shift_diagonal(P.view(), -4 * static_cast<double>(P.rows() + 2) * precision<F> * trace);
+  if (!P.empty() && !(trace > 0x1p-800 && trace < infinity)) return false;
+  shift_diagonal(P.view(), -4 * static_cast<double>(P.rows() + 2) * precision<F> * trace - doubt);
   return cholesky_succeeds(std::move(P));
 }
 
+// Whether every Hermitian member is.
 template <class T>
 bool positive_definite(const Ball<T>& P) {
   Exponents halves(P.rows());
   for (Index i = 0; i < P.rows(); ++i) halves[i] = -exponent_of(abs1(P.nearest()(i, i))) / 2;
   const Scaling unit{halves, halves};
+  const double doubt = P.radius.empty() ? 0 : scaled(Ball<double>(P.radius), unit).norm_bound();
   constexpr Index widest_cholesky = 640;  // In wide arithmetic it then takes seconds.
-  return positive_definite(scaled(P.nearest(), unit)) ||
-         (P.rows() <= widest_cholesky && positive_definite(centre<WideComplex>(scaled(P, unit))));
+  return positive_definite(scaled(P.nearest(), unit), doubt) ||
+         (P.rows() <= widest_cholesky &&
+          positive_definite(centre<WideComplex>(scaled(P, unit)), doubt));
+}
+
+// Whether the Hermitian part of M, less the matrix D, is. Both are exact, and D is Hermitian.
+template <class T>
+bool exceeds(ConstView<T> M, ConstView<T> D) {
+  Ball<T> difference = hermitian_part(Matrix<T>(M));
+  add(difference, -1, Ball<T>(Matrix<T>(D)), 1);
+  return positive_definite(difference);
 }
 
 // A power of two c with C >= c I, for a Hermitian C that is far from singular; else 0.

@@ -18,8 +18,9 @@ namespace mateq {
 template <class T>
 double quadratic_range(const Evaluation<T>& at, const InverseSize& bound) {
   if (at.curvature == 0) return infinity;
-  const double p = std::max(bound.norm * at.stretch, 1.0);
-  return std::min(1 / (16 * round_up * p * bound.norm * at.curvature), at.reach / (4 * bound.norm));
+  const double p = std::max(times_up(bound.norm, at.stretch), 1.0);
+  return std::min(1 / times_up(bound.norm, at.curvature, 16 * round_up * p),
+                  at.reach / (4 * bound.norm));
 }
 
 // An X in scaled units, and how far from it the solution is.
@@ -42,8 +43,8 @@ class Enclosure {
     Enclosure result(point);
     result.rows_ = size.rows;
     result.cols_ = size.cols;
-    for (double& weight : result.rows_) weight *= root;
-    for (double& weight : result.cols_) weight *= root;
+    for (double& weight : result.rows_) weight = times_up(weight, root);
+    for (double& weight : result.cols_) weight = times_up(weight, root);
     result.basis_ = bound.basis();
     // The P of a Riccati equation holds for the closed loop of the solution too.
     const Spectrum meant = point.problem().branch();
@@ -56,13 +57,16 @@ class Enclosure {
   static Enclosure inferred(const Point<T>& point, double relative_error) {
     Enclosure result(point);
     const Scaling& unknown = result.unknown_;
-    const double size = max_norm(scaled(point.X().nearest(), unknown.shifted(-unknown.peak())));
-    const auto weights = [root = std::sqrt(relative_error * size)](const Exponents& exponents) {
-      const int top = std::ranges::max(exponents);
-      ShortVector<double> values;
-      for (const int exponent : exponents) values.push_back(std::ldexp(root, top - exponent));
-      return values;
-    };
+    const Ball<T> X(point.X().nearest());
+    const Ball<T> shaped = scaled(X, unknown.shifted(-unknown.peak()));
+    const double size = max_norm(shaped.nearest()) + max_norm(shaped.radius);
+    const auto weights =
+        [root = std::sqrt(times_up(relative_error, size))](const Exponents& exponents) {
+          const int top = std::ranges::max(exponents);
+          ShortVector<double> values;
+          for (const int exponent : exponents) values.push_back(std::ldexp(root, top - exponent));
+          return values;
+        };
     result.rows_ = weights(unknown.rows);
     result.cols_ = weights(unknown.cols);
     result.basis_ = Basis::convergence_rate;
@@ -70,7 +74,7 @@ class Enclosure {
   }
 
   [[nodiscard]] const Ball<T>& X() const { return X_; }
-  [[nodiscard]] double radius(Index i, Index j) const { return rows_[i] * cols_[j]; }
+  [[nodiscard]] double radius(Index i, Index j) const { return times_up(rows_[i], cols_[j]); }
   [[nodiscard]] Basis basis() const { return basis_; }
 
   // A ball that holds the solution, if there is a basis.
@@ -79,9 +83,7 @@ class Enclosure {
     result.radius = Matrix<double>(X_.rows(), X_.cols());
     for (Index j = 0; j < X_.cols(); ++j) {
       for (Index i = 0; i < X_.rows(); ++i) {
-        const bool exact = basis_ != Basis::none && rows_[i] == 0;
-        result.radius(i, j) =
-            basis_ == Basis::none ? infinity : radius(i, j) + (exact ? 0 : 0x1p-1000);
+        result.radius(i, j) = basis_ == Basis::none ? infinity : radius(i, j);
       }
     }
     return result;
@@ -108,37 +110,66 @@ class Enclosure {
   [[nodiscard]] bool proven() const { return basis_ >= Basis::kronecker && branch_; }
   [[nodiscard]] bool one_sided() const { return basis_ == Basis::stability; }
 
-  // An upper bound on max |Y - X*| / max |Y|, in the user's units.
+  // An upper bound on max |Y - X*| / max |Y|, in the user's units. It is zero only if Y = X*.
+  //
+  // All is scaled at once to units in which max |Y| is near 1. Nothing is scaled up afterwards, so
+  // one constant covers what underflows.
   [[nodiscard]] double relative_error(ConstView<T> Y) const {
-    const double size = max_norm(Y);
-    if (basis_ == Basis::none || size == infinity) return infinity;
-    const int exponent = exponent_of(size);
-    bool exact = true;
+    if (basis_ == Basis::none) return infinity;
+    if (is_exact(Y)) return 0;
+    const std::optional<int> exponent = largest_exponent(Y);
+    if (!exponent) return infinity;
+    const Scaling from_core = unknown_.shifted(-*exponent);
+    const Scaling from_user{Exponents(Y.rows()), Exponents(Y.cols()), -*exponent};
+    const auto [rows, top] = row_weights();
+    double size = 0;
     double largest = 0;
     constexpr Index panel = 32;
     for_each_piece(Y.all_cols(), panel, [&](Range cols) {
-      const Scaling unknown = unknown_.of_columns(cols);
+      const Scaling scaling = from_core.of_columns(cols);
       Ball<T> difference;
-      for (const Matrix<T>& word : X_.words)
-        difference.words.emplace_back(word(Y.all_rows(), cols));
-      add(difference, -1, scaled(Ball<T>(Matrix<T>(Y(Y.all_rows(), cols))), unknown.inverse()), 1);
+      for (const Matrix<T>& word : X_.words) {
+        difference.words.push_back(scaled(word(Y.all_rows(), cols), scaling));
+      }
+      const Ball<T> given(scaled(Y(Y.all_rows(), cols), from_user.of_columns(cols)));
+      add(difference, -1, given, 1);
       Matrix<double>& error = difference.radius;
       for (Index j = 0; j < cols.size(); ++j) {
-        const double weight = cols_[cols.begin + j];
+        const double weight =
+            std::ldexp(cols_[cols.begin + j], scaling.cols[j] + scaling.shift + top);
         for (Index i = 0; i < Y.rows(); ++i) {
-          error(i, j) += modulus(difference.nearest()(i, j)) + rows_[i] * weight;
+          error(i, j) += modulus(difference.nearest()(i, j)) + rows[i] * weight;
         }
       }
-      exact = exact && max_norm(error) == 0;
-      scale(error.view(), unknown.shifted(-exponent));
+      size = std::max(size, max_norm(given.nearest()));
       largest = std::max(largest, max_norm(error));
     });
-    if (exact) return 0;
-    if (size == 0) return infinity;
-    return round_up * (largest + 0x1p-1000) / std::ldexp(size, -exponent);
+    return size < infinity ? round_up * (largest + 0x1p-1000) / size : infinity;
   }
 
  private:
+  // Of a scaling and its inverse, one only enlarges an entry, and so rounds nothing.
+  [[nodiscard]] bool is_exact(ConstView<T> Y) const {
+    const auto zero = [](double weight) { return weight == 0; };
+    if (!std::ranges::all_of(rows_, zero) || !std::ranges::all_of(cols_, zero)) return false;
+    for (std::size_t k = 1; k < X_.words.size(); ++k) {
+      if (max_norm(X_.words[k]) > 0) return false;
+    }
+    return std::ranges::equal(scaled(Y, unknown_.inverse()).entries(), X_.nearest().entries()) &&
+           std::ranges::equal(scaled(X_.nearest(), unknown_).entries(), Matrix<T>(Y).entries());
+  }
+
+  // Those in the user's units, as numbers below 1 and their common exponent.
+  [[nodiscard]] std::pair<ShortVector<double>, int> row_weights() const {
+    int top = std::numeric_limits<int>::min() / 2;
+    for (Index i = 0; i < X_.rows(); ++i) {
+      if (rows_[i] > 0) top = std::max(top, exponent_of(rows_[i]) + unknown_.rows[i]);
+    }
+    ShortVector<double> weights(X_.rows());
+    for (Index i = 0; i < X_.rows(); ++i) weights[i] = std::ldexp(rows_[i], unknown_.rows[i] - top);
+    return {std::move(weights), top};
+  }
+
   Ball<T> X_;
   Scaling unknown_;
   std::uint64_t serial_;

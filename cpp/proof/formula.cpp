@@ -86,9 +86,11 @@ auto FormulaProblem<T>::multiply(const Monomial& monomial, const Variables& at, 
                            product(term.R, suffixes[k], rough)});
     }
     jet.value = product(jet.value, next.value, depth);
-    jet.curvature = jet.curvature * next.size + jet.size * next.curvature + jet.slope * next.slope;
-    jet.slope = jet.slope * (next.size + next.slope * at.reach) + jet.size * next.slope;
-    jet.size = std::min(jet.size * next.size, factor_norm(jet.value));
+    jet.curvature = times_up(jet.curvature, next.size) + times_up(jet.size, next.curvature) +
+                    times_up(jet.slope, next.slope);
+    jet.slope = times_up(jet.slope, next.size + times_up(next.slope, at.reach)) +
+                times_up(jet.size, next.slope);
+    jet.size = std::min(times_up(jet.size, next.size), factor_norm(jet.value));
   }
   return jet;
 }
@@ -128,17 +130,18 @@ Evaluation<T> FormulaProblem<T>::evaluate(const Ball<T>& X, Symmetry symmetry, i
     const Jet W = sum(formula_.denominator, variables, depth);
     const BallSolver<T> solver(W.value);
     const double w = solver.inverse_norm();
+    const double growth = times_up(w, W.slope);
     inverse = {solver.solve(Ball<T>(Matrix<T>::identity(W.value.rows())), depth),
                {},
                w,
-               2 * w * w * W.slope,
-               2 * w * (w * W.slope) * (w * W.slope)};
+               times_up(2 * w, growth),
+               times_up(2 * w, growth, growth)};
     const int rough = std::max(depth - 2, 0);
     for (const BallTerm<T>& term : W.terms) {
       inverse.terms.push_back({-term.sign, product(inverse.value, term.L, rough),
                                product(term.R, inverse.value, rough)});
     }
-    variables.reach = std::min(variables.reach, 1 / (2 * w * W.slope));
+    variables.reach = std::min(variables.reach, 1 / (2 * growth));
   }
   Jet F = sum(formula_.monomials, variables, depth);
   if (symmetry == Symmetry::hermitian) mirror_upper(F.value);
@@ -147,7 +150,7 @@ Evaluation<T> FormulaProblem<T>::evaluate(const Ball<T>& X, Symmetry symmetry, i
   at.derivative =
       Derivative<T>(ManyTerms<T>{std::move(F.terms), formula_.unknown, formula_.residual});
   at.magnitude = F.size;
-  at.curvature = round_up * F.curvature;
+  at.curvature = rounded_up(F.curvature);
   at.reach = linear() ? infinity : variables.reach;
   return at;
 }

@@ -184,11 +184,11 @@ class StabilityCertificate final : public Check<T> {
     const double margin = round_up / (1 - proof_residual) / unit;
     const auto roots = [margin](const Matrix<T>& P) {
       ShortVector<double> result(P.rows());
-      for (Index i = 0; i < P.rows(); ++i) result[i] = std::sqrt(margin * abs1(P(i, i)));
+      for (Index i = 0; i < P.rows(); ++i) result[i] = std::sqrt(times_up(margin, abs1(P(i, i))));
       return result;
     };
     return {roots(left.nearest()), roots(right.nearest()),
-            margin * std::sqrt(left.norm_bound()) * std::sqrt(right.norm_bound())};
+            times_up(margin, std::sqrt(left.norm_bound()), std::sqrt(right.norm_bound()))};
   }
 
   [[nodiscard]] bool admits(const Ball<T>& P) const override { return positive_definite(P); }

@@ -47,9 +47,9 @@ Ball<T> kronecker(const Derivative<T>& omega, int depth) {
   const auto& [A, E] = *two.left;
   const Ball<T> B = adjoint(two.right->A);
   const Ball<T> F = adjoint(two.right->E);
-  using Terms = std::vector<BallTerm<T>>;
-  Terms terms =
-      two.time == Time::continuous ? Terms{{1, A, F}, {1, E, B}} : Terms{{1, A, B}, {-1, E, F}};
+  const bool discrete = two.time == Time::discrete;
+  std::vector<BallTerm<T>> terms{{1, A, discrete ? B : F},
+                                 {discrete ? -1.0 : 1.0, E, discrete ? F : B}};
   return kronecker(ManyTerms<T>{std::move(terms), omega.range(), omega.range()}, depth);
 }
 

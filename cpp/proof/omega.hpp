@@ -49,7 +49,8 @@ struct TwoTerm {
     const double e = factor_norm(left->E);
     const double b = lyapunov() ? a : factor_norm(right->A);
     const double f = lyapunov() ? e : factor_norm(right->E);
-    return time == Time::continuous ? a * f + e * b : a * b + e * f;
+    return time == Time::continuous ? times_up(a, f) + times_up(e, b)
+                                    : times_up(a, b) + times_up(e, f);
   }
 
   // C + Omega(X). Symmetry::hermitian promises a Lyapunov operator and Hermitian C and X.

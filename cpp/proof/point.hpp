@@ -45,7 +45,7 @@ class Point {
   // The Frobenius norms of the centre of the residual and of its radius, and a bound on their sum.
   [[nodiscard]] double residual_size() const { return size_; }
   [[nodiscard]] double residual_noise() const { return noise_; }
-  [[nodiscard]] double residual_bound() const { return round_up * size_ + noise_; }
+  [[nodiscard]] double residual_bound() const { return rounded_up(size_) + noise_; }
 
   // To the centre of any X; in a Hermitian problem, of what its upper triangle stands for.
   void jump(Ball<T> X, int depth) {

@@ -79,7 +79,7 @@ double RiccatiProblem<T>::finish(Evaluation<T>& at, Symmetry symmetry) const {
   if (symmetry == Symmetry::hermitian) mirror_upper(at.residual);
   const double omega = at.derivative.two_term().norm_bound();
   const double e = factor_norm(data_.E);
-  at.stretch = data_.time == Time::continuous ? e * e : omega;
+  at.stretch = data_.time == Time::continuous ? times_up(e, e) : omega;
   return omega;
 }
 
@@ -110,7 +110,7 @@ void RiccatiProblem<T>::advance_with_b(Evaluation<T>& at, const Ball<T>& X, cons
   const BallSolver<T>& solver = discrete ? *weight : *R_solver_;
   Ball<T> N = numerator(std::move(BX));
   Ball<T> K = solver.solve(N, depth);
-  at.curvature = B_norm_ * B_norm_ * solver.inverse_norm();
+  at.curvature = times_up(B_norm_, solver.inverse_norm(), B_norm_);
 
   if (symmetry == Symmetry::general) {
     N = numerator(product(data_.B, Op::adjoint, X, Op::adjoint, depth));
@@ -150,7 +150,7 @@ void RiccatiProblem<T>::evaluate_discrete_with_g(Evaluation<T>& at, const Ball<T
   multiply_add(W, 1, data_.G, X, depth);
   const BallSolver<T> solver(std::move(W));
   const Ball<T> loop = solver.solve(data_.A, depth);
-  at.curvature = data_.G.norm_bound() * solver.inverse_norm();
+  at.curvature = times_up(data_.G.norm_bound(), solver.inverse_norm());
   add(at.residual, -1, X, depth);
   add_two_sided(at.residual, 1, open_loop_.left->A, X, loop, Op::none, depth, symmetry);
   at.derivative = derivative(adjoint(loop));
