@@ -7,7 +7,7 @@ import numpy as np
 
 from mateq import _core
 from mateq._errors import InputError
-from mateq._matrices import Matrix, adjoint, frozen, normalized
+from mateq._matrices import Matrix, adjoint, exponent_of, frozen, shifted
 from mateq._memory import require_memory
 
 MatrixLike: TypeAlias = Any
@@ -115,7 +115,8 @@ def asymmetry(M: Matrix, roundoff: float, *, lenient: bool) -> tuple[int, int] |
     """
     if _core.is_hermitian(M):
         return None
-    unit, _ = normalized(M)
+    exponent = exponent_of(M)  # Scaling down further would hide the small entries.
+    unit = shifted(M, -min(exponent, max(exponent - 1020, 0)))
     sizes = np.abs(unit)
     roots = np.sqrt(sizes.diagonal())
     with np.errstate(under="ignore"):
@@ -133,10 +134,16 @@ def require_hermitian(name: str, M: Matrix, roundoff: float) -> None:
     entry = asymmetry(M, roundoff, lenient=True)
     if entry is not None:
         i, j = entry
+        fault = f"{name}[{i}, {j}] = {M[i, j]}"
+        if i == j:
+            fault = f"its diagonal entry {fault} is not real"
+        elif M[i, j] == M[j, i]:
+            fault += f" equals {name}[{j}, {i}], and not its conjugate"
+        else:
+            fault += f" and {name}[{j}, {i}] = {M[j, i]}"
         raise InputError(
-            f"{name} must be Hermitian (symmetric, if real), but {name}[{i}, {j}] = {M[i, j]} and "
-            f"{name}[{j}, {i}] = {M[j, i]}. If you mean its Hermitian part, pass "
-            f"({name} + {name}.conj().T) / 2."
+            f"{name} must be Hermitian (symmetric, if real), but {fault}. If you mean its "
+            f"Hermitian part, pass ({name} + {name}.conj().T) / 2."
         )
 
 

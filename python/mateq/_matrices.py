@@ -48,6 +48,13 @@ def adjoint(M: Matrix) -> Matrix:
     return M.conj().T
 
 
+def hermitian_part(M: Matrix) -> Matrix:
+    """(M + Mᴴ) / 2, rounded, and exactly Hermitian."""
+    with np.errstate(all="ignore"):
+        mean = (M + adjoint(M)) * 0.5
+        return np.asfortranarray(np.where(np.isfinite(mean), mean, M * 0.5 + adjoint(M) * 0.5))
+
+
 def product(*factors: Matrix) -> Matrix:
     """The product on SciPy's BLAS, as in the core: NumPy's has threads that would fight those."""
 
@@ -72,7 +79,7 @@ def ldexp(x: float, exponent: int) -> float:
 
 def shifted(M: Matrix, exponent: int) -> Matrix:
     """M 2^exponent, for any exponent."""
-    with np.errstate(over="ignore", under="ignore"):
+    with np.errstate(all="ignore"):
         if abs(exponent) < 1000:
             return M * 2.0**exponent
         return shifted(shifted(M, exponent // 2), exponent - exponent // 2)

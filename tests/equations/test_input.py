@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse
+from support import reference
 
 import mateq
 
@@ -106,6 +107,46 @@ def test_a_weight_that_misses_symmetry_by_rounding_means_its_hermitian_part(dtyp
 def test_a_lyapunov_constant_is_taken_as_it_stands_unless_rounding_explains_it():
     X = mateq.Lyapunov(-I / 2, [[1e20, 1], [0, 1]]).solve().X
     assert X.tolist() == [[1e20, 1], [0, 1]]
+    graded = [[1e300, 0, 0], [0, 0, 1e-300], [0, 0, 0]]
+    assert mateq.Lyapunov(-np.eye(3), graded).coefficients["Q"].tolist() == graded
+
+
+def nearly_hermitian(kind, phase=1.0, size=1.0):
+    """An A that magnifies the skew part of Q by 2³⁰, and a Q in which that part is rounding."""
+    turn = np.array([[0.0, 1], [-1, 0]])
+    A = turn - 2.0**-30 * I if kind is mateq.Lyapunov else turn * (1 - 2.0**-30)
+    return A, (np.diag([1.0, -1]) + 2.0**-50 * turn) * phase * size
+
+
+@pytest.mark.parametrize("kind", [mateq.Lyapunov, mateq.DiscreteLyapunov])
+@pytest.mark.parametrize("phase", [1.0, 1 + 2.0**-51 * 1j])
+def test_the_bound_is_for_the_constant_that_the_equation_shows(kind, phase):
+    A, given = nearly_hermitian(kind, phase)
+    made = kind(A, given), kind(A, 0 * I).perturbed({"Q": given})
+    for equation in (*made, kind(A, given + A).perturbed({"Q": -A}).perturbed({"A": 0 * I})):
+        solution = equation.solve()
+        assert reference.error(equation, solution.X) <= solution.error_bound < 1e-15
+    for equation in made:
+        assert np.array_equal(equation.coefficients["Q"], (given + given.conj().T) / 2)
+        assert not equation.coefficients["Q"].flags.writeable
+
+
+@pytest.mark.parametrize("size", [1.7e308, 2.0**-1020])
+def test_the_hermitian_part_stays_in_range(size):
+    shown = mateq.Lyapunov(*nearly_hermitian(mateq.Lyapunov, size=size)).coefficients["Q"]
+    assert shown.tolist() == [[size, 0], [0, -size]]
+
+
+@pytest.mark.parametrize("kind", [mateq.Lyapunov, mateq.DiscreteLyapunov])
+def test_a_pickled_constant_that_misses_symmetry_is_solved_as_it_stands(kind):
+    A, given = nearly_hermitian(kind)
+    state = kind(A, given).__getstate__()
+    equation = kind.__new__(kind)
+    equation.__setstate__(state | {"matrices": state["matrices"] | {"Q": np.asfortranarray(given)}})
+    assert np.array_equal(equation.coefficients["Q"], given)
+    solution = equation.solve()
+    assert solution.X[0, 1] != solution.X[1, 0]
+    assert reference.error(equation, solution.X) <= solution.error_bound < 1e-15
 
 
 @pytest.mark.parametrize(
@@ -126,7 +167,9 @@ def test_a_lyapunov_constant_is_taken_as_it_stands_unless_rounding_explains_it()
         (lambda: mateq.Riccati(A, B, Q, I), r"R must have shape \(1, 1\)"),
         (lambda: mateq.Riccati(A, B, Q, S=I), "S must have shape"),
         (lambda: mateq.Riccati(A, B, A), "Q must be Hermitian"),
-        (lambda: mateq.Riccati(A, B, Q, 1j), "R must be Hermitian"),
+        (lambda: mateq.Riccati(A, B, Q, 1j), r"R must be Hermitian.*R\[0, 0\] = 1j is not real"),
+        (lambda: mateq.Rational(A, Q + 0.01j * I), r"diagonal entry Q\[., .\] = \S+ is not real"),
+        (lambda: mateq.Rational(A, [[3, 1j], [1j, 3]]), "1j equals .* and not its conjugate"),
         (lambda: mateq.Riccati(A, B, 1e-30 * (Q + 1e-6 * A)), "Q must be Hermitian"),
         (lambda: mateq.Riccati.from_g(A, A, Q), "G must be Hermitian"),
         (lambda: mateq.Riccati(A, B, Q).perturbed({"Q": A}), "Q must be Hermitian"),

@@ -33,12 +33,8 @@ def solve(A, B):
 def precise_data(equation):
     """The coefficients, with the Hermitian parts where the equation means those."""
     data = {name: precise(M) for name, M in equation.coefficients.items()}
-    if isinstance(equation, mateq.Quadratic):
-        return data
-    always = isinstance(equation, mateq.Riccati | mateq.DiscreteRiccati | mateq.Rational)
-    for name in set("QRG") & set(data):
-        M = equation.coefficients[name]
-        if always or np.abs(M - M.conj().T).max() <= 1e-15 * np.abs(M).max():
+    if isinstance(equation, mateq.Riccati | mateq.DiscreteRiccati | mateq.Rational):
+        for name in set("QRG") & set(data):
             data[name] = (data[name] + H(data[name])) / 2
     return data
 

@@ -20,7 +20,7 @@ from mateq._input import (
     roundoff_of,
     shaped,
 )
-from mateq._matrices import FrozenMapping, Matrix, frozen
+from mateq._matrices import FrozenMapping, Matrix, frozen, hermitian_part
 from mateq._memory import require_memory
 from mateq.analysis._model import Model
 from mateq.analysis._solution import Solution
@@ -36,7 +36,9 @@ class Equation(ABC, Generic[SolutionType]):
     _constant: ClassVar[str] = "C"
     """The term without X, which has the shape of the residual."""
     _always_hermitian: ClassVar[tuple[str, ...]] = ()
+    """These are stored as given, and stand for their exact Hermitian parts."""
     _maybe_hermitian: ClassVar[tuple[str, ...]] = ()
+    """These stand for themselves, and are made Hermitian if they are so up to rounding."""
 
     def __init__(self, matrices: dict[str, Matrix], given: Mapping[str, MatrixLike]) -> None:
         """Takes checked matrices. `given` has the Hermitian ones as the user passed them."""
@@ -48,6 +50,19 @@ class Equation(ABC, Generic[SolutionType]):
             if name in matrices and self._counts_as_hermitian(name, matrices[name], value)
         )
         self._require_memory({})
+        self._make_hermitian()
+
+    def _nearly_hermitian(self) -> list[str]:
+        """The coefficients that stand for themselves and count as Hermitian, but are not."""
+        return [
+            name
+            for name in self._maybe_hermitian
+            if name in self._hermitian_names and not _core.is_hermitian(self._matrices[name])
+        ]
+
+    def _make_hermitian(self) -> None:
+        for name in self._nearly_hermitian():
+            self._matrices[name] = frozen(hermitian_part(self._matrices[name]))
 
     def _require_memory(self, choices: Mapping[str, Any]) -> None:
         entries = max([M.size for M in self._matrices.values()])
@@ -65,7 +80,12 @@ class Equation(ABC, Generic[SolutionType]):
 
     @property
     def coefficients(self) -> Mapping[str, Matrix]:
-        """The matrices that were given, by name, in double precision and read-only."""
+        """The matrices that were given, by name, in double precision and read-only.
+
+        The error bound is for these. A Lyapunov Q that missed being Hermitian by rounding shows as
+        its rounded Hermitian part. In the Riccati equations and `Rational`, Q, R and G show as
+        given, and stand for their exact Hermitian parts.
+        """
         return FrozenMapping(self._matrices)
 
     def perturbed(self, changes: Mapping[str, MatrixLike]) -> Self:
@@ -88,6 +108,7 @@ class Equation(ABC, Generic[SolutionType]):
                 if stays or self._counts_as_hermitian(name, M, M):
                     hermitian.add(name)
         result._hermitian_names = tuple(sorted(hermitian))
+        result._make_hermitian()
         return result
 
     def residual(self, X: MatrixLike) -> Matrix:
@@ -187,6 +208,9 @@ class Equation(ABC, Generic[SolutionType]):
         self.__dict__.update({f"_{name}": value for name, value in state.items()})
         for M in self._matrices.values():
             frozen(M)
+        # An older pickle can hold such data, which are then solved as they stand.
+        inexact = self._nearly_hermitian()
+        self._hermitian_names = tuple(n for n in self._hermitian_names if n not in inexact)
 
     def __repr__(self) -> str:
         shapes = ", ".join(
