@@ -16,6 +16,7 @@ from mateq.analysis._model import EPSILON, Derivative, Model, Point, Term
 from mateq.equations._equation import require_nonsingular_e
 from mateq.equations._lyapunov import lyapunov_rounding
 from mateq.equations._methods._formula_model import FormulaModel
+from mateq.equations._riccati._bracket import Bracket
 from mateq.equations._riccati._diagnosis import has_unreached_mode
 from mateq.equations._riccati._majorant import majorant_with_b, majorant_with_g
 from mateq.equations._riccati._pencil import riccati_formula
@@ -98,7 +99,11 @@ class RiccatiModel(Model):
 
     def majorant(self, point: Point, norms: Norms) -> MajorantOf:
         form = majorant_with_g if "G" in self.coefficients else majorant_with_b
-        return form(self.data, self.discrete, point.X, feedback(point), norms)
+        majorant = form(self.data, self.discrete, point.X, feedback(point), norms)
+        if self.select != "stabilizing" or not point.solved.one_sided():
+            return majorant
+        bracket = Bracket(self.data, self.discrete, point.X, feedback(point), norms, self.kernels)
+        return bracket.beside(majorant)
 
     def derivatives(self, point: Point) -> dict[str, Derivative]:
         """The gain is optimal, so its own change drops out."""
