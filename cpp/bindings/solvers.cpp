@@ -90,6 +90,17 @@ void bind_formula(py::module_& module) {
     for (const auto& [sign, factors] : sum) result.push_back({sign, factors});
     return result;
   };
+  // Those of the coefficients, and then of X, the denominator and the residual; or none.
+  using Scalings = std::vector<std::tuple<std::vector<int>, std::vector<int>, int>>;
+  const auto units_of = [](const Scalings& given) -> std::optional<FormulaUnits> {
+    std::vector<Scaling> all;
+    for (const auto& [rows, cols, shift] : given) {
+      all.push_back({{rows.begin(), rows.end()}, {cols.begin(), cols.end()}, shift});
+    }
+    if (all.size() < 3) return std::nullopt;
+    const auto last = all.end() - 3;
+    return FormulaUnits{{all.begin(), last}, last[0], last[1], last[2]};
+  };
   const auto method = [](auto function) {
     return [function](const Self& self, const Array<T>& start, bool hermitian) {
       return without_gil(
@@ -97,21 +108,24 @@ void bind_formula(py::module_& module) {
     };
   };
   bind_equation<Formula, T>(module, "Formula")
-      .def(py::init([monomials_of](const std::vector<MaybeArray<T>>& arrays,
-                                   const std::vector<bool>& hermitian, const Sum& monomials,
-                                   const Sum& denominator, Pair unknown, Pair residual, int side) {
-        Self self{
-            {{},
-             hermitian,
-             monomials_of(monomials),
-             monomials_of(denominator),
-             {unknown.first, unknown.second},
-             {residual.first, residual.second},
-             side == 0 ? Spectrum::mixed : (side > 0 ? Spectrum::stable : Spectrum::antistable)},
-            arrays};
-        for (const MaybeArray<T>& array : arrays) self.equation.coefficients.push_back(view(array));
-        return self;
-      }))
+      .def(
+          py::init([=](const std::vector<MaybeArray<T>>& arrays, const std::vector<bool>& hermitian,
+                       const Sum& monomials, const Sum& denominator, Pair unknown, Pair residual,
+                       int side, const Scalings& scalings) {
+            Self self{
+                {{},
+                 hermitian,
+                 monomials_of(monomials),
+                 monomials_of(denominator),
+                 {unknown.first, unknown.second},
+                 {residual.first, residual.second},
+                 side == 0 ? Spectrum::mixed : (side > 0 ? Spectrum::stable : Spectrum::antistable),
+                 units_of(scalings)},
+                arrays};
+            for (const MaybeArray<T>& array : arrays)
+              self.equation.coefficients.push_back(view(array));
+            return self;
+          }))
       .def("solve", method([](const auto&... arguments) { return solve(arguments...); }))
       .def("solve_critical", method(&solve_critical<T>));
 }

@@ -6,16 +6,55 @@
 namespace mateq {
 namespace {
 
-Units plain_units(Shape unknown, Shape residual) {
-  return {{Exponents(unknown.rows), Exponents(unknown.cols)},
-          {Exponents(residual.rows), Exponents(residual.cols)}};
+bool telescopes(const std::vector<Monomial>& sum, const FormulaUnits& units, const Scaling& whole) {
+  const Scaling inverse =
+      Scaling{units.denominator.cols, units.denominator.rows, units.denominator.shift}.inverse();
+  return std::ranges::all_of(sum, [&](const Monomial& monomial) {
+    Exponents open = negated(whole.rows);
+    int shift = 0;
+    for (const int k : monomial.factors) {
+      const Scaling& variable = k == the_unknown ? units.unknown : inverse;
+      const Scaling& next = k >= 0 ? units.coefficients[k] : variable;
+      if (!std::ranges::equal(negated(open), next.rows)) return false;
+      open = next.cols;
+      shift += next.shift;
+    }
+    return std::ranges::equal(open, whole.cols) && shift == whole.shift;
+  });
 }
 
 template <class T>
-bool is_identity(ConstView<T> M) {
+Units checked_units(const Formula<T>& formula, Symmetry symmetry) {
+  const auto plain = [](Shape shape) {
+    return Scaling{Exponents(shape.rows), Exponents(shape.cols)};
+  };
+  if (!formula.units) return {plain(formula.unknown), plain(formula.residual)};
+  const FormulaUnits& units = *formula.units;
+  const auto fits = [](const Scaling& scaling, Shape shape) {
+    return Shape{std::ssize(scaling.rows), std::ssize(scaling.cols)} == shape;
+  };
+  const auto congruence = [](const Scaling& s) { return std::ranges::equal(s.rows, s.cols); };
+  const bool valid =
+      std::ranges::equal(units.coefficients, formula.coefficients,
+                         [&](const Scaling& scaling, ConstView<T> M) {
+                           return fits(scaling, {M.rows(), M.cols()});
+                         }) &&
+      fits(units.unknown, formula.unknown) && fits(units.residual, formula.residual) &&
+      telescopes(formula.monomials, units, units.residual) &&
+      telescopes(formula.denominator, units, units.denominator) &&
+      (symmetry == Symmetry::general || (congruence(units.unknown) && congruence(units.residual)));
+  if (!valid) throw std::invalid_argument("these units change the equation");
+  return {units.unknown, units.residual};
+}
+
+// Whether M is exactly the identity, scaled.
+template <class T>
+bool is_identity(ConstView<T> M, const Scaling& scaling) {
   bool identity = M.rows() == M.cols();
   for (Index j = 0; identity && j < M.cols(); ++j) {
-    for (Index i = 0; i < M.rows(); ++i) identity = identity && M(i, j) == T(i == j ? 1.0 : 0.0);
+    const double one = std::ldexp(1.0, scaling.rows[j] + scaling.cols[j] + scaling.shift);
+    identity = one > 0;
+    for (Index i = 0; i < M.rows(); ++i) identity = identity && M(i, j) == T(i == j ? one : 0.0);
   }
   return identity;
 }
@@ -41,13 +80,18 @@ int count_of(const Monomial& monomial, int factor) {
 
 template <class T>
 FormulaProblem<T>::FormulaProblem(const Formula<T>& formula, Symmetry symmetry)
-    : Problem<T>(plain_units(formula.unknown, formula.residual), symmetry), formula_(formula) {
+    : Problem<T>(checked_units(formula, symmetry), symmetry), formula_(formula) {
   for (std::size_t k = 0; k < formula.coefficients.size(); ++k) {
     Jet& jet = coefficients_.emplace_back();
+    const ConstView<T> given = formula.coefficients[k];
+    const Scaling scaling = formula.units
+                                ? formula.units->coefficients[k]
+                                : Scaling{Exponents(given.rows()), Exponents(given.cols())};
     // A branch is stated for the two sides of Omega, and the term I X I would belong to neither.
-    if (formula.branch == Spectrum::mixed && is_identity(formula.coefficients[k])) continue;
-    Matrix<T> M(formula.coefficients[k]);
+    if (formula.branch == Spectrum::mixed && is_identity(given, scaling)) continue;
+    Matrix<T> M(given);
     jet.value = formula.hermitian[k] ? hermitian_part(std::move(M)) : Ball<T>(std::move(M));
+    jet.value = scaled(std::move(jet.value), scaling.inverse());
     jet.size = jet.value.norm_bound();
   }
   const bool inverse_varies = std::ranges::any_of(

@@ -15,6 +15,15 @@ struct Monomial {
   std::vector<int> factors;
 };
 
+// Each takes a scaled factor to the user's. Any may be proposed: FormulaProblem checks that the
+// exponents cancel between neighbours, so that all monomials of a sum are scaled alike.
+struct FormulaUnits {
+  std::vector<Scaling> coefficients;
+  Scaling unknown;
+  Scaling denominator;
+  Scaling residual;
+};
+
 // The sum of `monomials` is zero. `the_inverse` is that of the sum of `denominator`, which is
 // affine in X. The views are of the user's data.
 template <class T>
@@ -25,12 +34,14 @@ struct Formula {
   std::vector<Monomial> denominator;
   Shape unknown;
   Shape residual;
-  Spectrum branch = Spectrum::mixed;  // That of the solution meant, if one is.
+  Spectrum branch = Spectrum::mixed;                 // That of the solution meant, if one is.
+  std::optional<FormulaUnits> units = std::nullopt;  // Without them, the user's.
 };
 
 template <class T>
 class FormulaProblem final : public Problem<T> {
  public:
+  // Throws std::invalid_argument for units that would change the equation, or its symmetry.
   FormulaProblem(const Formula<T>& formula, Symmetry symmetry);
 
   [[nodiscard]] bool linear() const override { return degree_ <= 1; }

@@ -8,9 +8,9 @@ namespace mateq {
 namespace {
 
 template <class T>
-Ball<T> starting_ball(ConstView<T> start, Symmetry symmetry) {
-  Matrix<T> X(start);
-  if (symmetry == Symmetry::hermitian) symmetrize(X.view());
+Ball<T> starting_ball(const Problem<T>& problem, ConstView<T> start) {
+  Matrix<T> X = scaled(start, problem.units().unknown.inverse());
+  if (problem.symmetry() == Symmetry::hermitian) symmetrize(X.view());
   return Ball<T>(std::move(X));
 }
 
@@ -125,7 +125,7 @@ std::shared_ptr<Approximation<T>> solve(const Formula<T>& formula, ConstView<T> 
         std::max(start.rows(), start.cols()) > tuning::widest_newton)
       break;
     try {
-      Iterate<T> iterate(problem, starting_ball(start, symmetry),
+      Iterate<T> iterate(problem, starting_ball(problem, start),
                          factoring == Factoring::wide ? 4 : 0);
       if (!problem.linear() && !approach(iterate, factoring)) continue;
 
@@ -154,7 +154,7 @@ std::shared_ptr<Approximation<T>> solve_critical(const Formula<T>& formula, Cons
   // At the very solution the derivative is singular and gives no step, so the second start is off
   // it.
   for (const double nudge : {1.0, 1 + 0x1p-20}) {
-    Ball<T> X = starting_ball(start, symmetry);
+    Ball<T> X = starting_ball(problem, start);
     scale(X.words.front().view(), nudge);
     if (auto found = marginal_newton<T>(problem, std::move(X), factoring,
                                         [](const auto&...) { return true; })) {
@@ -168,7 +168,7 @@ std::shared_ptr<Approximation<T>> solve_critical(const Formula<T>& formula, Cons
 template <class T>
 std::shared_ptr<Approximation<T>> linearize(const Formula<T>& formula, ConstView<T> X) {
   const FormulaProblem<T> problem(formula, Symmetry::general);
-  return std::make_shared<Approximation<T>>(Iterate<T>(problem, Ball<T>(Matrix<T>(X)), 1));
+  return std::make_shared<Approximation<T>>(Iterate<T>(problem, starting_ball(problem, X), 1));
 }
 
 template <class T>

@@ -118,6 +118,7 @@ class Kernels(Protocol):
         unknown: tuple[int, int],
         residual: tuple[int, int],
         side: int,
+        scalings: Sequence[tuple[Sequence[int], Sequence[int], int]],
         /,
     ) -> Formula: ...
     def OrderedSchur(self, M: Matrix, L: _Maybe, /) -> OrderedSchur: ...

@@ -59,7 +59,8 @@ class Formula:
             for part in (self.monomials, self.denominator)
         )
         flags = [name_in(factor) in hermitian for factor in given]
-        return kernels.Formula(list(given.values()), flags, monomials, denominator, *shapes, side)
+        arrays = list(given.values())
+        return kernels.Formula(arrays, flags, monomials, denominator, *shapes, side, [])
 
     def values(self, data: Mapping[str, Matrix], X: Matrix) -> dict[str, Matrix]:
         """Of every factor."""
