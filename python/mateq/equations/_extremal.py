@@ -41,7 +41,7 @@ class ExtremalEquation(Equation[Solution]):
             select: one of the words that the class describes, or the eigenvalues wanted.
 
         Raises:
-            NoSolutionError: if the selected solution does not exist.
+            NoSolutionError: if the pencil rules the selected solution out, to working precision.
             ConvergenceError: if it may exist, but was not found.
         """
         choice("method", method, ("auto", "doubling", "qz", "bass", "newton"))
@@ -66,11 +66,9 @@ class ExtremalEquation(Equation[Solution]):
             return solution
         if method != "auto" and self._extremal(search, side, "auto", refine, None) is not None:
             raise method_failed(method, word)
-        return self._instead(
-            NoSolutionError(f"there is no {word} solution: {self._obstacle(pencil, side)}"),
-            side,
-            asked=select is not None or method != "auto",
-        )
+        obstacle = self._obstacle(pencil, side)
+        error = NoSolutionError(f"no {word} solution was found: to working precision, {obstacle}")
+        return self._instead(error, side, asked=select is not None or method != "auto")
 
     def solutions(self) -> list[Solution]:
         """Every isolated solution of a small equation, complex and non-Hermitian ones included.
@@ -95,7 +93,9 @@ class ExtremalEquation(Equation[Solution]):
             # A critical solution has its eigenvalues only as accurately as itself.
             return search.polish(
                 first,
-                lambda X, error: self._is_extremal(pencil, X, side, max(1e-11, 8 * error)),
+                lambda X, error: self._is_extremal(
+                    pencil, pencil.scaled(X), side, max(1e-11, 8 * error)
+                ),
                 refine,
             )
 
@@ -112,7 +112,9 @@ class ExtremalEquation(Equation[Solution]):
             tried = [c for c in self._choices(pencil, side, halve) if c not in tried]
             found = (polish(pencil.first_solution(c, method)) for c in tried)
             solution = max(
-                filter(None, found), key=lambda s: side * np.trace(s.X).real, default=None
+                filter(None, found),
+                key=lambda s: side * np.trace(pencil.scaled(s.X)).real,
+                default=None,
             )
         return solution
 
@@ -124,7 +126,7 @@ class ExtremalEquation(Equation[Solution]):
     def _model(self, choices: Mapping[str, Any]) -> FormulaModel: ...
 
     @abstractmethod
-    def _pencil(self) -> Pencil: ...
+    def _pencil(self, model: FormulaModel) -> Pencil: ...
 
     @abstractmethod
     def _by_doubling(self, pencil: Pencil, side: int) -> Matrix | None: ...
@@ -134,8 +136,9 @@ class ExtremalEquation(Equation[Solution]):
         """The eigenvalues of the solution; several choices if there is a tie."""
 
     @abstractmethod
-    def _is_extremal(self, pencil: Pencil, X: Matrix, side: int, slack: float) -> bool: ...
+    def _is_extremal(self, pencil: Pencil, X: Matrix, side: int, slack: float) -> bool:
+        """For an X in the units of the pencil."""
 
     @abstractmethod
     def _obstacle(self, pencil: Pencil, side: int) -> str:
-        """Why the solution does not exist."""
+        """What the computed pencil has against the solution."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from mateq._errors import ConvergenceError, NoSolutionError, format_number
 from mateq._input import MatrixLike, shaped, square
-from mateq._matrices import Matrix, product
+from mateq._matrices import Matrix, ldexp, product, shifted
 from mateq._spectra import eigenvalues
 from mateq.analysis._solution import Solution
 from mateq.equations._extremal import ExtremalEquation
@@ -40,20 +40,20 @@ class NonsymmetricRiccati(ExtremalEquation):
         super().__init__(matrices, {})
 
     def _model(self, choices: Mapping[str, Any]) -> FormulaModel:
-        size = float(np.abs(self._matrices["C"]).max(initial=0))
         formula = Formula("C", "A X", "X B", "X D X")
-        return FormulaModel(*self._data, formula, self._shape, constant_size=size)
+        return FormulaModel(*self._data, formula, self._shape, constants=("C",))
 
-    def _pencil(self) -> Pencil:
-        A, B, C, D = self._matrices.values()
+    def _pencil(self, model: FormulaModel) -> Pencil:
+        A, B, C, D = model.scaled_data.values()
         c, d = (float(np.abs(M).max()) for M in (C, D))
         rate = max(float(np.abs(A).max()), float(np.abs(B).max())) or 1.0
         size = math.sqrt(c) / math.sqrt(d) if c and d else rate / d if d else c / rate
         unit = 2.0 ** (math.frexp(size)[1] - 1)
-        return Pencil(np.block([[B, D * unit], [-C / unit, -A]]), None, len(B), unit)
+        H = np.block([[B, D * unit], [-C / unit, -A]])
+        return Pencil(shifted(H, model.units["B"].shift), None, model, unit)
 
     def _by_doubling(self, pencil: Pencil, side: int) -> Matrix:
-        return pencil.unit * self._kernels.unsymmetric_doubling(side * pencil.M, pencil.n)
+        return pencil.solution_from(self._kernels.unsymmetric_doubling(side * pencil.M, pencil.n))
 
     def _choices(self, pencil: Pencil, side: int, halve: bool) -> Iterator[list[int]]:
         values = pencil.eigenvalues
@@ -61,11 +61,12 @@ class NonsymmetricRiccati(ExtremalEquation):
         return selection.lowest(values, side * values.real, pencil.n, tie, halve=halve)
 
     def _is_extremal(self, pencil: Pencil, X: Matrix, side: int, slack: float) -> bool:
-        A, B, _, D = self._matrices.values()
+        A, B, _, D = pencil.model.scaled_data.values()
         own = (side * eigenvalues(B + product(D, X)).real).max()
         others = (-side * eigenvalues(A + product(X, D)).real).min()
         real_enough = self._complex or not np.iscomplexobj(X)
-        return real_enough and bool(own <= min(others, 0) + slack * np.abs(pencil.M).max())
+        rate = ldexp(np.abs(pencil.M).max(), -pencil.model.units["B"].shift)
+        return real_enough and bool(own <= min(others, 0) + slack * rate)
 
     def _obstacle(self, pencil: Pencil, side: int) -> str:
         values = pencil.eigenvalues[np.argsort(side * pencil.eigenvalues.real)]
@@ -77,7 +78,10 @@ class NonsymmetricRiccati(ExtremalEquation):
             )
         if abs(values[n].real - values[n - 1].real) <= selection.CLOSE * selection.scale_of(values):
             return f"the eigenvalue {last} of H ties with {format_number(values[n])}. {remedy}"
-        return f"the invariant subspace of H up to the eigenvalue {last} is not [I; X]. {remedy}"
+        return (
+            f"the invariant subspace of H up to the eigenvalue {last} is not [I; X]: that X is "
+            f"infinite, or too large or ill conditioned to compute. {remedy}"
+        )
 
     def _instead(self, error: NoSolutionError, side: int, *, asked: bool) -> Solution:
         if asked:

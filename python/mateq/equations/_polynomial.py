@@ -13,6 +13,7 @@ from mateq.analysis._solution import Solution
 from mateq.equations._equation import Equation
 from mateq.equations._methods._formula import Formula
 from mateq.equations._methods._formula_model import FormulaModel
+from mateq.equations._methods._near_singular import singular_as_rounded
 from mateq.equations._newton import NewtonEquation
 
 Terms = Iterable[Sequence[MatrixLike]]
@@ -90,19 +91,21 @@ class Linear(Equation[Solution]):
         """The solution, with an error bound below 1. `refine` has no effect.
 
         Raises:
-            SingularEquationError: if there is no unique solution.
+            SingularEquationError: if there is no unique solution, to working precision.
             ConvergenceError: if the equation is too large for a direct method, and GMRES fails.
         """
         choice("method", method, ("auto",))
         if 0 in self._shape:
             return self._empty_solution()
-        for solved in self._model({}).newton(np.zeros(self._shape)):
-            return self._deliver(solved, {}, refine=True)
-        raise SingularEquationError(
-            "the equation has no unique solution: the operator X -> sum of Ai X Bi has the "
-            "eigenvalue 0 to working precision. Look for a null space that all Ai or all Bi share, "
-            "or for terms that cancel."
-        )
+        model = self._model({})
+        solved = next(model.newton(np.zeros(self._shape)), None)
+        if solved is None or singular_as_rounded(model, solved):
+            raise SingularEquationError(
+                "the operator X -> sum of Ai X Bi is singular to working precision: the equation "
+                "has no unique solution, or one that is too ill conditioned to compute. Look for a "
+                "null space that all Ai or all Bi share, or for terms that cancel."
+            )
+        return self._deliver(solved, {}, refine=True)
 
     @property
     def _shape(self) -> tuple[int, int]:

@@ -59,23 +59,21 @@ class Rational(ExtremalEquation):
         formula = Formula(
             "X", "A' inv A" if self._sign > 0 else "-A' inv A", "-Q", denominator=["X"]
         )
-        return FormulaModel(*self._data, formula, self._shape, {}, True, self._constant_size())
+        return FormulaModel(*self._data, formula, self._shape, {}, True, ("A", "Q"))
 
-    def _constant_size(self) -> float:
-        return max(float(np.abs(M).max(initial=0)) for M in self._matrices.values())
-
-    def _pencil(self) -> Pencil:
-        unit = 2.0 ** (math.frexp(self._constant_size())[1] - 1)
-        A, Q = (M / unit for M in self._matrices.values())
+    def _pencil(self, model: FormulaModel) -> Pencil:
+        size = max(float(np.abs(M).max()) for M in model.scaled_data.values())
+        unit = 2.0 ** (math.frexp(size)[1] - 1)
+        A, Q = (M / unit for M in model.scaled_data.values())
         I, zero = np.eye(len(A)), np.zeros(A.shape)
         M = np.block([[A, zero], [self._sign * Q, -self._sign * I]])
-        return Pencil(M, np.block([[zero, I], [adjoint(A), zero]]), len(A), unit)
+        return Pencil(M, np.block([[zero, I], [adjoint(A), zero]]), model, unit)
 
     def _by_doubling(self, pencil: Pencil, side: int) -> Matrix | None:
-        A, Q = (M / pencil.unit for M in self._matrices.values())
+        A, Q = (M / pencil.unit for M in pencil.model.scaled_data.values())
         # Q − X solves the equation with Aᴴ, and is the maximal solution there if X is the minimal.
         X = self._kernels.cyclic_reduction(A if side > 0 else adjoint(A), Q, self._sign)
-        return pencil.unit * (X if side > 0 else Q - X)
+        return pencil.solution_from(X if side > 0 else Q - X)
 
     def _ranks(self, values: Matrix, side: int) -> Matrix:
         """The null space of a singular A leaves eigenvalues 0 to every solution, and ∞ to none."""
@@ -90,9 +88,9 @@ class Rational(ExtremalEquation):
         )
 
     def _is_extremal(self, pencil: Pencil, X: Matrix, side: int, slack: float) -> bool:
-        A = self._matrices["A"]
+        A = pencil.model.scaled_data["A"]
         # For a small Q all poles are next to the unit circle, and only the signs of X tell.
-        if self._has_definite_solution() and (
+        if self._has_definite_solution(pencil.model) and (
             side > 0 or not self._kernels.singular_to_precision(A)
         ):
             values = side * scipy.linalg.eigvalsh(X)
@@ -101,11 +99,11 @@ class Rational(ExtremalEquation):
         poles = eigenvalues(np.linalg.solve(X, A))
         return np.array_equal(X, adjoint(X)) and bool(self._ranks(poles, side).max() <= slack)
 
-    def _has_definite_solution(self) -> bool:
-        return bool(self._sign < 0 < scipy.linalg.eigvalsh(self._matrices["Q"])[0])
+    def _has_definite_solution(self, model: FormulaModel) -> bool:
+        return bool(self._sign < 0 < scipy.linalg.eigvalsh(model.scaled_data["Q"])[0])
 
     def _instead(self, error: NoSolutionError, side: int, *, asked: bool) -> Solution:
-        if side > 0 and self._has_definite_solution():
+        if side > 0 and self._has_definite_solution(self._model({})):
             raise ConvergenceError(
                 "the maximal solution exists, since Q is positive definite, but was not found: Q "
                 "is so small beside A that rounding puts eigenvalues on the unit circle. "
@@ -124,5 +122,6 @@ class Rational(ExtremalEquation):
             )
         return (
             "the deflating subspace for it gives a singular or infinite X, as when A and Q share a "
-            "null vector. Remove that direction, or look at solutions()."
+            "null vector, or one too ill conditioned to compute. Remove that direction, or look at "
+            "solutions()."
         )

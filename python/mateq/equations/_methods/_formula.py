@@ -11,8 +11,10 @@ import numpy as np
 from mateq import _core
 from mateq._matrices import Matrix, adjoint, product
 from mateq.analysis._model import EPSILON, Derivative, Term
+from mateq.equations._methods._scaling import Units
 
 UNKNOWN, INVERSE = "X", "inv"
+RESIDUAL, DENOMINATOR = "residual", "denominator"
 
 
 class Monomial(NamedTuple):
@@ -48,10 +50,10 @@ class Formula:
         kernels: _core.Kernels,
         data: Mapping[str, Matrix],
         hermitian: Sequence[str],
-        shapes: tuple[tuple[int, int], tuple[int, int]],
+        units: Units,
         side: int,
     ) -> _core.Formula:
-        """The core's form. `shapes` are those of X and of the residual."""
+        """The core's form, of the user's data."""
         given = self._given(data)
         index = {factor: k for k, factor in enumerate(given)} | {UNKNOWN: -1, INVERSE: -2}
         monomials, denominator = (
@@ -59,8 +61,16 @@ class Formula:
             for part in (self.monomials, self.denominator)
         )
         flags = [name_in(factor) in hermitian for factor in given]
-        arrays = list(given.values())
-        return kernels.Formula(arrays, flags, monomials, denominator, *shapes, side, [])
+        scalings = []
+        for factor in (*given, UNKNOWN, DENOMINATOR, RESIDUAL):
+            rows, cols, shift = units[name_in(factor)]
+            if factor not in units:
+                rows, cols = cols, rows
+            scalings.append((rows.tolist(), cols.tolist(), shift))
+        unknown, residual = ((len(units[k].rows), len(units[k].cols)) for k in (UNKNOWN, RESIDUAL))
+        return kernels.Formula(
+            list(given.values()), flags, monomials, denominator, unknown, residual, side, scalings
+        )
 
     def values(self, data: Mapping[str, Matrix], X: Matrix) -> dict[str, Matrix]:
         """Of every factor."""

@@ -1,7 +1,10 @@
 """The model of an equation that states its formula, and has the rest from that."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -9,9 +12,15 @@ from mateq import _core
 from mateq._errors import ConvergenceError
 from mateq._matrices import Matrix, adjoint
 from mateq.analysis._majorant import MajorantOf, Norms
-from mateq.analysis._model import Derivative, Model, Point
-from mateq.equations._methods._formula import Formula
+from mateq.analysis._model import EPSILON, Derivative, Model, Point
+from mateq.equations._methods._formula import DENOMINATOR, RESIDUAL, UNKNOWN, Formula
 from mateq.equations._methods._formula_majorant import formula_majorant
+from mateq.equations._methods._scaling import Units
+from mateq.equations._methods._units import balanced_units, plain_units
+
+# In powers of two: a change of units too small to matter, a size whose products are safe from
+# overflow, and one that a double still holds.
+_MILD, _MODERATE, _RANGE = 8, 200, 1000
 
 
 @dataclass
@@ -22,39 +31,83 @@ class FormulaModel(Model):
     """What the formula names, in the place of a coefficient that is missing or empty."""
     keeps_hermitian: bool = False
     """Whether the residual of a Hermitian X is Hermitian."""
-    constant_size: float | None = None
-    """That of the terms without X, if a solution with a singular derivative is to be accepted."""
+    constants: tuple[str, ...] = ()
+    """What X must not drown, if a solution with a singular derivative is to be accepted."""
     side: int = 0
     """+1 if the solution meant has a stable derivative, and −1 for an antistable one."""
+    chosen_units: Units | None = None
+    """Without them, those that balance the data."""
     working_copies = 80
 
     @property
     def data(self) -> dict[str, Matrix]:
         return {**self.coefficients, **self.defaults}
 
-    def native(self) -> "_core.Formula":
-        shapes = (self.shape, self.residual_shape)
-        return self.formula.native(self.kernels, self.data, self.hermitian_names, shapes, self.side)
+    @cached_property
+    def units(self) -> Units:
+        if self.chosen_units is not None:
+            return self.chosen_units
+        units = balanced_units(self.formula, self.data, self._shapes)
+        fits = all(abs(units[name].top(M) or 0) < _RANGE for name, M in self.data.items())
+        return units if fits else plain_units(self._shapes)
 
-    def newton(self, start: Matrix) -> Iterator["_core.Approximation"]:
-        """The solutions that `start` leads to, the surest first; complex ones if it is complex."""
-        model = replace(self, kernels=_core.complex) if np.iscomplexobj(start) else self
-        native = model.native()
-        skew = np.abs(start - adjoint(start)).max() if self.keeps_hermitian else np.inf
-        symmetries = (True, False) if skew <= 1e-4 * np.abs(start).max() else (False,)
-        for critical in (False,) if self.constant_size is None else (False, True):
-            method = native.solve_critical if critical else native.solve
-            for hermitian in symmetries:
-                try:
-                    solved = method(start, hermitian)
-                except _core.NoConvergence:
-                    raise ConvergenceError(
-                        "the derivative of the equation has three or more terms, and the iteration "
-                        "for it did not converge. It is singular or ill conditioned, or far from "
-                        "any two terms; up to 4,096 unknowns are solved directly."
-                    ) from None
-                if solved is not None and not (critical and model.is_at_infinity(solved.X())):
-                    yield solved
+    @cached_property
+    def scaled_data(self) -> dict[str, Matrix]:
+        return {name: self.units[name].from_user(M) for name, M in self.data.items()}
+
+    def in_user_units(self) -> Self:
+        """The last resort, for data that balancing harms."""
+        return replace(self, chosen_units=plain_units(self._shapes))
+
+    def native(self) -> Self:
+        return self
+
+    def residual(self, X: Matrix, /) -> Matrix:
+        with suppress(_core.Breakdown):
+            if self._holds(X) and np.isfinite(R := self._in_core(X).residual(X)).all():
+                return R
+        return self.in_user_units()._in_core(X).residual(X)
+
+    def linearize(self, X: Matrix, /) -> "_core.Approximation":
+        with suppress(_core.Breakdown):
+            if self._holds(X):
+                return self._in_core(X).linearize(X)
+        return self.in_user_units()._in_core(X).linearize(X)
+
+    def newton(self, start: Matrix, *, fall_back: bool = True) -> Iterator["_core.Approximation"]:
+        """The solutions that `start` leads to, the surest first; complex ones if it is complex.
+
+        With `fall_back`, those that it leads to in the user's units follow.
+        """
+
+        def models() -> Iterator[FormulaModel]:
+            yield self
+            if fall_back and not (
+                self._is_like(plain := self.in_user_units()) and self._holds(start)
+            ):
+                yield plain
+
+        for critical in (False, True) if self.constants else (False,):
+            for model in models():
+                yield from model._newton(start, critical)
+
+    def _newton(self, start: Matrix, critical: bool) -> Iterator["_core.Approximation"]:
+        scaled = self.units[UNKNOWN].from_user(start)
+        if not np.isfinite(scaled).all():
+            return
+        skew = np.abs(scaled - adjoint(scaled)).max() if self.keeps_hermitian else np.inf
+        method = self._in_core(start).solve_critical if critical else self._solve
+        for hermitian in (True, False) if skew <= 1e-4 * np.abs(scaled).max() else (False,):
+            try:
+                solved = method(start, hermitian)
+            except _core.NoConvergence:
+                raise ConvergenceError(
+                    f"the linearized equation has {start.size:,} unknowns, and the iteration "
+                    "for it did not converge. It is singular or ill conditioned, or far from "
+                    "any two terms; up to 4,096 unknowns are solved directly."
+                ) from None
+            if solved is not None and not (critical and self.is_at_infinity(solved.X())):
+                yield solved
 
     def is_at_infinity(self, X: Matrix) -> bool:
         """Whether the residual is small only beside X, which has grown until the data are lost.
@@ -62,10 +115,11 @@ class FormulaModel(Model):
         A critical solution has no enclosure, so nothing else tells it from such an X.
         """
         try:
-            residual = self.native().residual(X)
+            residual = self.units[RESIDUAL].from_user(self._in_core(X).residual(X))
         except _core.Breakdown:  # Or it is the inverse in the equation that has.
             return True
-        return bool(0 < (self.constant_size or 0) < 1e6 * np.abs(residual).max())
+        size = max(np.abs(self.scaled_data[name]).max() for name in self.constants)
+        return bool(0 < size < 1e6 * np.abs(residual).max())
 
     def search(self, near: Matrix) -> "_core.Approximation | None":
         try:
@@ -81,3 +135,69 @@ class FormulaModel(Model):
 
     def residual_rounding(self, point: Point) -> Matrix:
         return self.formula.rounding(self.data, point.X)
+
+    @property
+    def _shapes(self) -> dict[str, tuple[int, ...]]:
+        shapes = {name: M.shape for name, M in self.data.items()}
+        shapes |= {UNKNOWN: self.shape, RESIDUAL: self.residual_shape, DENOMINATOR: (0, 0)}
+        for _, factors in self.formula.denominator[:1]:
+            shapes[DENOMINATOR] = shapes[factors[0] if factors else UNKNOWN]
+        return shapes
+
+    def _in_core(self, X: Matrix) -> "_core.Formula":
+        """Over a field that holds X."""
+        kernels = _core.complex if np.iscomplexobj(X) else self.kernels
+        return self.formula.native(kernels, self.data, self.hermitian_names, self.units, self.side)
+
+    def _holds(self, X: Matrix) -> bool:
+        """Whether X is of moderate size in these units."""
+        return abs(self.units[UNKNOWN].top(X) or 0) < _MODERATE
+
+    def _is_like(self, other: Self) -> bool:
+        """Whether the two have so nearly the same units that neither can do better."""
+        if any(unit.spread_from(other.units[name]) > _MILD for name, unit in self.units.items()):
+            return False
+        tops = ([m.units[name].top(M) or 0 for m in (self, other)] for name, M in self.data.items())
+        return all(abs(own) < _MODERATE or abs(own - others) <= _MILD for own, others in tops)
+
+    def _solve(self, start: Matrix, hermitian: bool, /) -> "_core.Approximation | None":
+        """Where the units of the data leave digits in doubt, it goes on in others.
+
+        Those of the operator alone undo the growth along a triangular coupling, and those of the
+        solution suit an X that is graded unlike the data.
+        """
+        best, failure = None, None
+        error, tried = np.inf, list[FormulaModel]()
+
+        def models() -> Iterator[FormulaModel]:
+            yield self
+            if self.formula.is_linear:
+                yield self._rebalanced(constants=False)
+            if np.isfinite(X := start if best is None else best.X()).all():
+                yield self._rebalanced(X)
+            if best is not None:
+                yield self.in_user_units()
+
+        for model in models():
+            if any(other._is_like(model) for other in tried):
+                continue
+            tried.append(model)
+            X = best.X() if best is not None and error < 1 else start
+            try:
+                solved = model._in_core(X).solve(X, hermitian)
+            except _core.NoConvergence as stuck:
+                failure = stuck
+                continue
+            if solved is None:
+                continue
+            if (less := solved.relative_error(solved.X())) < error or best is None:
+                best, error = solved, less
+            if error <= EPSILON:
+                break
+        if best is None and failure is not None:
+            raise failure
+        return best
+
+    def _rebalanced(self, like: Matrix | None = None, *, constants: bool = True) -> Self:
+        units = balanced_units(self.formula, self.data, self._shapes, like, constants=constants)
+        return replace(self, chosen_units=units)

@@ -1,7 +1,7 @@
 """Newton's method on a formula, from one start after another."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, tee
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from mateq._input import MatrixLike
 from mateq._matrices import Matrix
 from mateq.analysis._solution import Solution
 from mateq.equations._equation import Equation
+from mateq.equations._methods._formula import UNKNOWN
 from mateq.equations._methods._formula_model import FormulaModel
 
 
@@ -31,26 +32,32 @@ def solve_by_newton(
         "singular, or the residual stopped falling. Pass a start= nearer to the solution, or a "
         "complex one if the solution may be complex."
     )
-    for X in chain(first, _default_starts(model)) if start is None else [start]:
-        try:
-            for solved in model.newton(X):
-                return equation._deliver(solved, {}, refine=True)
-        except ConvergenceError as error:
-            failure = error
+    # The line search depends on the units, so the user's come only after every start has failed.
+    given = start is not None
+    for scaled, starts in zip((model, model.in_user_units()), tee(first), strict=True):
+        defaults = map(scaled.units[UNKNOWN].to_user, _default_starts(scaled))
+        for X in chain(starts, defaults) if start is None else [start]:
+            try:
+                for solved in scaled.newton(X, fall_back=given):
+                    return equation._deliver(solved, {}, refine=True)
+            except ConvergenceError as error:
+                failure = error
+        if given:
+            break
     raise failure
 
 
 def _default_starts(model: FormulaModel) -> Iterator[Matrix]:
-    """Zero; then ±t I and some fixed dense matrices of size t, where the terms balance."""
+    """In scaled units: zero; ±t I and some dense matrices of size t, where the terms balance."""
     yield np.zeros(model.shape)
     sizes: dict[int, float] = {}
     for _, factors in model.formula.monomials:
         degree = factors.count("X") - factors.count("inv")
         with np.errstate(divide="ignore"):
             logs = [
-                np.log(np.abs(model.coefficients[f]).max())
+                np.log(np.abs(model.scaled_data[f]).max())
                 for f in factors
-                if f in model.coefficients
+                if f in model.scaled_data
             ]
         if np.isfinite(size := float(sum(logs))):
             sizes[degree] = max(size, sizes.get(degree, size))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,10 +22,11 @@ from mateq._errors import (
 from mateq._input import MatrixLike
 from mateq._matrices import Matrix, adjoint, product
 from mateq._spectra import eigenvalues
-from mateq.analysis._solution import Solution
+from mateq.analysis._model import EPSILON
 from mateq.equations._equation import Equation, SolutionType
 from mateq.equations._methods import _selection as selection
 from mateq.equations._methods._bass import bass_solution
+from mateq.equations._methods._formula import UNKNOWN
 from mateq.equations._methods._formula_model import FormulaModel
 
 BY_EIGENVALUES = {"select": "eigenvalues"}
@@ -32,13 +34,30 @@ BY_EIGENVALUES = {"select": "eigenvalues"}
 
 @dataclass
 class Pencil:
-    """M U = L U W for U = [I; X E / unit], where W has order n. None is the identity."""
+    """M U = L U W for U = [I; X E / unit], where W has order n. None is the identity.
+
+    The matrices and that X are in the units of the model. The eigenvalues are the user's, and so is
+    an X that a method takes or gives.
+    """
 
     M: Matrix
     L: Matrix | None
-    n: int
+    model: FormulaModel
     unit: float = 1.0
     E: Matrix | None = None
+
+    @property
+    def n(self) -> int:
+        return self.model.shape[1]
+
+    def scaled(self, X: Matrix) -> Matrix:
+        """X in the units of the model."""
+        return self.model.units[UNKNOWN].from_user(X)
+
+    def solution_from(self, graph: Matrix) -> Matrix:
+        """The user's X, from X / unit in the units of the model."""
+        unknown = self.model.units[UNKNOWN]
+        return unknown._replace(shift=unknown.shift + math.frexp(self.unit)[1] - 1).to_user(graph)
 
     @cached_property
     def _form(self) -> _core.OrderedSchur:
@@ -84,10 +103,11 @@ class Pencil:
             and not np.iscomplexobj(self.M)
             and np.abs(X.imag).max() <= 1e-2 * max(np.abs(X).max(), 1e-10)
         )
-        return self.unit * (X.real if real else X)
+        return self.solution_from(X.real if real else X)
 
     def poles(self, X: Matrix) -> Matrix:
         """The eigenvalues of W."""
+        X = self.scaled(X)
         U = np.vstack([np.eye(self.n), (X if self.E is None else product(X, self.E)) / self.unit])
         basis, triangle = scipy.linalg.qr(product(self._second, U), mode="economic")
         return eigenvalues(product(adjoint(basis), self.M, U), triangle)
@@ -111,14 +131,14 @@ class PencilSearch(Generic[SolutionType]):
 
     equation: Equation[SolutionType]
     model: FormulaModel
-    make_pencil: Callable[[], Pencil]
+    make_pencil: Callable[[FormulaModel], Pencil]
 
     def __post_init__(self) -> None:
         self.equation._require_memory(BY_EIGENVALUES)
 
     @cached_property
     def pencil(self) -> Pencil:
-        return self.make_pencil()
+        return self.make_pencil(self.model)
 
     def solutions(self) -> list[SolutionType]:
         rows, n = self.model.shape
@@ -137,7 +157,12 @@ class PencilSearch(Generic[SolutionType]):
         listed: list[SolutionType] = []
 
         def is_new(X: Matrix, error: float) -> bool:
-            return not any(_is_near(X, error, other) for other in listed)
+            scaled = pencil.scaled(X)
+            return all(
+                np.abs(scaled - pencil.scaled(other.X)).max()
+                > 2 * (error + other.error_bound + EPSILON) * np.abs(scaled).max()
+                for other in listed
+            )
 
         for candidate in filter(None, found):
             if is_new(candidate.X, candidate.error_bound):
@@ -169,9 +194,10 @@ class PencilSearch(Generic[SolutionType]):
             raise method_failed(method, "chosen")
         listed = ", ".join(format_number(z, beside=1e7 * np.abs(wanted).max()) for z in wanted[:12])
         raise NoSolutionError(
-            f"no solution has the eigenvalues {listed}: their deflating subspace is not of the "
-            "form [I; X] (the block M_p2 of the Bass relation lacks full rank), or it is one of a "
-            "continuum. Choose others; solutions() lists the admissible ones."
+            f"no solution with the eigenvalues {listed} was found: to working precision, their "
+            "deflating subspace is not of the form [I; X] (the block M_p2 of the Bass relation "
+            "lacks full rank), or it is one of a continuum. Choose others; solutions() lists the "
+            "admissible ones."
         )
 
     def assess(self, X: Matrix, select: MatrixLike) -> SolutionType:
@@ -210,10 +236,6 @@ class PencilSearch(Generic[SolutionType]):
             if (error := solved.relative_error(X)) < 1 and is_wanted(X, error):
                 return equation._deliver(solved, BY_EIGENVALUES, refine, first)
         return None
-
-
-def _is_near(X: Matrix, error: float, other: Solution) -> bool:
-    return bool(np.abs(X - other.X).max() <= 2 * (error + other.error_bound) * np.abs(X).max())
 
 
 def method_failed(method: str, which: str) -> ConvergenceError:

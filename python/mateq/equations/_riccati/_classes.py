@@ -15,6 +15,7 @@ from mateq._matrices import Matrix, adjoint, frozen
 from mateq.analysis._model import Model
 from mateq.analysis._solution import Solution
 from mateq.equations._equation import Equation
+from mateq.equations._methods._formula_model import FormulaModel
 from mateq.equations._methods._pencil import BY_EIGENVALUES, Pencil, PencilSearch, method_failed
 from mateq.equations._methods._selection import CLOSE, lowest, scale_of
 from mateq.equations._riccati._diagnosis import diagnose
@@ -188,10 +189,10 @@ class _AnyRiccati(Equation[RiccatiSolution]):
     def _by_eigenvalues(self) -> PencilSearch[RiccatiSolution]:
         return PencilSearch(self, self._extremal({}).by_formula(), self._pencil)
 
-    def _pencil(self) -> Pencil:
-        model = self._extremal({})
-        model.check_structure()
-        return riccati_pencil(model.data, self._discrete)
+    def _pencil(self, model: FormulaModel | None = None) -> Pencil:
+        extremal = self._extremal({})
+        extremal.check_structure()
+        return riccati_pencil(model or extremal.by_formula(), self._discrete)
 
     def _by_bass(self, select: str) -> Matrix | None:
         pencil = self._pencil()

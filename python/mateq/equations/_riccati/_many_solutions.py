@@ -24,7 +24,8 @@ def scipys_choice(equation: Riccati | DiscreteRiccati) -> RiccatiSolution | None
         poles = solution.poles
         rounding = model.residual_rounding(solution._at_X.point).max()
         # A huge X has a small residual beside itself, and stands for one at infinity.
-        moderate = np.abs(X).max() <= 1e5 * equation._pencil().unit
+        pencil = equation._pencil()
+        moderate = np.abs(pencil.scaled(X)).max() <= 1e5 * pencil.unit
         solves = moderate and np.abs(equation.residual(X)).max() <= 1e6 * rounding
     except ValueError:
         return None

@@ -51,9 +51,9 @@ class RiccatiModel(Model):
     def by_formula(self) -> FormulaModel:
         """The model for every other solution, which need not be Hermitian."""
         data, shape = self.data, self.residual_shape
-        formula, size = riccati_formula(data, self.discrete), np.abs(data["Q"]).max(initial=0)
+        formula = riccati_formula(data, self.discrete)
         given = self.coefficients, self.hermitian_names, self.kernels, shape
-        return FormulaModel(*given, formula, shape, data, True, float(size))
+        return FormulaModel(*given, formula, shape, data, True, ("Q",))
 
     def native(self) -> _core.RiccatiEquation:
         data = self.data

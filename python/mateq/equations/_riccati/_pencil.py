@@ -10,8 +10,9 @@ from itertools import product as pairs
 import numpy as np
 import scipy.linalg
 
-from mateq._matrices import Matrix, adjoint, product
+from mateq._matrices import Matrix, adjoint, product, shifted
 from mateq.equations._methods._formula import Formula
+from mateq.equations._methods._formula_model import FormulaModel
 from mateq.equations._methods._pencil import Pencil
 
 
@@ -31,8 +32,9 @@ def extended_pencil(data: Mapping[str, Matrix], discrete: bool) -> tuple[Matrix,
     return np.hstack([states, costates, inputs]), np.hstack([first, second, 0 * inputs])
 
 
-def riccati_pencil(data: Mapping[str, Matrix], discrete: bool) -> Pencil:
+def riccati_pencil(model: FormulaModel, discrete: bool) -> Pencil:
     """The extended pencil without its inputs, in a unit of cost that makes Q and G alike."""
+    data = {name: model.scaled_data[name] for name in model.defaults}
     size = {name: float(np.abs(M).max()) for name, M in data.items()}
     root_g = math.sqrt(size["G"]) if "G" in data else size["B"] / math.sqrt(size["R"] or math.inf)
     typical = (
@@ -45,7 +47,8 @@ def riccati_pencil(data: Mapping[str, Matrix], discrete: bool) -> Pencil:
     if len(M) > order:
         rows = adjoint(scipy.linalg.qr(M[:, order:])[0][:, len(M) - order :])
         M, L = product(rows, M[:, :order]), product(rows, L[:, :order])
-    return Pencil(M, L, order // 2, unit, data.get("E"))
+    time = model.units["A"].shift - (model.units["E"].shift if "E" in data else 0)
+    return Pencil(shifted(M, time), L, model, unit, data.get("E"))
 
 
 def riccati_formula(data: Mapping[str, Matrix], discrete: bool) -> Formula:
