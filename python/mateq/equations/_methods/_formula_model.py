@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -74,29 +74,31 @@ class FormulaModel(Model):
                 return self._in_core(X).linearize(X)
         return self.in_user_units()._in_core(X).linearize(X)
 
-    def newton(self, start: Matrix, *, fall_back: bool = True) -> Iterator["_core.Approximation"]:
+    def newton(self, start: Matrix, *, blind: bool = False) -> Iterator["_core.Approximation"]:
         """The solutions that `start` leads to, the surest first; complex ones if it is complex.
 
-        With `fall_back`, those that it leads to in the user's units follow.
+        Its own units and the user's are tried too, unless it is a `blind` guess, one of many.
         """
 
         def models() -> Iterator[FormulaModel]:
             yield self
-            if fall_back and not (
+            if not blind and not (
                 self._is_like(plain := self.in_user_units()) and self._holds(start)
             ):
                 yield plain
 
         for critical in (False, True) if self.constants else (False,):
             for model in models():
-                yield from model._newton(start, critical)
+                yield from model._newton(start, critical, blind)
 
-    def _newton(self, start: Matrix, critical: bool) -> Iterator["_core.Approximation"]:
+    def _newton(
+        self, start: Matrix, critical: bool, blind: bool
+    ) -> Iterator["_core.Approximation"]:
         scaled = self.units[UNKNOWN].from_user(start)
         if not np.isfinite(scaled).all():
             return
         skew = np.abs(scaled - adjoint(scaled)).max() if self.keeps_hermitian else np.inf
-        method = self._in_core(start).solve_critical if critical else self._solve
+        method = self._in_core(start).solve_critical if critical else partial(self._solve, blind)
         for hermitian in (True, False) if skew <= 1e-4 * np.abs(scaled).max() else (False,):
             try:
                 solved = method(start, hermitian)
@@ -160,7 +162,9 @@ class FormulaModel(Model):
         tops = ([m.units[name].top(M) or 0 for m in (self, other)] for name, M in self.data.items())
         return all(abs(own) < _MODERATE or abs(own - others) <= _MILD for own, others in tops)
 
-    def _solve(self, start: Matrix, hermitian: bool, /) -> "_core.Approximation | None":
+    def _solve(
+        self, blind: bool, start: Matrix, hermitian: bool, /
+    ) -> "_core.Approximation | None":
         """Where the units of the data leave digits in doubt, it goes on in others.
 
         Those of the operator alone undo the growth along a triangular coupling, and those of the
@@ -173,6 +177,8 @@ class FormulaModel(Model):
             yield self
             if self.formula.is_linear:
                 yield self._rebalanced(constants=False)
+            if best is None and blind:
+                return
             if np.isfinite(X := start if best is None else best.X()).all():
                 yield self._rebalanced(X)
             if best is not None:

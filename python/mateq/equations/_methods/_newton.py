@@ -38,7 +38,7 @@ def solve_by_newton(
         defaults = map(scaled.units[UNKNOWN].to_user, _default_starts(scaled))
         for X in chain(starts, defaults) if start is None else [start]:
             try:
-                for solved in scaled.newton(X, fall_back=given):
+                for solved in scaled.newton(X, blind=not given):
                     return equation._deliver(solved, {}, refine=True)
             except ConvergenceError as error:
                 failure = error
