@@ -101,12 +101,6 @@ void bind_formula(py::module_& module) {
     const auto last = all.end() - 3;
     return FormulaUnits{{all.begin(), last}, last[0], last[1], last[2]};
   };
-  const auto method = [](auto function) {
-    return [function](const Self& self, const Array<T>& start, bool hermitian) {
-      return without_gil(
-          [&, at = view(start)] { return function(self.equation, at, symmetry(hermitian)); });
-    };
-  };
   bind_equation<Formula, T>(module, "Formula")
       .def(
           py::init([=](const std::vector<MaybeArray<T>>& arrays, const std::vector<bool>& hermitian,
@@ -126,8 +120,17 @@ void bind_formula(py::module_& module) {
               self.equation.coefficients.push_back(view(array));
             return self;
           }))
-      .def("solve", method([](const auto&... arguments) { return solve(arguments...); }))
-      .def("solve_critical", method(&solve_critical<T>));
+      .def("solve",
+           [](const Self& self, const Array<T>& start, bool hermitian) {
+             return without_gil(
+                 [&, at = view(start)] { return solve(self.equation, at, symmetry(hermitian)); });
+           })
+      .def("solve_critical",
+           [](const Self& self, const Array<T>& start, bool hermitian, double width) {
+             return without_gil([&, at = view(start)] {
+               return solve_critical<T>(self.equation, at, symmetry(hermitian), width);
+             });
+           });
 }
 
 template <class T>
@@ -144,6 +147,10 @@ void bind_pencil_methods(py::module_& module) {
           throw std::invalid_argument("one flag an eigenvalue");
         return to_array(without_gil([&] { return subspace_graph(form, chosen); }));
       });
+  module.def("wide_leftmost", [](const Array<T>& M, Index n) {
+    Leftmost<T> found = without_gil([n, at = view(M)] { return wide_leftmost(at, n); });
+    return py::make_tuple(found.eigenvalues, to_array(std::move(found.X)));
+  });
   module.def("unsymmetric_doubling", [](const Array<T>& M, Index n) {
     return to_array(without_gil([n, at = view(M)] { return unsymmetric_doubling(at, n); }));
   });

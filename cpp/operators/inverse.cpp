@@ -197,7 +197,7 @@ class Reduced final : public SchurInverse<T> {
 };
 
 template <class F, class T>
-SchurFactors<T> factor_in(const TwoTerm<T>& omega, Factoring factoring, const Scaling& units = {}) {
+SchurFactors<T> factor_in(const TwoTerm<T>& omega, Factoring factoring, const Scaling& units) {
   const auto reduce = [&](const Pencil<T>& pencil, const Exponents& own) {
     return std::make_shared<const Reduction<F>>(centre<F>(pencil.A), centre<F>(pencil.E), factoring,
                                                 negated(own));
@@ -211,13 +211,14 @@ SchurFactors<T> factor_in(const TwoTerm<T>& omega, Factoring factoring, const Sc
 
 template <class T>
 SchurFactors<T> factor(const TwoTerm<T>& omega, Factoring factoring) {
-  return factoring == Factoring::wide ? factor_in<WideComplex>(omega, factoring)
-                                      : factor_in<T>(omega, factoring);
+  return factor_in_units(omega, {}, factoring);
 }
 
 template <class T>
-SchurFactors<T> factor_in_units(const TwoTerm<T>& omega, const Scaling& units) {
-  return factor_in<T>(omega, Factoring::schur, units);
+SchurFactors<T> factor_in_units(const TwoTerm<T>& omega, const Scaling& units,
+                                Factoring factoring) {
+  return factoring == Factoring::wide ? factor_in<WideComplex>(omega, factoring, units)
+                                      : factor_in<T>(omega, factoring, units);
 }
 
 template <class T>
@@ -236,9 +237,9 @@ SchurFactors<T> factor_carefully(const TwoTerm<T>& omega, Factoring factoring) {
   return factor(omega, divide ? factoring : Factoring::qz);
 }
 
-#define MATEQ_INVERSE_INSTANCES(T)                                             \
-  template SchurFactors<T> factor(const TwoTerm<T>&, Factoring);               \
-  template SchurFactors<T> factor_in_units(const TwoTerm<T>&, const Scaling&); \
+#define MATEQ_INVERSE_INSTANCES(T)                                                        \
+  template SchurFactors<T> factor(const TwoTerm<T>&, Factoring);                          \
+  template SchurFactors<T> factor_in_units(const TwoTerm<T>&, const Scaling&, Factoring); \
   template SchurFactors<T> factor_carefully(const TwoTerm<T>&, Factoring);
 MATEQ_FOR_DOUBLES(MATEQ_INVERSE_INSTANCES)
 

@@ -76,7 +76,8 @@ SchurFactors<T> factor(const TwoTerm<T>& omega, Factoring factoring);
 // The same without balancing, so that the errors of its solves are small once X is scaled by
 // `units`.
 template <class T>
-SchurFactors<T> factor_in_units(const TwoTerm<T>& omega, const Scaling& units);
+SchurFactors<T> factor_in_units(const TwoTerm<T>& omega, const Scaling& units,
+                                Factoring factoring = Factoring::schur);
 
 // Like `factor`, but by QZ if an E is too ill conditioned to divide by.
 template <class T>

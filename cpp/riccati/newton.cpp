@@ -31,7 +31,8 @@ NewtonResult<T> newton(const RiccatiProblem<T>& problem, const Ball<T>& X, Spect
       Witnesses<T> witnesses(omega, wanted, solver, solver);
       std::optional<Settled<T>> settled = settle(iterate, *solver, witnesses);
       result.converged = iterate.last_step().empty() || iterate.relative_step() < 0x1p-40;
-      if (!settled && result.converged && order > tuning::widest_solve && setbacks > 0) {
+      const bool last_chance = order > tuning::widest_solve || start == Start::converged;
+      if (!settled && result.converged && last_chance && setbacks > 0) {
         // P may be too ill conditioned to prove definite, and no wider arithmetic will follow.
         witnesses = Witnesses<T>(omega, inverse);
         settled = settle(iterate, *inverse, witnesses);
@@ -59,21 +60,17 @@ NewtonResult<T> newton(const RiccatiProblem<T>& problem, const Ball<T>& X, Spect
 
 template <class T>
 RiccatiResult<T> marginal_newton(const RiccatiProblem<T>& problem, Ball<T> X, Spectrum wanted) {
-  const Factoring factoring =
-      X.rows() <= tuning::widest_marginal ? Factoring::wide : Factoring::schur;
-  const auto within_closed_region = [&](const Iterate<T>& iterate, const Inverse<T>& inverse,
-                                        double error) {
-    const TwoTerm<T>& omega = iterate.at().derivative.two_term();
-    const double margin = std::max(error, 1e-6) * std::max(omega.left->A.norm_bound(), 1.0);
-    const double sign = wanted == Spectrum::stable ? 1 : -1;
-    return std::ranges::all_of(
-        dynamic_cast<const SchurInverse<T>&>(inverse).eigenvalues(Side::left), [&](Complex z) {
-          return sign * (omega.time == Time::continuous ? z.real() : std::abs(z) - 1) <= margin;
-        });
-  };
-  std::optional<Marginal<T>> found =
-      marginal_newton<T>(problem, std::move(X), factoring, within_closed_region);
+  const Index order = X.rows();
+  std::optional<Marginal<T>> found = newton_to_cluster<T>(problem, std::move(X), wanted);
   if (!found) return nullptr;
+  if (found->isolated && order <= tuning::widest_solve) {
+    int budget = 8;
+    auto solved =
+        newton(problem, found->iterate.X(), wanted, Factoring::wide, budget, Start::converged)
+            .solved;
+    if (solved) return solved;
+  }
+  const Factoring factoring = order <= tuning::widest_marginal ? Factoring::wide : Factoring::schur;
   return std::make_shared<RiccatiApproximation<T>>(problem, found->iterate,
                                                    Settled<T>{std::move(found->enclosure)},
                                                    Factored<T>{nullptr, factoring});

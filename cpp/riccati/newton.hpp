@@ -32,7 +32,8 @@ struct NewtonResult {
 };
 
 // For a start in single precision a first residual in double precision is enough.
-enum class Start : bool { any, single };
+// A converged one has had all the arithmetic there is.
+enum class Start : std::uint8_t { any, single, converged };
 
 // Succeeds only for a solution whose closed loop lies strictly on the wanted side. Each
 // factorization takes one from `budget`.

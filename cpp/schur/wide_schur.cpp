@@ -9,6 +9,9 @@ namespace {
 
 using Form = Schur<WideComplex>;
 
+// The reciprocal of a much smaller number overflows where a wide product splits it.
+constexpr int least_exponent = -900;
+
 // [c s; -conj(s) c], with a real c.
 struct Rotation {
   Wide c{1};
@@ -18,7 +21,7 @@ struct Rotation {
   Rotation(WideComplex f, WideComplex g) {
     if (abs1(g) == 0) return;
     const auto rescale = [](double size) {
-      return power_of_two(-std::max(exponent_of(size), -1000));
+      return power_of_two(-std::max(exponent_of(size), least_exponent));
     };
     WideComplex phase(1.0);
     if (abs1(f) > 0) {
@@ -65,7 +68,7 @@ WideComplex wilkinson_shift(const Matrix<WideComplex>& S, Index k) {
   const WideComplex plus = half_gap + root;
   const WideComplex minus = half_gap - root;
   const WideComplex larger = abs1(plus) >= abs1(minus) ? plus : minus;
-  return abs1(larger) == 0 ? S(k, k) : S(k, k) - coupling / larger;
+  return abs1(larger) < power_of_two(least_exponent) ? S(k, k) : S(k, k) - coupling / larger;
 }
 
 // The first row of the unreduced block that ends at `last`.

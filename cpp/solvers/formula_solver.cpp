@@ -112,6 +112,21 @@ std::shared_ptr<Approximation<T>> finish(Iterate<T>& iterate, Factoring factorin
   return solved;
 }
 
+// One of a cluster of solutions stands alone only if it is shown to be that of its side.
+template <class T>
+std::shared_ptr<Approximation<T>> proven_solution(Iterate<T> iterate) {
+  if (iterate.problem().branch() == Spectrum::mixed ||
+      iterate.at().derivative.order() > tuning::widest_newton) {
+    return nullptr;
+  }
+  try {
+    const auto solved = finish(iterate, Factoring::wide);
+    return solved && solved->enclosure().proven() ? solved : nullptr;
+  } catch (const Breakdown&) {
+    return nullptr;
+  }
+}
+
 }  // namespace
 
 template <class T>
@@ -147,22 +162,22 @@ std::shared_ptr<Approximation<T>> solve(const Formula<T>& formula, ConstView<T> 
 
 template <class T>
 std::shared_ptr<Approximation<T>> solve_critical(const Formula<T>& formula, ConstView<T> start,
-                                                 Symmetry symmetry) {
+                                                 Symmetry symmetry, double width) {
   const FormulaProblem<T> problem(formula, symmetry);
-  const Factoring factoring =
-      start.size() <= tuning::widest_critical ? Factoring::wide : Factoring::schur;
-  // At the very solution the derivative is singular and gives no step, so the second start is off
-  // it.
-  for (const double nudge : {1.0, 1 + 0x1p-20}) {
+  std::shared_ptr<Approximation<T>> best;
+  // Too near the solution the steps show no rate, so the other starts are off it.
+  for (const double nudge : {1.0, 1 + 0x1p-20, 1 + 0x1p-10}) {
     Ball<T> X = starting_ball(problem, start);
     scale(X.words.front().view(), nudge);
-    if (auto found = marginal_newton<T>(problem, std::move(X), factoring,
-                                        [](const auto&...) { return true; })) {
-      return std::make_shared<Approximation<T>>(
-          found->iterate, Settled<T>{std::move(found->enclosure)}, Factored<T>{});
-    }
+    auto found = newton_to_cluster<T>(problem, std::move(X), problem.branch(), width);
+    if (!found) continue;
+    if (auto solved = found->isolated ? proven_solution(found->iterate) : nullptr) return solved;
+    auto solved = std::make_shared<Approximation<T>>(
+        found->iterate, Settled<T>{std::move(found->enclosure)}, Factored<T>{});
+    if (!best || solved->error() < best->error()) best = std::move(solved);
+    if (found->limited || best->error() < 0x1p-22) break;
   }
-  return nullptr;
+  return best;
 }
 
 template <class T>
@@ -179,7 +194,7 @@ Matrix<T> residual(const Formula<T>& formula, ConstView<T> X) {
 #define MATEQ_FORMULA_SOLVER_INSTANCES(T)                                                      \
   template std::shared_ptr<Approximation<T>> solve(const Formula<T>&, ConstView<T>, Symmetry); \
   template std::shared_ptr<Approximation<T>> solve_critical(const Formula<T>&, ConstView<T>,   \
-                                                            Symmetry);                         \
+                                                            Symmetry, double);                 \
   template std::shared_ptr<Approximation<T>> linearize(const Formula<T>&, ConstView<T>);       \
   template Matrix<T> residual(const Formula<T>&, ConstView<T>);
 MATEQ_FOR_DOUBLES(MATEQ_FORMULA_SOLVER_INSTANCES)

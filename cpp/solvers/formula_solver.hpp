@@ -16,7 +16,7 @@ std::shared_ptr<Approximation<T>> solve(const Formula<T>& formula, ConstView<T> 
 // The same for a solution near `start` at which the derivative is singular: see marginal.hpp.
 template <class T>
 std::shared_ptr<Approximation<T>> solve_critical(const Formula<T>& formula, ConstView<T> start,
-                                                 Symmetry symmetry);
+                                                 Symmetry symmetry, double width = 0);
 
 // The equation at any X.
 template <class T>

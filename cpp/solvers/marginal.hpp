@@ -1,6 +1,7 @@
 // Newton's method for a solution at which the derivative is singular, as with a closed loop on the
-// stability boundary. The steps then shrink only geometrically, and the enclosure is inferred from
-// them, not proven.
+// stability boundary. Many solutions meet there, or lie close together, and the steps shrink only
+// geometrically: by 2^(-1/k) at a k-fold pole. The enclosure is inferred from them, not proven. It
+// spans that whole cluster of solutions, since the steps cannot tell which of them is wanted.
 #pragma once
 
 #include "solvers/settle.hpp"
@@ -11,15 +12,16 @@ template <class T>
 struct Marginal {
   Iterate<T> iterate;
   Enclosure<T> enclosure;
+  bool isolated = false;  // The steps ended as at a simple solution, which a check may enclose.
+  bool limited = false;   // They kept their rate to the end, so another start would do no better.
 };
 
-// Whether an iterate will do, given the inverse of its derivative and its relative error.
+// The best iterate that heads for poles on the wanted side or its boundary; with Spectrum::mixed,
+// anywhere. There must be evidence of a solution: a residual down to the rounding of the data, or a
+// rate that holds far beyond the point where such rounding would end it. `width` is what is
+// known besides of the cluster's extent, relative to X, and is added to the error.
 template <class T>
-using Acceptable = std::function<bool(const Iterate<T>&, const Inverse<T>&, double)>;
-
-// The best acceptable iterate whose residual is down to the rounding of the data, if there is one.
-template <class T>
-std::optional<Marginal<T>> marginal_newton(const Problem<T>& problem, Ball<T> X,
-                                           Factoring factoring, const Acceptable<T>& acceptable);
+std::optional<Marginal<T>> newton_to_cluster(const Problem<T>& problem, Ball<T> X, Spectrum wanted,
+                                             double width = 0);
 
 }  // namespace mateq

@@ -1,6 +1,10 @@
 #include "solvers/pencil_methods.hpp"
 
+#include <numeric>
+
+#include "ball/ball.hpp"
 #include "linalg/checkpoint.hpp"
+#include "solvers/tuning.hpp"
 
 namespace mateq {
 namespace {
@@ -96,6 +100,27 @@ Matrix<T> cyclic_reduction(ConstView<T> A, ConstView<T> Q, double sign) {
   return X.X();
 }
 
+template <class T>
+Leftmost<T> wide_leftmost(ConstView<T> M, Index n) {
+  if (std::max(n, M.rows() - n) > tuning::widest_newton) throw Breakdown("the order is too large");
+  Schur<WideComplex> form = schur(centre<WideComplex>(Ball<T>(Matrix<T>(M))));
+  std::vector<Index> order(M.rows());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::stable_sort(order, {}, [&](Index i) { return form.eigenvalues[i].real(); });
+  std::vector<bool> chosen(M.rows());
+  for (Index k = 0; k < n; ++k) chosen[order[k]] = true;
+  Leftmost<T> result;
+  for (const Index i : order) result.eigenvalues.push_back(form.eigenvalues[i]);
+  try {
+    result.X = to_ball<T>(subspace_graph(std::move(form), chosen)).nearest();
+  } catch (const Breakdown&) {
+    return result;
+  }
+  return result;
+}
+
+template Leftmost<double> wide_leftmost(ConstView<double>, Index);
+template Leftmost<Complex> wide_leftmost(ConstView<Complex>, Index);
 template Matrix<double> unsymmetric_doubling(ConstView<double>, Index);
 template Matrix<Complex> unsymmetric_doubling(ConstView<Complex>, Index);
 template Matrix<double> cyclic_reduction(ConstView<double>, ConstView<double>, double);

@@ -24,6 +24,17 @@ Matrix<F> subspace_graph(Schur<F> form, const std::vector<bool>& chosen, ConstVi
 template <class T>
 Matrix<T> unsymmetric_doubling(ConstView<T> M, Index n);
 
+template <class T>
+struct Leftmost {
+  std::vector<Complex> eigenvalues;  // All, from left to right.
+  Matrix<T> X;                       // Empty if their subspace has none.
+};
+
+// The X of the n leftmost eigenvalues of a small M, where L = I, from a Schur form in wide
+// arithmetic. That parts multiple eigenvalues which double precision would mix.
+template <class T>
+Leftmost<T> wide_leftmost(ConstView<T> M, Index n);
+
 // Cyclic reduction for the solution of X + sign A^H X^-1 A = Q with the spectrum of X^-1 A inside
 // the unit circle. It too converges linearly in the critical case.
 template <class T>

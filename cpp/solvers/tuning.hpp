@@ -9,7 +9,7 @@ namespace mateq::tuning {
 inline constexpr Index widest_solve = 160;    // A solve needs a few of those forms,
 inline constexpr Index widest_start = 80;     // a first Riccati solution one of twice the order,
 inline constexpr Index widest_newton = 40;    // a formula one for each of many damped steps,
-inline constexpr Index widest_marginal = 32;  // and a marginal solution up to 200.
+inline constexpr Index widest_marginal = 32;  // and a marginal solution some dozens.
 inline constexpr Index widest_analysis = 40;  // An estimate solves dozens of times.
 inline constexpr Index widest_critical = 64;  // In entries of X: it factors Kronecker matrices.
 

@@ -42,6 +42,30 @@ def with_means(values: Matrix, size: float) -> Matrix:
     return np.unique(np.concatenate([values, *means]))
 
 
+def eigenvalues_within(A: Matrix, tolerance: float) -> Matrix:
+    """Those of A. For the tolerance of a critical solution, multiple ones are made whole again."""
+    values = eigenvalues(A)
+    if not 1e-8 < tolerance < np.inf:
+        return values
+    size = float(np.abs(A).max())
+    return np.array([values[clusters_of(i, values, size)[-1]].mean() for i in range(len(values))])
+
+
+def clusters_of(i: int, values: Matrix, size: float, bits: int = 53) -> list[Matrix]:
+    """Ever larger sets of indices whose eigenvalues, computed in `bits`, may be one with the i-th.
+
+    Rounding scatters a k-fold eigenvalue by its k-th root, but hardly moves the mean.
+    """
+    order = np.argsort(np.abs(values - values[i]), kind="stable")
+    distances = np.append(np.abs(values[order] - values[i]), np.inf)
+    return [np.array([i])] + [
+        order[:k]
+        for k in range(2, min(len(values), 2 * _LARGEST_CLUSTER) + 1)
+        if distances[k - 1] <= size * min(8 * 2.0 ** (-bits / k), 2 * _CLUSTER_WIDTHS[-1])
+        and distances[k - 1] <= distances[k] / 3
+    ]
+
+
 def means_around(point: complex, values: Matrix, size: float) -> Matrix:
     """The means of the clusters of eigenvalues around a point, from the widest down."""
     near = values[np.argsort(np.abs(values - point))[:_LARGEST_CLUSTER]]

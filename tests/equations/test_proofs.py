@@ -108,6 +108,7 @@ def test_the_checker_proves_the_branch_whatever_the_search_accepts(monkeypatch):
     """x² − 3 x + 2 = 0, where B + D x is −1 at x = 1, and 0 at x = 2."""
     monkeypatch.setattr(mateq.NonsymmetricRiccati, "_is_extremal", lambda *_: True)
     monkeypatch.setattr(mateq.Rational, "_is_extremal", lambda *_: True)
+    monkeypatch.setattr("mateq.equations._nonsymmetric_riccati.parting", lambda *_: None)
     for equation, right, wrong in [
         (mateq.NonsymmetricRiccati(-1, -2, 2, 1), 1, 2),
         (mateq.Rational(2, 5), 4, 1),

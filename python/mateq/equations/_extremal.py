@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mateq import _core
-from mateq._errors import InputError, NoSolutionError
+from mateq._errors import InputError, MateqError, NoSolutionError
 from mateq._input import MatrixLike, choice
 from mateq._matrices import Matrix
 from mateq.analysis._solution import Solution
@@ -66,9 +66,8 @@ class ExtremalEquation(Equation[Solution]):
             return solution
         if method != "auto" and self._extremal(search, side, "auto", refine, None) is not None:
             raise method_failed(method, word)
-        obstacle = self._obstacle(pencil, side)
-        error = NoSolutionError(f"no {word} solution was found: to working precision, {obstacle}")
-        return self._instead(error, side, asked=select is not None or method != "auto")
+        asked = select is not None or method != "auto"
+        return self._instead(self._refusal(pencil, side, word), side, asked=asked)
 
     def solutions(self) -> list[Solution]:
         """Every isolated solution of a small equation, complex and non-Hermitian ones included.
@@ -118,7 +117,11 @@ class ExtremalEquation(Equation[Solution]):
             )
         return solution
 
-    def _instead(self, error: NoSolutionError, side: int, *, asked: bool) -> Solution:
+    def _refusal(self, pencil: Pencil, side: int, word: str) -> MateqError:
+        obstacle = self._obstacle(pencil, side)
+        return NoSolutionError(f"no {word} solution was found: to working precision, {obstacle}")
+
+    def _instead(self, error: MateqError, side: int, *, asked: bool) -> Solution:
         """What to do without the extremal solution, which a select= or method= `asked` for."""
         raise error
 

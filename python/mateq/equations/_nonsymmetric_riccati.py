@@ -6,17 +6,18 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mateq._errors import ConvergenceError, NoSolutionError, format_number
+from mateq._errors import ConvergenceError, MateqError, format_number
 from mateq._input import MatrixLike, shaped, square
 from mateq._matrices import Matrix, ldexp, product, shifted
-from mateq._spectra import eigenvalues
+from mateq._spectra import clusters_of, eigenvalues_within
 from mateq.analysis._solution import Solution
 from mateq.equations._extremal import ExtremalEquation
 from mateq.equations._methods import _selection as selection
 from mateq.equations._methods._formula import Formula
 from mateq.equations._methods._formula_model import FormulaModel
 from mateq.equations._methods._newton import solve_by_newton
-from mateq.equations._methods._pencil import Pencil
+from mateq.equations._methods._parting import parting
+from mateq.equations._methods._pencil import Pencil, PencilSearch
 
 
 class NonsymmetricRiccati(ExtremalEquation):
@@ -62,11 +63,53 @@ class NonsymmetricRiccati(ExtremalEquation):
 
     def _is_extremal(self, pencil: Pencil, X: Matrix, side: int, slack: float) -> bool:
         A, B, _, D = pencil.model.scaled_data.values()
-        own = (side * eigenvalues(B + product(D, X)).real).max()
-        others = (-side * eigenvalues(A + product(X, D)).real).min()
+        own = (side * eigenvalues_within(B + product(D, X), slack).real).max()
+        others = (-side * eigenvalues_within(A + product(X, D), slack).real).min()
         real_enough = self._complex or not np.iscomplexobj(X)
         rate = ldexp(np.abs(pencil.M).max(), -pencil.model.units["B"].shift)
         return real_enough and bool(own <= min(others, 0) + slack * rate)
+
+    def _extremal(
+        self,
+        search: PencilSearch[Solution],
+        side: int,
+        method: str,
+        refine: bool,
+        start: Matrix | None,
+    ) -> Solution | None:
+        """Without a proof, an isolated solution must not be taken for a critical one beside it."""
+        solution = super()._extremal(search, side, method, refine, start)
+        pencil = search.pencil
+        if (solution and solution.proven) or not (parted := parting(side * pencil.M, pencil.n)):
+            return solution
+        if parted.graph is not None and method == "auto":
+            first = pencil.solution_from(parted.graph)
+            found = super()._extremal(search, side, "newton", refine, first)
+            if found and found.proven:
+                return found
+        # A bound that was inferred from the rate is never below 2⁻²⁶.
+        if solution is None or solution.error_bound < 2.0**-26 or not solution.X.any():
+            return solution
+        size = float(np.abs(pencil.scaled(solution.X)).max()) / pencil.unit
+        reach = 32 * parted.angle * (1 + size * size)
+        if reach >= size / 8:
+            return None
+        width = pencil.solution_from(np.full(self._shape, reach)).max() / np.abs(solution.X).max()
+        if width < solution.error_bound / 2:
+            return solution
+        search.model.cluster_width = float(width)
+        return super()._extremal(search, side, method, refine, start)
+
+    def _refusal(self, pencil: Pencil, side: int, word: str) -> MateqError:
+        values, n = pencil.eigenvalues[np.argsort(side * pencil.eigenvalues.real)], pencil.n
+        mixed = clusters_of(n - 1, values, float(np.abs(pencil.M).max()))[-1].max() >= n
+        if mixed and parting(side * pencil.M, n):
+            return ConvergenceError(
+                f"the {word} solution may exist, but was not found for want of precision: the "
+                f"eigenvalues of H near {format_number(values[n - 1])} are too close to tell which "
+                "of them belong to it. Pass start=."
+            )
+        return super()._refusal(pencil, side, word)
 
     def _obstacle(self, pencil: Pencil, side: int) -> str:
         values = pencil.eigenvalues[np.argsort(side * pencil.eigenvalues.real)]
@@ -83,7 +126,7 @@ class NonsymmetricRiccati(ExtremalEquation):
             f"infinite, or too large or ill conditioned to compute. {remedy}"
         )
 
-    def _instead(self, error: NoSolutionError, side: int, *, asked: bool) -> Solution:
+    def _instead(self, error: MateqError, side: int, *, asked: bool) -> Solution:
         if asked:
             raise error
         try:

@@ -8,10 +8,10 @@ from typing import Any, ClassVar
 import numpy as np
 import scipy.linalg
 
-from mateq._errors import ConvergenceError, InputError, NoSolutionError, format_number
+from mateq._errors import ConvergenceError, InputError, MateqError, format_number
 from mateq._input import MatrixLike, shaped, square
 from mateq._matrices import Matrix, adjoint
-from mateq._spectra import eigenvalues
+from mateq._spectra import eigenvalues_within
 from mateq.analysis._solution import Solution
 from mateq.equations._extremal import ExtremalEquation
 from mateq.equations._methods import _selection as selection
@@ -27,7 +27,7 @@ class Rational(ExtremalEquation):
     unit circle; for "minimal" it has none inside but zeros. The names suit a positive definite Q:
     the maximal solution is then the largest, and positive definite. It exists for sign = −1, and
     for sign = +1 if Q + z A + conj(z) Aᴴ is semidefinite on the unit circle. Where that is singular
-    the equation is critical: it is solved, but to about half the digits. A and Q may be singular.
+    the equation is critical: it is solved, to half the digits or fewer. A and Q may be singular.
 
     >>> Rational(2, 5).solve().X
     array([[4.]])
@@ -96,13 +96,13 @@ class Rational(ExtremalEquation):
             values = side * scipy.linalg.eigvalsh(X)
             if values.min() < -1e-13 * values.max():
                 return False
-        poles = eigenvalues(np.linalg.solve(X, A))
+        poles = eigenvalues_within(np.linalg.solve(X, A), slack)
         return np.array_equal(X, adjoint(X)) and bool(self._ranks(poles, side).max() <= slack)
 
     def _has_definite_solution(self, model: FormulaModel) -> bool:
         return bool(self._sign < 0 < scipy.linalg.eigvalsh(model.scaled_data["Q"])[0])
 
-    def _instead(self, error: NoSolutionError, side: int, *, asked: bool) -> Solution:
+    def _instead(self, error: MateqError, side: int, *, asked: bool) -> Solution:
         if side > 0 and self._has_definite_solution(self._model({})):
             raise ConvergenceError(
                 "the maximal solution exists, since Q is positive definite, but was not found: Q "

@@ -37,6 +37,8 @@ class FormulaModel(Model):
     """+1 if the solution meant has a stable derivative, and −1 for an antistable one."""
     chosen_units: Units | None = None
     """Without them, those that balance the data."""
+    cluster_width: float = 0.0
+    """How far, relative to X, the solution meant may be from the others of a critical cluster."""
     working_copies = 80
 
     @property
@@ -98,7 +100,7 @@ class FormulaModel(Model):
         if not np.isfinite(scaled).all():
             return
         skew = np.abs(scaled - adjoint(scaled)).max() if self.keeps_hermitian else np.inf
-        method = self._in_core(start).solve_critical if critical else partial(self._solve, blind)
+        method = self._solve_critical if critical else partial(self._solve, blind)
         for hermitian in (True, False) if skew <= 1e-4 * np.abs(scaled).max() else (False,):
             try:
                 solved = method(start, hermitian)
@@ -161,6 +163,9 @@ class FormulaModel(Model):
             return False
         tops = ([m.units[name].top(M) or 0 for m in (self, other)] for name, M in self.data.items())
         return all(abs(own) < _MODERATE or abs(own - others) <= _MILD for own, others in tops)
+
+    def _solve_critical(self, start: Matrix, hermitian: bool, /) -> "_core.Approximation | None":
+        return self._in_core(start).solve_critical(start, hermitian, self.cluster_width)
 
     def _solve(
         self, blind: bool, start: Matrix, hermitian: bool, /

@@ -233,7 +233,9 @@ class PencilSearch(Generic[SolutionType]):
         equation = self.equation._with_unknown("X", first)[0]
         for solved in self.model.newton(first):
             X = solved.X()
-            if (error := solved.relative_error(X)) < 1 and is_wanted(X, error):
+            error = solved.relative_error(X)
+            # A proof of the branch overrules computed eigenvalues, as if they had no digit.
+            if error < 1 and is_wanted(X, np.inf if self.model.side and solved.proven() else error):
                 return equation._deliver(solved, BY_EIGENVALUES, refine, first)
         return None
 

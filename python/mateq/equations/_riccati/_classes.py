@@ -125,7 +125,7 @@ class _AnyRiccati(Equation[RiccatiSolution]):
             start: an X to try first. It does not change which solution is returned.
             select: "stabilizing"; "antistabilizing" for all poles unstable; or the poles wanted,
                 whose solution need not be real or Hermitian.
-            marginal: accept poles on the stability boundary. About half the digits are then lost.
+            marginal: accept poles on the stability boundary. Half the digits or more are then lost.
 
         Raises:
             NoSolutionError: if the selected solution does not exist.
