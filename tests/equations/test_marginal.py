@@ -62,6 +62,10 @@ def test_an_isolated_solution_near_the_boundary_is_proven_to_every_digit(kind, k
     assert solution.error_bound < 2e-16
 
 
+def test_a_rough_first_solution_leads_to_the_hermitian_one():
+    assert planted("rational", 269, 4, others=1, gap=2.0**-7).solve().proven
+
+
 def test_a_double_pole_next_to_the_boundary_on_both_sides_of_a_nonsymmetric_equation():
     N, M = np.array([[-1, 1], [-1, 1]]), np.array([[1, 1], [-1, -1]])
     X, D = np.array([[2.0, 0], [2, 0]]), np.array([[1, 1], [-2, 0]])

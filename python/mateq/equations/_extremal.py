@@ -9,7 +9,7 @@ import numpy as np
 from mateq import _core
 from mateq._errors import InputError, MateqError, NoSolutionError
 from mateq._input import MatrixLike, choice
-from mateq._matrices import Matrix
+from mateq._matrices import Matrix, adjoint
 from mateq.analysis._solution import Solution
 from mateq.equations._equation import Equation
 from mateq.equations._methods._formula_model import FormulaModel
@@ -109,13 +109,19 @@ class ExtremalEquation(Equation[Solution]):
             if solution is not None:
                 break
             tried = [c for c in self._choices(pencil, side, halve) if c not in tried]
-            found = (polish(pencil.first_solution(c, method)) for c in tried)
+            firsts = (pencil.first_solution(c, method) for c in tried)
+            found = (polish(self._shaped(X, search.model)) for X in firsts if X is not None)
             solution = max(
                 filter(None, found),
                 key=lambda s: side * np.trace(pencil.scaled(s.X)).real,
                 default=None,
             )
         return solution
+
+    def _shaped(self, X: Matrix, model: FormulaModel) -> Matrix:
+        """Real and Hermitian where the solution is. Near a multiple pole a first X is neither."""
+        X = X if self._complex else X.real
+        return X / 2 + adjoint(X) / 2 if model.keeps_hermitian else X
 
     def _refusal(self, pencil: Pencil, side: int, word: str) -> MateqError:
         obstacle = self._obstacle(pencil, side)
