@@ -173,8 +173,9 @@ class MarginalSearch {
 
   // `earlier` has the factors before the last step; null for a start that is an exact solution.
   [[nodiscard]] bool heads_for_wanted(const Inverse<T>* earlier) const {
-    if (wanted_ == Spectrum::mixed || !two_term_) return true;
-    const TwoTerm<T> omega = *as_two_term(iterate_.at().derivative);
+    const std::optional<TwoTerm<T>> two = as_two_term(iterate_.at().derivative);
+    if (wanted_ == Spectrum::mixed || !two) return true;
+    const TwoTerm<T>& omega = *two;
     const ClosedRegion region{
         omega.time, wanted_, std::max(omega.right->A.norm_bound(), 1.0),
         factoring_ == Factoring::wide ? precision<WideComplex> : unit_roundoff};
