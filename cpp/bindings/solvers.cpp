@@ -59,6 +59,7 @@ void bind_riccati(py::module_& module) {
                                                      {"doubling", RiccatiMethod::doubling},
                                                      {"schur", RiccatiMethod::schur},
                                                      {"qz", RiccatiMethod::qz},
+                                                     {"continuation", RiccatiMethod::continuation},
                                                      {"newton", RiccatiMethod::newton}};
   bind_equation<RiccatiEquation, T>(module, "RiccatiEquation")
       .def(py::init([](bool discrete, M A, M E, M B, M Q, M R, M S, M G) {

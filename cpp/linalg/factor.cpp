@@ -29,15 +29,6 @@ void eliminate(View<T> A, Index k) {
   }
 }
 
-// The same on the lower triangle of a Hermitian matrix, whose column k stays as it is.
-void eliminate_hermitian(View<WideComplex> A, Index k) {
-  const WideComplex reciprocal = WideComplex(1.0) / A(k, k);
-  for (Index j = k + 1; j < A.cols(); ++j) {
-    const WideComplex factor = conjugate(A(j, k)) * reciprocal;
-    for (Index i = j; i < A.rows(); ++i) A(i, j) -= A(i, k) * factor;
-  }
-}
-
 template <class T>
 bool factor_by_loops(View<T> A, ShortVector<Index>& order) {
   for (Index k = 0; k < A.rows(); ++k) {
@@ -149,20 +140,18 @@ Matrix<T> Lu<T>::inverse() const {
 }
 
 template <class T>
+std::optional<Matrix<T>> cholesky_factor(Matrix<T> A) {
+  Integer info;
+  fortran::call<T>(Routine::potrf, 'L', A.rows(), A, &info);
+  // Some libraries let a NaN pass. It would reach the last pivot.
+  if (info.value() != 0 || !(A.empty() || real_part(A(A.rows() - 1, A.rows() - 1)) > 0)) return {};
+  for (Index j = 1; j < A.cols(); ++j) std::fill_n(&A(0, j), j, T{});
+  return A;
+}
+
+template <class T>
 bool cholesky_succeeds(Matrix<T> A) {
-  if constexpr (std::is_same_v<T, WideComplex>) {
-    for (Index k = 0; k < A.rows(); ++k) {
-      if (!(real_part(A(k, k)) > 0)) return false;
-      A(k, k).im = {};
-      eliminate_hermitian(A.view(), k);
-    }
-    return true;
-  } else {
-    Integer info;
-    fortran::call<T>(Routine::potrf, 'L', A.rows(), A, &info);
-    // Some libraries let a NaN pass. It would reach the last pivot.
-    return info.value() == 0 && (A.empty() || real_part(A(A.rows() - 1, A.rows() - 1)) > 0);
-  }
+  return cholesky_factor(std::move(A)).has_value();
 }
 
 template <class T>
@@ -184,9 +173,10 @@ template class Lu<SingleComplex>;
 template class Lu<double>;
 template class Lu<Complex>;
 template class Lu<WideComplex>;
+template std::optional<Matrix<double>> cholesky_factor(Matrix<double>);
+template std::optional<Matrix<Complex>> cholesky_factor(Matrix<Complex>);
 template bool cholesky_succeeds(Matrix<double>);
 template bool cholesky_succeeds(Matrix<Complex>);
-template bool cholesky_succeeds(Matrix<WideComplex>);
 template void apply_qr_adjoint(Matrix<double>, View<double>);
 template void apply_qr_adjoint(Matrix<Complex>, View<Complex>);
 

@@ -1,6 +1,8 @@
 // LU, Cholesky and QR.
 #pragma once
 
+#include <optional>
+
 #include "linalg/matrix.hpp"
 
 namespace mateq {
@@ -23,6 +25,10 @@ class Lu {
 // Whether the Cholesky factorization of the Hermitian A runs to its end.
 template <class T>
 bool cholesky_succeeds(Matrix<T> A);
+
+// The lower triangular L of A = L L^H, if it does. For double and Complex.
+template <class T>
+std::optional<Matrix<T>> cholesky_factor(Matrix<T> A);
 
 // B = Q^H B, where A = Q R. For double and Complex.
 template <class T>

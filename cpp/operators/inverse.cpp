@@ -2,6 +2,7 @@
 
 #include <mutex>
 
+#include "ball/congruence.hpp"
 #include "linalg/balance.hpp"
 #include "linalg/blas.hpp"
 #include "linalg/factor.hpp"
@@ -207,11 +208,71 @@ SchurFactors<T> factor_in(const TwoTerm<T>& omega, Factoring factoring, const Sc
       omega.time, left, omega.lyapunov() ? left : reduce(*omega.right, units.cols));
 }
 
+// With a Lyapunov function P = L L^H and W = (E L)^-1, the matrix W A L is dissipative, so rounding
+// leaves it stable. Only the changes of basis need many digits.
+template <class T>
+class Congruent final : public SchurInverse<T>, public std::enable_shared_from_this<Congruent<T>> {
+ public:
+  Congruent(Time time, const Pencil<T>& pencil, const Ball<T>& P)
+      : W_(approximate_inverse_root(P)), depth_(full_depth(P)) {
+    if (W_.absent()) throw Breakdown("the Lyapunov function is not definite");
+    L_ = approximate_inverse(W_, {}, depth_);
+    if (!pencil.E.absent()) {
+      W_ = without_radius(product(W_, approximate_inverse(pencil.E, {}, depth_), depth_));
+    }
+    const auto moved = std::make_shared<const Pencil<T>>(
+        Pencil<T>{product(product(W_, pencil.A, depth_), L_, depth_), {}});
+    inner_ = factor(TwoTerm<T>{time, moved, moved}, Factoring::schur);
+  }
+
+  [[nodiscard]] Ball<T> solve(const Ball<T>& C, Op op, Symmetry symmetry) const override {
+    const bool plain = op == Op::none;
+    const Ball<T> Y =
+        inner_->solve(congruence(plain ? W_ : adjoint(L_), C, depth_, symmetry), op, symmetry);
+    return without_radius(congruence(plain ? L_ : adjoint(W_), Y, depth_, symmetry));
+  }
+
+  [[nodiscard]] Matrix<T> solve_reduced(Matrix<T> C, Op op, Symmetry symmetry) const override {
+    return solve(Ball<T>(std::move(C)), op, symmetry).nearest();
+  }
+
+  [[nodiscard]] Matrix<Single<T>> solve_reduced(Matrix<Single<T>> C, Op op,
+                                                Symmetry symmetry) const override {
+    return centre<Single<T>>(solve(to_ball<T>(std::move(C)), op, symmetry));
+  }
+
+  [[nodiscard]] double noise_gain() const override {
+    return std::max(1.0, unit_roundoff * std::pow(W_.norm_bound() * L_.norm_bound(), 2));
+  }
+
+  [[nodiscard]] Bases<T> bases(Side /*side*/) const override { return {}; }
+  [[nodiscard]] TriangularPencil<T> triangular(Side /*side*/) const override { return {}; }
+
+  [[nodiscard]] const std::vector<Complex>& eigenvalues(Side side) const override {
+    return inner_->eigenvalues(side);
+  }
+
+  [[nodiscard]] SchurFactors<T> lyapunov(Side /*side*/) const override {
+    return this->shared_from_this();
+  }
+
+ private:
+  Ball<T> W_;
+  Ball<T> L_;
+  int depth_;
+  SchurFactors<T> inner_;
+};
+
 }  // namespace
 
 template <class T>
 SchurFactors<T> factor(const TwoTerm<T>& omega, Factoring factoring) {
   return factor_in_units(omega, {}, factoring);
+}
+
+template <class T>
+SchurFactors<T> factor_by_congruence(const TwoTerm<T>& omega, const Ball<T>& P) {
+  return std::make_shared<Congruent<T>>(omega.time, *omega.left, P);
 }
 
 template <class T>
@@ -240,6 +301,7 @@ SchurFactors<T> factor_carefully(const TwoTerm<T>& omega, Factoring factoring) {
 #define MATEQ_INVERSE_INSTANCES(T)                                                        \
   template SchurFactors<T> factor(const TwoTerm<T>&, Factoring);                          \
   template SchurFactors<T> factor_in_units(const TwoTerm<T>&, const Scaling&, Factoring); \
+  template SchurFactors<T> factor_by_congruence(const TwoTerm<T>&, const Ball<T>&);       \
   template SchurFactors<T> factor_carefully(const TwoTerm<T>&, Factoring);
 MATEQ_FOR_DOUBLES(MATEQ_INVERSE_INSTANCES)
 

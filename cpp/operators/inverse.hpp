@@ -12,8 +12,9 @@
 namespace mateq {
 
 // From fast to robust. All but `qz` reduce a pencil to E^-1 A; `wide` does so in double-word
-// arithmetic. `rough` is for solves in single precision.
-enum class Factoring : std::uint8_t { rough, schur, qz, wide };
+// arithmetic. `rough` is for solves in single precision. `congruent` stands for
+// factor_by_congruence.
+enum class Factoring : std::uint8_t { rough, schur, qz, wide, congruent };
 
 enum class Side : bool { left, right };
 
@@ -31,6 +32,9 @@ class Inverse {
 
   // The relative residual at which an iterative solve stops; 0 for a direct one.
   [[nodiscard]] virtual double tolerance() const { return 0; }
+
+  // About how much of the rounding of a right-hand side comes back in the residual of its solution.
+  [[nodiscard]] virtual double noise_gain() const { return 1; }
 
   // A faster inverse that is good for two digits; null if there is none.
   [[nodiscard]] virtual std::shared_ptr<const Inverse> loosened() const { return nullptr; }
@@ -50,7 +54,7 @@ Ball<T> with_symmetry(Ball<T> X, Symmetry symmetry) {
 template <class T>
 class SchurInverse : public Inverse<T> {
  public:
-  // Empty in wide arithmetic, where they stand for identities.
+  // Empty for `wide` and `congruent`, where they stand for identities.
   [[nodiscard]] virtual Bases<T> bases(Side side) const = 0;
 
   // The pencil between those bases; empty like them.
@@ -73,8 +77,13 @@ using SchurFactors = std::shared_ptr<const SchurInverse<T>>;
 template <class T>
 SchurFactors<T> factor(const TwoTerm<T>& omega, Factoring factoring);
 
-// The same without balancing, so that the errors of its solves are small once X is scaled by
-// `units`.
+// For the Lyapunov operator of a pencil that is far from normal, in the basis in which a rough
+// Lyapunov function P is the identity.
+template <class T>
+SchurFactors<T> factor_by_congruence(const TwoTerm<T>& omega, const Ball<T>& P);
+
+// Like `factor`, but without balancing, so that the errors of its solves are small once X is scaled
+// by `units`.
 template <class T>
 SchurFactors<T> factor_in_units(const TwoTerm<T>& omega, const Scaling& units,
                                 Factoring factoring = Factoring::schur);

@@ -1,7 +1,7 @@
 // Proofs that a Hermitian matrix is positive definite.
 #pragma once
 
-#include "ball/ball.hpp"
+#include "ball/congruence.hpp"
 #include "linalg/factor.hpp"
 
 namespace mateq {
@@ -18,6 +18,18 @@ bool positive_definite(Matrix<F> P, double doubt = 0) {
   return cholesky_succeeds(std::move(P));
 }
 
+// If V P V^H is positive definite for any square V, then so is P. The shift covers the radius of
+// that product, its further words, and its own rounding.
+template <class T>
+bool positive_definite_by_congruence(const Ball<T>& P) {
+  const Ball<T> V = approximate_inverse_root(P);
+  if (V.absent()) return false;
+  const Ball<T> M = congruence(V, P, full_depth(P), Symmetry::hermitian);
+  Matrix<T> shifted = M.nearest();
+  shift_diagonal(shifted.view(), -2 * (M.uncertainty() + 4 * unit_roundoff * M.norm_bound()));
+  return M.norm_bound() < infinity && positive_definite(std::move(shifted));
+}
+
 // Whether every Hermitian member is.
 template <class T>
 bool positive_definite(const Ball<T>& P) {
@@ -25,10 +37,8 @@ bool positive_definite(const Ball<T>& P) {
   for (Index i = 0; i < P.rows(); ++i) halves[i] = -exponent_of(abs1(P.nearest()(i, i))) / 2;
   const Scaling unit{halves, halves};
   const double doubt = P.radius.empty() ? 0 : scaled(Ball<double>(P.radius), unit).norm_bound();
-  constexpr Index widest_cholesky = 640;  // In wide arithmetic it then takes seconds.
   return positive_definite(scaled(P.nearest(), unit), doubt) ||
-         (P.rows() <= widest_cholesky &&
-          positive_definite(centre<WideComplex>(scaled(P, unit)), doubt));
+         positive_definite_by_congruence(scaled(P, unit));
 }
 
 // Whether the Hermitian part of M, less the matrix D, is. Both are exact, and D is Hermitian.

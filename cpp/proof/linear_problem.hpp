@@ -51,6 +51,7 @@ struct LinearEquation {
 struct States {
   Exponents rows;
   Exponents cols;
+  int tilt = 0;  // In discrete time, with two pencils: A is multiplied by 2^tilt, and B divided.
 };
 
 // Brings E, and in continuous time A, to entries near 1.
@@ -63,18 +64,19 @@ LinearProblem<T> scale_equation(const LinearEquation<T>& equation, const States&
   const bool lyapunov = equation.B.empty();
   const Scaling left = pencil_scaling(equation.E, states.rows);
   const Scaling right = lyapunov ? left : pencil_scaling(equation.F, states.cols);
+  const int tilt = lyapunov || equation.time == Time::continuous ? 0 : states.tilt;
   int time = 0;
   if (equation.time == Time::continuous) {
     time =
         std::max(scaled_exponent(equation.A, left), scaled_exponent(equation.B, right)).value_or(0);
   }
-  const auto pencil = [time](ConstView<T> A, ConstView<T> E, const Scaling& scaling) {
+  const auto pencil = [](ConstView<T> A, ConstView<T> E, const Scaling& scaling, int rate) {
     return std::make_shared<const Pencil<T>>(
-        Pencil<T>{scaled(Ball<T>(Matrix<T>(A)), scaling.shifted(-time)),
+        Pencil<T>{scaled(Ball<T>(Matrix<T>(A)), scaling.shifted(-rate)),
                   E.empty() ? Ball<T>() : scaled(Ball<T>(Matrix<T>(E)), scaling)});
   };
-  TwoTerm<T> omega{equation.time, pencil(equation.A, equation.E, left), {}};
-  omega.right = lyapunov ? omega.left : pencil(equation.B, equation.F, right);
+  TwoTerm<T> omega{equation.time, pencil(equation.A, equation.E, left, time - tilt), {}};
+  omega.right = lyapunov ? omega.left : pencil(equation.B, equation.F, right, time + tilt);
 
   Scaling constant{left.rows, right.rows, -time};
   Scaling unknown{states.rows, states.cols};

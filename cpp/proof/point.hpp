@@ -4,6 +4,7 @@
 
 #include <optional>
 
+#include "ball/congruence.hpp"
 #include "linalg/checkpoint.hpp"
 #include "proof/problem.hpp"
 
@@ -11,7 +12,8 @@ namespace mateq {
 
 template <class T>
 int depth_limit(const Ball<T>& X) {
-  return deepest(std::max(X.rows(), X.cols()));
+  const Index order = std::max(X.rows(), X.cols());
+  return X.words.size() > 2 ? deepest_with_basis(order) : deepest(order);
 }
 
 // Goes deeper than `depth` if F cannot be evaluated there.
@@ -47,10 +49,14 @@ class Point {
   [[nodiscard]] double residual_noise() const { return noise_; }
   [[nodiscard]] double residual_bound() const { return rounded_up(size_) + noise_; }
 
+  // The greatest depth. It follows from the words that X had at its last jump.
+  [[nodiscard]] int limit() const { return limit_; }
+
   // To the centre of any X; in a Hermitian problem, of what its upper triangle stands for.
   void jump(Ball<T> X, int depth) {
     size_ = infinity;
     X_ = admitted(std::move(X));
+    limit_ = depth_limit(X_);
     evaluate(depth);
   }
 
@@ -65,7 +71,7 @@ class Point {
     } else {
       // What the sum loses goes into the radius of the step, which then holds the step really
       // taken.
-      add(X_, 1, step, std::min(depth, depth_limit(X_)));
+      add(X_, 1, step, std::min(depth, limit_));
       step.radius = std::exchange(X_.radius, {});
     }
     const std::optional<int> lesser = known ? update_depth(std::as_const(step)) : std::nullopt;
@@ -79,7 +85,7 @@ class Point {
   void evaluate(int depth) {
     size_ = infinity;
     if (max_norm(X_.nearest()) == infinity) throw Breakdown("the iterate has overflowed");
-    depth_ = std::min(depth, depth_limit(X_));
+    depth_ = std::min(depth, limit_);
     checkpoint("residual", X_.rows());
     // A constant Omega stays the ball that a check may have seen.
     const bool constant = problem_->linear() && !at_.residual.absent();
@@ -119,6 +125,7 @@ class Point {
   const Problem<T>* problem_;
   std::uint64_t serial_;
   Ball<T> X_;
+  int limit_ = 0;
   Evaluation<T> at_;
   int depth_ = 0;
   double size_ = infinity;

@@ -13,6 +13,11 @@ namespace mateq {
 template <class F, class T>
 Ball<T> by_doubling(const RiccatiData<T>& data, Spectrum wanted, double nudge);
 
+// The Schur method in a basis that follows X, for an A that is far from normal. The result has as
+// many words as its condition needs. The cost must be semidefinite.
+template <class T>
+Ball<T> by_continuation(const RiccatiData<T>& data, Spectrum wanted);
+
 // The ordered Schur form of the Hamiltonian, or of a shifted inverse of the symplectic pencil.
 template <class F, class T>
 Ball<T> by_schur(const RiccatiData<T>& data, Spectrum wanted);

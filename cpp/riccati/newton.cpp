@@ -1,10 +1,24 @@
 #include "riccati/newton.hpp"
 
+#include "ball/congruence.hpp"
 #include "operators/single_inverse.hpp"
 #include "solvers/marginal.hpp"
 #include "solvers/tuning.hpp"
 
 namespace mateq {
+namespace {
+
+// With a semidefinite cost, X is one for its own closed loop, once it is made definite.
+template <class T>
+Ball<T> lyapunov_function(const RiccatiProblem<T>& problem, const Ball<T>& X, Spectrum side) {
+  Matrix<T> floor = Matrix<T>::zeros(X.rows(), X.rows());
+  shift_diagonal(floor.view(), max_norm(problem.data().Q.nearest()));
+  Ball<T> P(std::move(floor));
+  add(P, side == Spectrum::stable ? 1 : -1, X, full_depth(X) - 2);
+  return without_radius(std::move(P));
+}
+
+}  // namespace
 
 template <class T>
 NewtonResult<T> newton(const RiccatiProblem<T>& problem, const Ball<T>& X, Spectrum wanted,
@@ -13,7 +27,8 @@ NewtonResult<T> newton(const RiccatiProblem<T>& problem, const Ball<T>& X, Spect
   const Index order = X.rows();
   std::optional<Iterate<T>> held;
   try {
-    Iterate<T>& iterate = held.emplace(problem, X, start == Start::single ? 0 : usual_depth);
+    const int depth = factoring == Factoring::congruent ? full_depth(X) : usual_depth;
+    Iterate<T>& iterate = held.emplace(problem, X, start == Start::single ? 0 : depth);
     double least_step = infinity;
     int setbacks = 0;
     constexpr int most_steps = 120;  // Enough to halve a start that is 2^100 too large.
@@ -22,7 +37,9 @@ NewtonResult<T> newton(const RiccatiProblem<T>& problem, const Ball<T>& X, Spect
       const bool rough = start == Start::single && count == 0;
       if (!rough) iterate.resolve(factoring);
       const TwoTerm<T> omega = iterate.at().derivative.two_term();
-      const auto inverse = factor(omega, rough ? Factoring::rough : factoring);
+      const auto inverse = factoring == Factoring::congruent
+                               ? factor_by_congruence(omega, lyapunov_function(problem, X, wanted))
+                               : factor(omega, rough ? Factoring::rough : factoring);
       if (spectrum(*inverse, omega.time) != wanted) break;
 
       // A derivative that has only the digits of single precision needs no better solves.

@@ -14,6 +14,7 @@ enum class Source : std::uint8_t {
   single_doubling,
   doubling,
   nudged_doubling,
+  continuation,
   schur,
   qz
 };
@@ -37,6 +38,7 @@ int budget(Index order, bool wide) {
 }
 
 constexpr int first_solution_cost = 6;
+constexpr int congruent_factorizations = 4;
 
 bool negligible(const Scaling& rescaling) {
   return spread(rescaling.rows) <= 4 && std::abs(rescaling.peak()) <= 8;
@@ -49,6 +51,12 @@ class Search {
       : equation_(equation), options_(options), balanced_(balanced_units(equation)) {}
 
   RiccatiResult<T> run() {
+    if (options_.method == RiccatiMethod::continuation) {
+      budget_ = first_solution_cost + congruent_factorizations;
+      Pursuit pursuit{Source::continuation, false, balanced_, {}};
+      attempt(pursuit);
+      return best_;
+    }
     for (const bool wide : {false, true}) {
       if (wide && equation_.A.rows() > tuning::widest_solve) break;
       budget_ = budget(equation_.A.rows(), wide);
@@ -113,6 +121,8 @@ class Search {
         return by_doubling<F>(problem.data(), options_.wanted, 0);
       case Source::nudged_doubling:
         return by_doubling<F>(problem.data(), options_.wanted, nudge);
+      case Source::continuation:
+        return by_continuation(problem.data(), options_.wanted);
       case Source::schur:
         return by_schur<F>(problem.data(), options_.wanted);
       case Source::qz:
@@ -167,7 +177,8 @@ class Search {
     }
     Matrix<T> unrefined;
     if (options_.keep_unrefined) unrefined = scaled(X.nearest(), problem.units().unknown);
-    const Factoring plain = source == Source::qz ? Factoring::qz : Factoring::schur;
+    Factoring plain = source == Source::qz ? Factoring::qz : Factoring::schur;
+    if (source == Source::continuation) plain = Factoring::congruent;
     pursuit.last =
         newton(problem, X, options_.wanted, wide ? Factoring::wide : plain, budget_, start);
     if (last.solved) keep_if_best(std::move(pursuit.last.solved), std::move(unrefined));

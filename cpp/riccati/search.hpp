@@ -7,8 +7,9 @@
 
 namespace mateq {
 
-// Where the first X comes from. `newton` takes it from `start` alone.
-enum class RiccatiMethod : std::uint8_t { automatic, doubling, schur, qz, newton };
+// Where the first X comes from. `newton` takes it from `start` alone. `continuation` is too
+// slow for `automatic`, which must also fail on what has no solution.
+enum class RiccatiMethod : std::uint8_t { automatic, doubling, schur, qz, newton, continuation };
 
 template <class T>
 struct RiccatiOptions {

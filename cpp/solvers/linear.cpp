@@ -8,9 +8,13 @@
 namespace mateq {
 namespace {
 
+// Whether to even out only the irreducible blocks, or also to shrink the couplings between them to
+// the size of the diagonal.
+enum class Couplings : bool { kept, shrunk };
+
 // Exponents that give the states of a pencil comparable sizes.
 template <class T>
-Exponents balanced_states(ConstView<T> A, ConstView<T> E) {
+Exponents balanced_states(ConstView<T> A, ConstView<T> E, Couplings couplings) {
   Exponents states(A.rows());
   Matrix<double> sizes = magnitudes(A);
   if (!E.empty()) {
@@ -24,30 +28,57 @@ Exponents balanced_states(ConstView<T> A, ConstView<T> E) {
     }
   }
   const BlockStructure structure = block_structure(sizes);
-  const Exponents more = balance(std::move(sizes), structure);
+  const Exponents more = couplings == Couplings::kept
+                             ? balance(std::move(sizes), structure)
+                             : balance_hamiltonian(std::move(sizes), {}, {});
   for (std::size_t i = 0; i < states.size(); ++i) states[i] += more[i];
   return states;
 }
 
 template <class T>
-States balanced_states(const LinearEquation<T>& equation) {
-  const Exponents rows = balanced_states(equation.A, equation.E);
-  return {rows, equation.B.empty() ? rows : balanced_states(equation.B, equation.F)};
+States balanced_states(const LinearEquation<T>& equation, Couplings couplings = Couplings::kept) {
+  const Exponents rows = balanced_states(equation.A, equation.E, couplings);
+  return {rows, equation.B.empty() ? rows : balanced_states(equation.B, equation.F, couplings)};
+}
+
+// A X B^H is the same map with 2^k A and 2^-k B. Returns a k that puts both spectra on one side of
+// the unit circle, where a certificate exists; or else 0.
+template <class T>
+int one_sided_tilt(const SchurInverse<T>& inverse) {
+  const auto logarithms = [&](Side side) {
+    const auto modulus = [](Complex z) { return std::abs(z); };
+    const auto [least, largest] = std::ranges::minmax(inverse.eigenvalues(side), {}, modulus);
+    return std::pair(std::log2(modulus(least)), std::log2(modulus(largest)));
+  };
+  // An integer well within (low, high). An eigenvalue 0 or infinity leaves an end open.
+  const auto between = [](double low, double high) {
+    const double k = std::round(std::isinf(low)    ? high - 2
+                                : std::isinf(high) ? low + 2
+                                                   : (low + high) / 2);
+    return low < k && k < high ? static_cast<int>(k) : 0;
+  };
+  const auto [left_least, left_largest] = logarithms(Side::left);
+  const auto [right_least, right_largest] = logarithms(Side::right);
+  const int stable = between(right_largest, -left_largest);
+  return stable != 0 ? stable : between(-left_least, right_least);
 }
 
 // One factorization of one scaled equation.
 template <class T>
 class Attempt {
  public:
-  Attempt(const LinearProblem<T>& problem, Factoring factoring, bool keep_unrefined)
+  Attempt(const LinearProblem<T>& problem, Factoring factoring, bool keep_unrefined, bool may_tilt)
       : problem_(problem), omega_(problem.omega().two_term()), factored_{nullptr, factoring} {
     try {
       factored_.inverse = inverse_ = factor(omega_, factoring);
+      const Spectrum computed = spectrum(*inverse_, omega_.time);
+      if (may_tilt && computed == Spectrum::mixed) tilt = one_sided_tilt(*inverse_);
+      if (tilt != 0) return;
       first_ = negated(inverse_->solve(problem.constant(), Op::none, problem.symmetry()));
       Matrix<T> unrefined;
       if (keep_unrefined) unrefined = scaled(first_.nearest(), problem.units().unknown);
       if (first_.words.size() == 1) round_to_two_slices(first_.words.front(), problem.symmetry());
-      const Spectrum computed = spectrum(*inverse_, omega_.time);
+      provable = computed != Spectrum::mixed;
       if (certify(computed) || (computed != Spectrum::mixed && certify(Spectrum::mixed))) {
         solved->unrefined = std::move(unrefined);
       }
@@ -59,6 +90,8 @@ class Attempt {
   std::shared_ptr<Approximation<T>> solved;
   Scaling rescaling;      // Empty if it is tight, or got no witness.
   bool singular = false;  // But for the rounding of the data.
+  bool provable = false;  // By a certificate, in the right units.
+  int tilt = 0;           // If that would make it so. Nothing is solved then.
 
  private:
   // The witnesses are gone before the residual is formed, which is when the most memory is in use.
@@ -118,13 +151,11 @@ class Attempt {
   std::optional<Iterate<T>> iterate_;
 };
 
-}  // namespace
-
 template <class T>
-std::shared_ptr<Approximation<T>> solve(const LinearEquation<T>& equation, bool keep_unrefined) {
+std::shared_ptr<Approximation<T>> solve_from(const LinearEquation<T>& equation,
+                                             const States& balanced, bool keep_unrefined) {
   const bool descriptor = !equation.E.empty() || !equation.F.empty();
   const Index order = std::max(equation.C.rows(), equation.C.cols());
-  const States balanced = balanced_states(equation);
   std::shared_ptr<Approximation<T>> best;
   double best_error = infinity;
   for (const Factoring factoring : {Factoring::schur, Factoring::qz, Factoring::wide}) {
@@ -134,12 +165,17 @@ std::shared_ptr<Approximation<T>> solve(const LinearEquation<T>& equation, bool 
     States states = balanced;
     constexpr int most_scalings = 3;
     constexpr int worth_rescaling = 4;
-    for (int count = 0; count < most_scalings; ++count) {
+    bool may_tilt = equation.time == Time::discrete && !equation.B.empty();
+    for (int count = 0; count < most_scalings;) {
       const LinearProblem<T> problem = scale_equation(equation, states);
-      const Attempt<T> result(problem, factoring, keep_unrefined);
+      const Attempt<T> result(problem, factoring, keep_unrefined, std::exchange(may_tilt, false));
+      states.tilt += result.tilt;
+      if (result.tilt != 0) continue;
+      ++count;
       if (result.singular) return nullptr;
-      if (result.solved && result.solved->tight()) return result.solved;
-      const double error = result.solved ? result.solved->error() : infinity;
+      const bool tight = result.solved && result.solved->tight();
+      if (tight && (!result.provable || result.solved->enclosure().proven())) return result.solved;
+      const double error = tight ? 0 : result.solved ? result.solved->error() : infinity;
       if (error < best_error) std::tie(best, best_error) = std::pair(result.solved, error);
       const Scaling& rescaling = result.rescaling;
       if (spread(rescaling.rows) + spread(rescaling.cols) <= 2 * worth_rescaling) break;
@@ -147,8 +183,25 @@ std::shared_ptr<Approximation<T>> solve(const LinearEquation<T>& equation, bool 
       for (std::size_t j = 0; j < states.cols.size(); ++j) states.cols[j] -= rescaling.cols[j];
       if (equation.B.empty()) states.cols = states.rows;
     }
+    if (best && best->tight()) break;
   }
   return best;
+}
+
+}  // namespace
+
+// Units can make a coupling so large that no certificate passes. The witnesses show that only if
+// the spectrum is on one side.
+template <class T>
+std::shared_ptr<Approximation<T>> solve(const LinearEquation<T>& equation, bool keep_unrefined) {
+  const States balanced = balanced_states(equation);
+  auto solved = solve_from(equation, balanced, keep_unrefined);
+  if (!solved || solved->enclosure().proven()) return solved;
+  const States shrunk = balanced_states(equation, Couplings::shrunk);
+  if (shrunk.rows == balanced.rows && shrunk.cols == balanced.cols) return solved;
+  auto again = solve_from(equation, shrunk, keep_unrefined);
+  return again && again->tight() && (again->enclosure().proven() || !solved->tight()) ? again
+                                                                                      : solved;
 }
 
 template <class T>

@@ -25,7 +25,7 @@ double Linearizer<T>::measure(const Inverse<T>& inverse, bool in_user_units) con
   W = shaped(std::move(W), units_.residual.inverse());
   const Ball<T> Y = inverse.solve(Ball<T>(W), Op::none, symmetry);
   scale(W.view(), -1);
-  const int depth = Y.words.size() > 1 ? 4 : 1;
+  const int depth = Y.words.size() > 1 ? 2 * static_cast<int>(Y.words.size()) : 1;
   const Ball<T> R = derivative_.apply(Y, Ball<T>(std::move(W)), symmetry, depth);
   Ball<T> step = inverse.solve(R, Op::none, symmetry);
   return frobenius_norm(shaped(std::move(step.words.front()), units_.unknown)) /
@@ -74,7 +74,7 @@ const Factored<T>& Linearizer<T>::polished() const {
       }
     };
     if (polished_.inverse && polished_.error > fresh) polished_.error = measure(*polished_.inverse);
-    if (polished_.error > fresh && polished_.factoring != Factoring::wide)
+    if (polished_.error > fresh && polished_.factoring < Factoring::wide)
       consider(Factoring::schur, stale_ ? 16 : 1);
     const bool qz_differs = !derivative_.is_two_term() || derivative_.two_term().descriptor();
     if (polished_.error > fine && qz_differs) consider(Factoring::qz);
@@ -125,7 +125,12 @@ std::vector<Complex> Linearizer<T>::eigenvalues() const {
   const TwoTerm<T>& omega = derivative_.two_term();
   Factoring factoring = omega.descriptor() ? Factoring::qz : Factoring::schur;
   if (factored_.factoring == Factoring::wide) factoring = Factoring::wide;
-  std::vector<Complex> result = factor(omega, factoring)->eigenvalues(Side::left);
+  // Only the solver has the basis of a congruence, and it factored at a nearly final X.
+  const SchurFactors<T> factors =
+      factored_.factoring == Factoring::congruent
+          ? std::static_pointer_cast<const SchurInverse<T>>(factored_.inverse)
+          : factor(omega, factoring);
+  std::vector<Complex> result = factors->eigenvalues(Side::left);
   for (Complex& lambda : result) {
     lambda = {std::ldexp(lambda.real(), units_.time), std::ldexp(lambda.imag(), units_.time)};
   }

@@ -103,8 +103,8 @@ bool refine(Iterate<T>& iterate, const Inverse<T>& inverse, const Goal<T>& goal)
     if (stalls == 2) return false;
 
     // An iterative solve gains only so much, and the next residual need not see further.
-    const double next_noise =
-        std::max(wanted / 2, size > noise ? size * inverse.tolerance() / 64 : 0);
+    const double next_noise = std::max(wanted / 2 / inverse.noise_gain(),
+                                       size > noise ? size * inverse.tolerance() / 64 : 0);
     const int more = depth_helps && iterate.can_deepen() ? depth_to_gain(noise, next_noise) : 0;
     if (size > noise) {
       iterate.correct(inverse, iterate.depth() + more, next_noise);

@@ -18,7 +18,7 @@ class Iterate : public Point<T> {
  public:
   using Point<T>::Point, Point<T>::X, Point<T>::at, Point<T>::depth;
 
-  [[nodiscard]] bool can_deepen() const { return depth() < depth_limit(X()); }
+  [[nodiscard]] bool can_deepen() const { return depth() < this->limit(); }
 
   // The last correction; empty before the first.
   [[nodiscard]] const Matrix<T>& last_step() const { return last_step_; }

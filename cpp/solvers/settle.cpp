@@ -66,7 +66,7 @@ Needs needs(const Iterate<T>& iterate, const InverseSize& bound) {
   }
   if (rows.largest == 0) return {0, 0};
   // In a graded X, the smallest row meets the smallest column at about this fraction of the top.
-  constexpr double widest_grading = 0x1p-110;
+  constexpr double widest_grading = 0x1p-130;
   const double grading =
       std::max(rows.least / rows.largest * (cols.least / cols.largest), widest_grading);
   const double largest_entry = tolerance * user_size / row_weights.largest / col_weights.largest;

@@ -20,7 +20,7 @@ class MissingExtraError(InputError, ImportError):
 
 
 class SingularEquationError(MateqError, LinAlgError):
-    """The equation has no unique solution, or its E is singular."""
+    """The equation has no unique solution, is too ill conditioned, or has a singular E."""
 
 
 class NoSolutionError(MateqError, LinAlgError):

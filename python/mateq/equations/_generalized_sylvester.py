@@ -13,6 +13,7 @@ from mateq import _core
 from mateq._errors import SingularEquationError
 from mateq._input import MatrixLike, choice, shaped, square
 from mateq._matrices import Matrix, adjoint, normalized, product, shifted
+from mateq._modes import is_singular_pencil, modes
 from mateq._spectra import eigenvalues
 from mateq.analysis._majorant import Majorant, MajorantOf, Norms
 from mateq.analysis._model import EPSILON, Derivative, Point, Term
@@ -73,22 +74,17 @@ class GeneralizedSylvesterModel(TwoTermModel):
 
     def singularity(self) -> SingularEquationError:
         m = self.coefficients
-        left, right = eigenvalues(m["A"], m.get("E")), eigenvalues(m["B"])
-        if np.isnan(left).any():
+        if "E" in m and is_singular_pencil(m["A"], m["E"]):
             return SingularEquationError(
                 "the equation has no unique solution: the pencil (A, E) is singular, that is, "
                 "E - z A is singular for every z. Remove the redundant equations or unknowns."
             )
-        with np.errstate(all="ignore"):
-            gaps = np.abs(np.outer(left, right) - 1)
-            # An infinite eigenvalue is the reciprocal of 0.
-            gaps[np.isinf(left)] = np.abs(right) / (np.abs(right).max() or 1)
         return singularity(
-            left,
-            right,
-            gaps,
+            modes(m["A"], m.get("E")),
+            modes(m["B"]),
+            discrete=True,
+            mirrored=False,
             pair=("(A, E)" if "E" in m else "A") + " has the eigenvalue {} and B has {}",
-            relation="which are reciprocals",
             remedy="Move the eigenvalues of B away from those reciprocals, or check the sign of A.",
         )
 

@@ -13,7 +13,7 @@ from mateq import _core
 from mateq._errors import SingularEquationError
 from mateq._input import MatrixLike, shaped, square
 from mateq._matrices import Matrix, adjoint, product
-from mateq._spectra import eigenvalues
+from mateq._modes import modes
 from mateq.analysis._majorant import Majorant, MajorantOf, Norms
 from mateq.analysis._model import EPSILON, Derivative, Point, Term
 from mateq.equations._equation import require_nonsingular_e
@@ -65,21 +65,14 @@ class LyapunovModel(TwoTermModel):
         return EPSILON * (3 * np.abs(m["Q"]) + products)
 
     def singularity(self) -> SingularEquationError:
-        values = eigenvalues(self.coefficients["A"], self.coefficients.get("E"))
-        with np.errstate(all="ignore"):
-            if self.discrete:
-                gaps = np.abs(np.outer(values, values.conj()) - 1)
-                relation = "whose product (one conjugated) is 1"
-            else:
-                gaps = np.abs(np.add.outer(values, values.conj())) / (np.abs(values).max() or 1)
-                relation = "whose sum (one conjugated) is 0"
+        found = modes(self.coefficients["A"], self.coefficients.get("E"))
         owner = "(A, E)" if "E" in self.coefficients else "A"
         return singularity(
-            values,
-            values,
-            gaps,
+            found,
+            found,
+            discrete=self.discrete,
+            mirrored=True,
             pair=owner + " has the eigenvalues {} and {}",
-            relation=relation,
             remedy="Remove those modes from the model, or give them some damping.",
         )
 

@@ -11,7 +11,7 @@ from mateq import _core
 from mateq._errors import SingularEquationError
 from mateq._input import MatrixLike, shaped, square
 from mateq._matrices import Matrix, adjoint, product
-from mateq._spectra import eigenvalues
+from mateq._modes import modes
 from mateq.analysis._majorant import Majorant, MajorantOf, Norms
 from mateq.analysis._model import EPSILON, Derivative, Point, Term
 from mateq.equations._two_term import TwoTermEquation, TwoTermModel, singularity
@@ -39,16 +39,12 @@ class SylvesterModel(TwoTermModel):
         return EPSILON * (3 * C + (len(A) + 3) * product(A, X) + (len(B) + 3) * product(X, B))
 
     def singularity(self) -> SingularEquationError:
-        left, right = eigenvalues(self.coefficients["A"]), eigenvalues(self.coefficients["B"])
-        with np.errstate(all="ignore"):
-            size = max(np.abs(left).max(), np.abs(right).max()) or 1
-            gaps = np.abs(np.add.outer(left, right)) / size
         return singularity(
-            left,
-            right,
-            gaps,
+            modes(self.coefficients["A"]),
+            modes(self.coefficients["B"]),
+            discrete=False,
+            mirrored=False,
             pair="A has the eigenvalue {} and B has {}",
-            relation="whose sum is 0",
             remedy="Move the eigenvalues of A away from those of -B, or check the sign of B.",
         )
 

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from mateq import _core
-from mateq._errors import SingularEquationError, format_number
+from mateq._errors import SingularEquationError
 from mateq._input import choice
 from mateq._matrices import Matrix
+from mateq._modes import Modes
 from mateq.analysis._model import Model
 from mateq.analysis._solution import Solution
 from mateq.equations._equation import Equation
@@ -67,24 +68,35 @@ class TwoTermEquation(Equation[Solution]):
 
 
 def singularity(
-    left: Matrix, right: Matrix, gaps: Matrix, *, pair: str, relation: str, remedy: str
+    left: Modes, right: Modes, *, discrete: bool, mirrored: bool, pair: str, remedy: str
 ) -> SingularEquationError:
-    """Names the eigenvalues left[i] and right[j] with the smallest gaps[i, j].
+    """Names two eigenvalues whose sum is 0, or in discrete time whose product is 1.
 
-    The gaps are relative. `pair` has a {} for each eigenvalue, and `relation` says what a gap of
-    zero means.
+    Without such a pair the equation may well have a solution, and the message says so. `pair` has
+    a {} for each eigenvalue, and `mirrored` conjugates the second.
     """
-    gaps = np.nan_to_num(gaps, nan=np.inf)
-    i, j = np.unravel_index(np.argmin(gaps), gaps.shape)
-    sizes = np.abs(np.concatenate([left, right]))
-    beside = float(sizes[np.isfinite(sizes)].max(initial=0))
-    named = pair.format(*(format_number(z, beside=beside) for z in (left[i], right[j])))
-    if gaps[i, j] < 1e-5:
+    x, y = left.values[:, None], right.values.conj() if mirrored else right.values
+    dx, dy = left.doubts[:, None], right.doubts
+    with np.errstate(all="ignore"):
+        if discrete:
+            # An infinite eigenvalue is the reciprocal of 0.
+            gaps = np.where(np.isinf(x), np.abs(y), np.abs(x * y - 1))
+            rounding = 2.0**-51 * (x.imag != 0)
+            doubts = np.where(np.isinf(x), dy, dx * np.abs(y) + np.abs(x) * dy + rounding)
+        else:
+            gaps, doubts = np.abs(x + y), dx + dy
+        known = left.settled[:, None] & right.settled & (gaps <= doubts) & (gaps < np.inf)
+    if not known.any():
         return SingularEquationError(
-            f"the equation has no unique solution: {named}, {relation} to working precision. "
-            f"{remedy}"
+            "the equation is too ill conditioned for the precision at hand, or its solution "
+            "overflows. No eigenvalues were found that make it singular, so it may have a unique "
+            "solution. A better conditioned model, or one of lower order, may do."
         )
+    i, j = np.unravel_index(np.argmin(np.where(known, doubts, np.inf)), known.shape)
+    relation = "whose product{} is 1" if discrete else "whose sum{} is 0"
+    if discrete and not mirrored:
+        relation = "which are reciprocals"
     return SingularEquationError(
-        f"the equation is singular to working precision. Its eigenvalues are too sensitive to "
-        f"compute; nearest to a pair {relation}, {named}. {remedy}"
+        f"the equation has no unique solution: {pair.format(left.name(i), right.name(j))}, "
+        f"{relation.format(' (one conjugated)' * mirrored)} to working precision. {remedy}"
     )

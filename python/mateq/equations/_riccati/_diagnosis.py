@@ -1,20 +1,26 @@
-"""Finding out why a Riccati equation has no solution."""
+"""Finding out why a Riccati equation was not solved.
+
+It is said to have no solution only if that holds after changes of a few roundoffs in each entry,
+and concerns an eigenvalue that such changes hardly move. Neither depends on the units.
+"""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import scipy.linalg
 
-from mateq._errors import ConvergenceError, MateqError, NoSolutionError, format_number
-from mateq._matrices import Matrix, adjoint, normalized
-from mateq._spectra import eigenvalues, with_means
+from mateq import _core
+from mateq._errors import ConvergenceError, MateqError, NoSolutionError
+from mateq._matrices import Matrix, adjoint
+from mateq._modes import Modes, even_units, evened, is_singular_pencil, modes, scaled
 from mateq.equations._riccati._pencil import extended_pencil
 
-# Rounding moves an eigenvalue in a Jordan block of order 4 about this far.
-_NEAR = 2e-4
-# Below this, a mode is hidden beyond doubt.
+# A mode is hidden if it is so after relative changes of this size in the entries.
 _HIDDEN = 1e-10
+_ROUNDING = 1e-14
 _MOST_MODES = 24
+_LEVEL = "In H-infinity design this means that the level gamma is too low: raise it."
 
 
 def diagnose(data: Mapping[str, Matrix], discrete: bool, select: str, marginal: bool) -> MateqError:
@@ -28,38 +34,85 @@ def diagnose(data: Mapping[str, Matrix], discrete: bool, select: str, marginal: 
         return NoSolutionError(f"to working precision there is no {select} solution: {reason}")
     return ConvergenceError(
         f"no method found the {select} solution, although no mode was found that rules it out. "
-        "The equation is singular to working precision, or its solution overflows; try a model of "
-        "lower order, more inputs or other units."
+        "The equation is too ill conditioned for the precision at hand, or its solution overflows; "
+        "try a model of lower order, or more inputs."
     )
 
 
 def has_unreached_mode(data: Mapping[str, Matrix], discrete: bool, select: str) -> bool:
     """Whether the inputs cannot move some mode that is on the boundary or beyond it."""
     with np.errstate(all="ignore"):
-        return _Diagnosis(data, discrete, select).least_reached()[0] < _HIDDEN
+        try:
+            return _Diagnosis(data, discrete, select).unreached() is not None
+        except (ValueError, np.linalg.LinAlgError):
+            return False
 
 
-def _unit(M: Matrix) -> Matrix:
-    """M with each column scaled to a largest entry of 1."""
-    sizes = np.abs(M).max(axis=0, initial=0)
-    return np.asarray(M / np.where(sizes > 0, sizes, 1))
+def seems_solvable(data: Mapping[str, Matrix], discrete: bool, select: str) -> bool:
+    """Whether the cost is semidefinite, and no mode is found hidden from it or from the inputs."""
+    with np.errstate(all="ignore"):
+        try:
+            cost = min(map(_least_eigenvalue, _weights(data)))
+            if cost < -_ROUNDING * len(data["A"]):
+                return False
+            diagnosis = _Diagnosis(data, discrete, select)
+            return diagnosis.unreached() is None and diagnosis.unseen() is None
+        except (ValueError, np.linalg.LinAlgError):
+            return False
 
 
-def _least_reached(A: Matrix, B: Matrix, modes: Matrix) -> tuple[float, complex]:
-    """Hautus's test: the mode with the smallest σ_min([A − λI, B]) / ‖A‖, and that value."""
-    if len(modes) == 0:
-        return np.inf, 0j
-    B, size = _unit(B), float(np.abs(A).max()) or 1.0
-    if len(modes) > _MOST_MODES:  # Left eigenvectors say which few are worth an SVD.
-        values, left = scipy.linalg.eig(A, left=True, right=False)[:2]
+def _weights(data: Mapping[str, Matrix]) -> list[Matrix]:
+    """The matrices of the cost."""
+    if "S" in data:
+        return [np.block([[data["Q"], data["S"]], [adjoint(data["S"]), data["R"]]])]
+    return [data["Q"], data["R"] if "R" in data else data["G"]]
+
+
+def _least_eigenvalue(M: Matrix) -> float:
+    """That of the Hermitian M, in the units that give it a diagonal of 1, -1 and 0."""
+    roots = np.sqrt(np.abs(M.diagonal()))
+    if M[roots == 0].any():
+        return -np.inf
+    roots[roots == 0] = 1
+    return float(np.linalg.eigvalsh(np.asarray(M / roots / roots[:, None]))[0])
+
+
+def _hides(A: Matrix, E: Matrix, B: Matrix, z: complex, own: Matrix) -> bool:
+    """Hautus's test, entry by entry: whether wᴴ [A − z E, B] = 0 for a w with a part in `own`.
+
+    A norm would not do. The least singular value is also small for a long chain of couplings.
+    """
+    M = np.hstack([A - z * E, B])
+    sizes = np.hstack([np.abs(A) + abs(z) * np.abs(E), np.abs(B)])
+    for axis in (0, 1, 0, 1, 0):
+        largest = sizes.max(axis=axis, keepdims=True)
+        largest[largest == 0] = 1
+        M, sizes = M / largest, sizes / largest
+    w = scipy.linalg.svd(M, full_matrices=False)[0][:, -1].conj()
+    for noise in (0, 1e-14, 1e-12, 1e-9):
+        w[np.abs(w) < noise] = 0
+        if w[own].any() and (np.abs(w @ M) <= _HIDDEN * (np.abs(w) @ sizes)).all():
+            return True
+    return False
+
+
+def _hidden(A: Matrix, E: Matrix, B: Matrix, found: Modes, suspect: Matrix) -> int | None:
+    """One of the suspect modes that B does not reach."""
+    n, suspects = len(A), np.flatnonzero(suspect)
+    if len(suspects) == 0:
+        return None
+    AB, E, time = evened(np.hstack([A, B]), np.hstack([E, 0 * B]))
+    A, B, E, values = AB[:, :n], AB[:, n:], E[:, :n], scaled(found.values, time)
+    if len(suspects) > _MOST_MODES:  # Left eigenvectors say which few are worth an SVD.
+        computed, left = scipy.linalg.eig(A, E, left=True, right=False)[:2]
         reach = np.abs(adjoint(left) @ B).max(axis=1)
-        nearest = np.abs(modes[:, None] - values).argmin(axis=1)
-        modes = modes[np.argsort(reach[nearest])[: _MOST_MODES // 4]]
-    tests = [
-        float(scipy.linalg.svdvals(np.hstack([(A - z * np.eye(len(A))) / size, B]))[-1])
-        for z in modes
-    ]
-    return min(tests), complex(modes[np.argmin(tests)])
+        nearest = np.abs(values[suspects, None] - computed).argmin(axis=1)
+        suspects = suspects[np.argsort(reach[nearest])[: _MOST_MODES // 4]]
+    for k in suspects:
+        z = values[k] if abs(found.values[k]) > found.doubts[k] else 0
+        if _hides(A, E, B, z, found.block_of_state == found.blocks[k]):
+            return int(k)
+    return None
 
 
 class _Diagnosis:
@@ -68,91 +121,110 @@ class _Diagnosis:
         self.discrete = discrete
         self.sign = 1 if select == "stabilizing" else -1
         self.boundary = "the unit circle" if discrete else "the imaginary axis"
-        A, B = data["A"], data["B"] if "B" in data else data["G"]
-        if (
-            "R" in data
-            and (values := np.linalg.eigvalsh(data["R"]))[0] < 0 < values[-1]
-            and values.all()
-        ):
-            # Opposed inputs can cancel, so what counts is B R⁻¹ Bᴴ.
-            B = normalized(B)[0]
-            B = B @ np.linalg.solve(normalized(data["R"])[0], adjoint(B))
-        if "E" in data:
-            E = data["E"]
-            rows = np.abs(E).max(axis=1, keepdims=True)
-            A, B = (np.linalg.solve(E / rows, M / rows) for M in (A, B))
-        self.A, (states, _) = scipy.linalg.matrix_balance(A, permute=False, separate=True)
-        self.B = B / states[:, None]
-        self.Q = normalized(data["Q"])[0] * np.outer(states, states)
-        self.rate = 1.0 if discrete else float(np.abs(self.A).max())
-        self.modes = with_means(eigenvalues(self.A), self.rate)
+        self.A, self.E = data["A"], data.get("E", np.eye(len(data["A"])))
+        self.modes = modes(self.A, data.get("E"))
+        self.weight = _least_eigenvalue(data["R"] if "R" in data else data["G"])
 
-    def beyond(self, values: Matrix, rate: float) -> Matrix:
-        """How far each eigenvalue lies on the wrong side of the boundary, relative to `rate`."""
-        return np.asarray(
-            self.sign * (np.abs(values) - 1 if self.discrete else values.real / (rate or 1))
-        )
+    def beyond(self, values: Matrix) -> Matrix:
+        """How far each eigenvalue lies on the wrong side of the boundary."""
+        return np.asarray(self.sign * (np.abs(values) - 1 if self.discrete else values.real))
 
-    def name(self, z: complex) -> str:
-        return format_number(z, beside=1e7 * self.rate)
+    def on_boundary(self, found: Modes) -> Matrix:
+        # The modulus of a complex number is rounded.
+        doubts = found.doubts + self.discrete * (found.values.imag != 0) * 2.0**-52
+        return np.asarray(found.settled & (np.abs(self.beyond(found.values)) <= doubts))
 
-    def least_reached(self) -> tuple[float, complex]:
-        """Among the modes that feedback would have to move."""
-        beyond = self.beyond(self.modes, self.rate)
-        return _least_reached(self.A, self.B, self.modes[beyond > -(_HIDDEN**0.75)])
+    def inputs(self) -> Matrix:
+        """B, or else B R⁻¹ Bᴴ where opposed inputs can cancel."""
+        if "G" in self.data:
+            return self.data["G"]
+        B, R = self.data["B"], self.data["R"]
+        opposed = max(self.weight, _least_eigenvalue(-R)) < -_ROUNDING
+        if not opposed or "S" in self.data or _core.complex.singular_to_precision(R):
+            return B
+        rows, columns, _ = even_units(0 * R, R)
+        right = np.linalg.solve(scaled(R, rows + columns), scaled(adjoint(B), rows))
+        left = scaled(B, columns)
+        G = left @ right
+        return np.where(np.abs(G) > _ROUNDING * (np.abs(left) @ np.abs(right)), G, 0)
+
+    def unreached(self) -> int | None:
+        """A mode that feedback would have to move, and cannot."""
+        found = self.modes
+        suspect = self.on_boundary(found) | found.settled & (self.beyond(found.values) > 0)
+        return _hidden(self.A, self.E, self.inputs(), found, suspect)
+
+    def unseen(self) -> int | None:
+        """A mode on the boundary that costs nothing."""
+        if "S" in self.data:
+            return None
+        suspect = self.on_boundary(self.modes)
+        return _hidden(self.A.T, self.E.T, self.data["Q"].T, self.modes, suspect)
 
     def reason(self, marginal: bool) -> str | None:
-        beyond = self.beyond(self.modes, self.rate)
-        reach, mode = self.least_reached()
-        unreached = (
-            f"the mode with eigenvalue {self.name(mode)} cannot be moved by the inputs, so "
-            f"(A, {'B' if 'B' in self.data else 'G'}) is not "
-            f"{'stabilizable' if self.sign > 0 else 'antistabilizable'}. Add an input that reaches "
-            "it, or remove it from the model."
-        )
-        if reach < _HIDDEN:
-            return unreached
-        accept = "" if marginal else " To accept poles on the boundary, pass marginal=True."
-        sight, unseen = _least_reached(
-            adjoint(self.A), self.Q, self.modes[np.abs(beyond) < _NEAR].conj()
-        )
-        if sight < min(reach, _NEAR) and "S" not in self.data:
+        if (k := self.unreached()) is not None:
             return (
-                f"the mode with eigenvalue {self.name(unseen.conjugate())} lies on {self.boundary} "
+                f"the mode with eigenvalue {self.modes.name(k)} cannot be moved by the inputs, "
+                f"so (A, {'B' if 'B' in self.data else 'G'}) is not "
+                f"{'stabilizable' if self.sign > 0 else 'antistabilizable'}. Add an input that "
+                "reaches it, or remove it from the model."
+            )
+        accept = "" if marginal else " To accept poles on the boundary, pass marginal=True."
+        if (k := self.unseen()) is not None:
+            return (
+                f"the mode with eigenvalue {self.modes.name(k)} lies on {self.boundary} "
                 f"and Q does not observe it, so optimal feedback leaves it there. Give it some "
                 f"weight in Q.{accept}"
             )
-        return self.pencil_reason(accept, unreached if reach < _NEAR else None)
+        if (self.sign < 0 and self.discrete) or not self.cost_is_benign():
+            return self.pencil_reason(accept)
+        return None
 
-    def pencil_reason(self, accept: str, otherwise: str | None) -> str | None:
-        values = eigenvalues(*extended_pencil(self.data, self.discrete))
-        finite = values[np.isfinite(values)]
-        weight = self.data["R"] if "R" in self.data else self.data["G"]
-        spectrum = np.linalg.eigvalsh(normalized(weight)[0])
-        indefinite = spectrum[0] < -1e-14
-        level = "In H-infinity design this means that the level gamma is too low: raise it."
-        # Infinite eigenvalues can come out as huge finite ones, so the scale is the median.
-        rate = max(self.rate, float(np.median(np.abs(finite)))) if len(finite) else 1.0
-        distances = np.abs(self.beyond(finite, rate))
-        if distances.min(initial=np.inf) < (_HIDDEN if otherwise else _NEAR):
-            z = format_number(finite[distances.argmin()], beside=1e7 * rate)
-            cost = "[Q S; S^H R]" if "S" in self.data else "Q"
-            remedy = level if indefinite else f"Make {cost} positive definite."
-            kind = "symplectic" if self.discrete else "Hamiltonian"
-            return f"the {kind} pencil has the eigenvalue {z} on {self.boundary}. {remedy}{accept}"
-        if otherwise:
-            return otherwise
-        if self.discrete and "R" in self.data and np.abs(spectrum).min() < 1e-14:
+    def cost_is_benign(self) -> bool:
+        """Whether only an unreached or an unseen mode can keep the solution from existing."""
+        Q = _weights(self.data)[0]
+        if "S" in self.data:
+            return _least_eigenvalue(Q) > _ROUNDING
+        least_weight = _ROUNDING if "R" in self.data else -_ROUNDING * len(Q)
+        return self.weight > least_weight and _least_eigenvalue(Q) > -_ROUNDING * len(Q)
+
+    def pencil_reason(self, accept: str) -> str | None:
+        M, L = extended_pencil(self.data, self.discrete)
+        indefinite = self.weight < -_ROUNDING * len(M)
+        if self.discrete and "R" in self.data and is_singular_pencil(M, L):
             return (
                 "R + B^H X B is singular at the solution, or the pencil of the equation is "
                 "singular. Give every input some weight in R, or remove the redundant ones."
             )
-        if self.discrete and self.sign < 0 and np.abs(finite).min(initial=0) < _HIDDEN**0.5:
+        found = modes(M, L)
+        if (on_boundary := self.on_boundary(found)).any():
+            z = found.name(int(np.where(on_boundary, np.abs(found.values), np.inf).argmin()))
+            cost = "[Q S; S^H R]" if "S" in self.data else "Q"
+            remedy = _LEVEL if indefinite else f"Make {cost} positive definite."
+            kind = "symplectic" if self.discrete else "Hamiltonian"
+            return f"the {kind} pencil has the eigenvalue {z} on {self.boundary}. {remedy}{accept}"
+        zero = found.settled & (np.abs(found.values) <= found.doubts)
+        if self.discrete and self.sign < 0 and zero.any():
             return (
                 "the pencil has the eigenvalue 0, whose mirror image would be a pole at infinity."
             )
-        if indefinite:
+        if indefinite and self.is_at_infinity(M, L, found):
             return (
-                f"the invariant subspace for it is not of the form [I; X]: X is infinite. {level}"
+                f"the invariant subspace for it is not of the form [I; X]: X is infinite. {_LEVEL}"
             )
         return None
+
+    def is_at_infinity(self, M: Matrix, L: Matrix, found: Modes) -> bool:
+        """Whether the poles are known, and their subspace has a vector without a state."""
+        n = len(self.A)
+        wanted = found.settled & np.isfinite(found.values) & (self.beyond(found.values) < 0)
+        if wanted.sum() < n:
+            return False
+        M, L, time = evened(M, L)
+
+        def is_pole(alpha: Any, beta: Any) -> Any:
+            finite = np.abs(beta) > _ROUNDING * np.abs(alpha)
+            return np.asarray(finite & (self.beyond(scaled(alpha / beta, -time)) < 0))
+
+        Z = scipy.linalg.ordqz(M, L, sort=is_pole, output="complex")[-1]
+        return bool(scipy.linalg.svdvals(Z[:n, :n])[-1] < _ROUNDING * n)

@@ -17,7 +17,7 @@ from mateq.equations._equation import require_nonsingular_e
 from mateq.equations._lyapunov import lyapunov_rounding
 from mateq.equations._methods._formula_model import FormulaModel
 from mateq.equations._riccati._bracket import Bracket
-from mateq.equations._riccati._diagnosis import has_unreached_mode
+from mateq.equations._riccati._diagnosis import has_unreached_mode, seems_solvable
 from mateq.equations._riccati._majorant import majorant_with_b, majorant_with_g
 from mateq.equations._riccati._pencil import riccati_formula
 
@@ -81,7 +81,11 @@ class RiccatiModel(Model):
         if start is not None and self.kernels is _core.real:
             start = start.real
         try:
-            solved = self.native().solve(method, stabilizing, start, self.marginal, keep_unrefined)
+            native = self.native()
+            solved = native.solve(method, stabilizing, start, self.marginal, keep_unrefined)
+            last_resort = solved is None and method in ("auto", "doubling")
+            if last_resort and seems_solvable(self.data, self.discrete, self.select):
+                solved = native.solve("continuation", stabilizing, None, False, keep_unrefined)
         except _core.Breakdown:
             return None
         # With a boundary mode out of reach, a marginal solution is one of infinitely many.
