@@ -10,7 +10,7 @@ from statistics import median
 
 import numpy as np
 from harness import report
-from harness.from_tests import perturbation_trials, problems
+from harness.from_tests import norm_trials, perturbation_trials, problems
 from harness.inputs import CLASSES, KINDS, random_data
 from harness.timing import gemm_seconds, timed
 from threadpoolctl import threadpool_limits
@@ -21,6 +21,7 @@ FORMS = [*problems.LINEAR_FORMS, *problems.RICCATI_FORMS]
 METHODS = ("exact", "upper")
 SMALLEST_ORDER, LARGEST_ORDER = 2, 8
 FRACTION = 0.01
+HARD_ORDERS = (4, 7, 10, 12)
 
 
 @dataclass(frozen=True)
@@ -32,9 +33,6 @@ class Trial:
 
 
 def norm_ratios(solution: mateq.Solution) -> list[float]:
-    """Without a one-sided spectrum, "upper" is the exact norm at small n, which says nothing."""
-    if not solution.proven:
-        return []
     exact, upper = (solution.condition(method=method).absolute for method in METHODS)
     return [upper[name] / exact[name] for name in exact if exact[name] > 0]
 
@@ -80,6 +78,35 @@ def sharpness_table(count: int) -> str:
     return report.table(header, rows)
 
 
+def hard_ratios(kind: str, seed: int) -> list[tuple[float, float]]:
+    """For each coefficient, "upper" over the exact norm: as it is, and by O(n³) methods alone."""
+    equation = norm_trials.hard_equation(kind, HARD_ORDERS[seed // 4 % len(HARD_ORDERS)], seed)
+    try:
+        solutions = equation.solve(), norm_trials.as_if_large(equation)
+    except mateq.MateqError:
+        return []
+    usual, cubic = (solution.condition(method="upper").absolute for solution in solutions)
+    exact = solutions[0].condition(method="exact").absolute
+    ratios = [(usual[name] / K, cubic[name] / K) for name, K in exact.items() if K > 0]
+    if not np.min(ratios) >= 1 - 1e-6:
+        sys.exit(f"an upper bound fails on {kind} data with the seed {seed}: {ratios}")
+    return ratios
+
+
+def hard_table(count: int) -> str:
+    rows = []
+    for kind in norm_trials.KINDS:
+        found = [ratios for seed in range(count) if (ratios := hard_ratios(kind, seed))]
+        row = [kind, len(found), sum(map(len, found))]
+        for ratios in np.concatenate(found).T:
+            row += [f"{median(ratios):.2f}", f"{ratios.max():.3g}", f"{np.mean(ratios <= 100):.1%}"]
+        rows.append(row)
+    header = ["Data", "Solved", "Norms"]
+    for way in ("upper / exact", "O(n³) alone"):
+        header += [f"{way}: median", "max", "within 100"]
+    return report.table(header, rows)
+
+
 def time_round(kind: str, n: int) -> Sequence[float]:
     """The seconds of a GEMM, the solve, the first bound and the second. Checks both bounds."""
     data = random_data(kind, n)
@@ -122,20 +149,25 @@ def main() -> None:
     parser.add_argument(
         "--equations", type=int, default=480, help="for the sharpness (default: %(default)s)"
     )
+    parser.add_argument(
+        "--hard", type=int, default=96, help="of each hard kind (default: %(default)s)"
+    )
     parser.add_argument("--skip-timing", action="store_true", help="print only the sharpness")
     options = parser.parse_args()
-    if min(options.order, options.repeats, options.equations) < 1:
-        parser.error("--order, --repeats and --equations must be positive")
+    if min(options.order, options.repeats, options.equations, options.hard) < 1:
+        parser.error("--order, --repeats, --equations and --hard must be positive")
 
     with threadpool_limits(limits=1):
         print(report.environment())
         print(
             f"\nRandom real and complex equations of order {SMALLEST_ORDER} to {LARGEST_ORDER}. "
-            "The norms are the K_Z of those with a one-sided spectrum. The change is that of "
+            "The norms are their K_Z. The change is that of "
             f"`worst_perturbation`, on a random subset of the coefficients, at {FRACTION:.0%} of "
             "the domain.\n"
         )
         print(sharpness_table(options.equations), flush=True)
+        print(f"\nHard equations of order {HARD_ORDERS[0]} to {HARD_ORDERS[-1]}.\n")
+        print(hard_table(options.hard), flush=True)
         if not options.skip_timing:
             print(
                 f"\nA rigorous bound on all coefficients at n = {options.order}, and a second with "

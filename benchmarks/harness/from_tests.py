@@ -7,9 +7,10 @@ from harness import ROOT
 sys.path.append(str(ROOT / "tests"))
 from support import (  # type: ignore[import-not-found]
     cases,
+    norm_trials,
     perturbation_trials,
     problems,
     reference,
 )
 
-__all__ = ["cases", "perturbation_trials", "problems", "reference"]
+__all__ = ["cases", "norm_trials", "perturbation_trials", "problems", "reference"]

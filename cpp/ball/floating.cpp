@@ -83,13 +83,11 @@ FloatingBall<T> quotient(FloatingBall<T> M, FloatingBall<T> N, int depth) {
                   {even.cols, none, even.shift + right.exponent - M.exponent});
 }
 
-#define MATEQ_INSTANTIATE(T)                                               \
+#define MATEQ_FLOATING_INSTANCES(T)                                        \
   template FloatingBall<T> floating(Ball<T>, const Scaling&);              \
   template FloatingBall<T> sum(FloatingBall<T>, FloatingBall<T>, int);     \
   template FloatingBall<T> product(FloatingBall<T>, FloatingBall<T>, int); \
   template FloatingBall<T> quotient(FloatingBall<T>, FloatingBall<T>, int);
-MATEQ_INSTANTIATE(double)
-MATEQ_INSTANTIATE(Complex)
-#undef MATEQ_INSTANTIATE
+MATEQ_FOR_DOUBLES(MATEQ_FLOATING_INSTANCES)
 
 }  // namespace mateq

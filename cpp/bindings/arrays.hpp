@@ -63,6 +63,8 @@ template <class T>
 void bind_operators(py::module_& module);
 template <class T>
 void bind_solvers(py::module_& module);
+template <class T>
+void bind_balls(py::module_& module);
 
 void bind_input(py::module_& module);
 

@@ -72,11 +72,7 @@ void bind_balls(py::module_& module) {
   });
   module.def("solution_ball", [](const Approximation<T>& solved) -> std::optional<Parts<T>> {
     if (solved.enclosure().basis() == Basis::none) return std::nullopt;
-    Ball<T> X = solved.enclosure().X();
-    X.radius = Matrix<double>(X.rows(), X.cols());
-    for (Index j = 0; j < X.cols(); ++j)
-      for (Index i = 0; i < X.rows(); ++i) X.radius(i, j) = solved.enclosure().radius(i, j);
-    return to_parts(floating(std::move(X), solved.units().unknown));
+    return to_parts(floating(solved.enclosure().ball(), solved.units().unknown));
   });
   module.def("units_of", [](const Approximation<T>& solved) {
     const Units& units = solved.units();

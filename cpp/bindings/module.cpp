@@ -46,6 +46,7 @@ template <class T>
 void bind_scalar_type(py::module_ module) {
   bind_operators<T>(module);
   bind_solvers<T>(module);
+  bind_balls<T>(module);
 }
 
 }  // namespace

@@ -85,10 +85,17 @@ def shifted(M: Matrix, exponent: int) -> Matrix:
         return shifted(shifted(M, exponent // 2), exponent - exponent // 2)
 
 
+def peak(M: Matrix) -> float:
+    """The largest real or imaginary part in M, in modulus."""
+    parts = M.ravel("K")
+    if parts.dtype.kind == "c":
+        parts = parts.view(parts.real.dtype)
+    return abs(float(parts[blas.idamax(parts)])) if parts.size else 0.0
+
+
 def exponent_of(M: Matrix) -> int:
-    """That of the largest real or imaginary part in M."""
-    parts = (M.real, M.imag) if np.iscomplexobj(M) else (M,)
-    return math.frexp(max(max(float(p.max(initial=0)), -float(p.min(initial=0))) for p in parts))[1]
+    """That of its peak."""
+    return math.frexp(peak(M))[1]
 
 
 def normalized(M: Matrix) -> tuple[Matrix, int]:

@@ -80,6 +80,11 @@ def hermitian_norm(M: Matrix) -> float:
     return float(np.abs(scipy.linalg.eigvalsh(M, driver="evd", check_finite=False)).max(initial=0))
 
 
+def top_eigenvalue(M: Matrix) -> float:
+    """The largest of a finite Hermitian matrix, from its upper triangle."""
+    return float(scipy.linalg.eigvalsh(M, lower=False, driver="evd", check_finite=False)[-1])
+
+
 def two_norm(M: Matrix) -> float:
     """The largest singular value."""
     if M.size == 0:

@@ -18,8 +18,8 @@ import scipy.linalg
 from mateq._errors import InputError
 from mateq._input import MatrixLike, shaped, square
 from mateq._matrices import Matrix
+from mateq._proof._sizes import ARITHMETIC
 from mateq._spectra import two_norm
-from mateq.analysis._majorant import ARITHMETIC
 
 __all__ = ["jordan_bound", "schur_bound"]
 

@@ -107,14 +107,23 @@ def test_upper_bounds_are_above_the_exact_norms_and_close(forms):
     assert np.median(ratios) < 1.2
 
 
-def test_a_large_equation_is_rigorous_if_stable_and_says_so_if_not():
+def test_a_large_equation_is_rigorous_whether_stable_or_not():
     sizes = {"A": 1e-9, "Q": 1e-9}
     assert benign("dare E S", 40).solve().perturbation_bound(sizes).rigorous
     solution = benign("lyapunov unstable", 34).solve()
-    automatic, exact = (solution.perturbation_bound(sizes, method=m) for m in ("auto", "exact"))
-    assert exact.rigorous
-    assert not automatic.rigorous
-    assert exact.est1 <= automatic.est1 <= 1.2 * exact.est1
+    upper, estimate = (solution.perturbation_bound(sizes, method=m) for m in ("auto", "estimate"))
+    assert upper.rigorous
+    assert not estimate.rigorous
+    assert estimate.est1 <= upper.est1 <= 8 * estimate.est1
+
+
+def test_a_large_equation_that_is_defective_on_both_sides_says_that_it_is_not_rigorous():
+    A = np.kron(np.diag([2.0, -1]), np.eye(17)) + np.kron(np.eye(2), np.eye(17, k=1)) / 4
+    solution = mateq.Lyapunov(A, np.eye(34)).solve()
+    bound = solution.perturbation_bound({"Q": 1})
+    assert not bound.rigorous
+    exact = 1 / np.linalg.svd(np.kron(A, np.eye(34)) + np.kron(np.eye(34), A), compute_uv=False)[-1]
+    assert exact <= bound.est1 <= 1.2 * exact
 
 
 def test_the_bound_is_nearly_reached_by_the_worst_perturbation():

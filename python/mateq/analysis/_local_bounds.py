@@ -1,18 +1,17 @@
 """First-order bounds on ‖Σ Lᵢ(δZᵢ)‖, given ‖δZᵢ‖ ≤ δᵢ."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
-import numpy as np
-
-from mateq._matrices import Matrix, ldexp, product
-from mateq._spectra import two_norm
-from mateq.analysis._majorant import ZERO, size
-from mateq.analysis._model import Derivative
+from mateq._matrices import ldexp
+from mateq._proof._norms import Bound, sharpened
+from mateq._proof._sizes import ZERO, size
+from mateq._proof._terms import Derivative
+from mateq.analysis._expansion import SHARP
 from mateq.analysis._sensitivity import Scaled, Sensitivity
 
 
@@ -23,11 +22,10 @@ class Estimates(NamedTuple):
 
 
 class _Block(NamedTuple):
-    """An operator times a weight, and its Kronecker matrix if the norms are to be exact."""
+    """The operator of a derivative, times the root of 2^exponent."""
 
-    operator: Scaled
-    weight: float
-    matrix: Matrix
+    derivative: Derivative
+    exponent: int = 0
 
 
 class LocalBounds:
@@ -36,13 +34,14 @@ class LocalBounds:
     def __init__(self, sensitivity: Sensitivity, method: str) -> None:
         self._sensitivity = sensitivity
         self._method = method
-        self._blocks = cache(self._make_blocks)
+        self._norm = cache(self._find_norm)
+        self._operator = cache(self._make_operator)
         self._cross_norm = cache(self._find_cross_norm)
         self._row_norm = cache(self._find_row_norm)
 
     def __call__(self, sizes: Mapping[str, Decimal]) -> Estimates:
         """For positive sizes."""
-        K = {name: size(*self._sensitivity.norm(name, "fro", self._method)) for name in sizes}
+        K = {name: self._norm(name) for name in sizes}
         names = tuple(name for name in sizes if K[name])
         est1 = sum((K[name] * sizes[name] for name in names), ZERO)
         length = sum((delta**2 for delta in sizes.values()), ZERO)
@@ -64,52 +63,64 @@ class LocalBounds:
         )
         return Estimates(est1, est2, min(Decimal(squares).sqrt(), est1))
 
+    def _find_norm(self, name: str) -> Decimal:
+        if self._method == "estimate":
+            return size(*self._sensitivity.norm(name, "fro", "estimate"))
+        return self._sensitivity.bound(self._sensitivity.exact_derivative(name), self._method)
+
     def _is_conjugated(self, name: str) -> bool:
-        terms = self._sensitivity.derivatives[name].unstructured().terms
+        terms = self._sensitivity.exact_derivative(name).unstructured().terms
         return len({term.conjugated for term in terms}) == 2
 
-    def _make_blocks(self, name: str, split: bool) -> list[_Block]:
+    def _blocks(self, name: str, split: bool) -> list[_Block]:
         """The operator of a coefficient, or its plain and its conjugating part."""
-        derivative = self._sensitivity.derivatives[name]
-        structured = self._sensitivity.structured
-        if split and structured:
+        derivative = self._sensitivity.exact_derivative(name)
+        if not (split and self._is_conjugated(name)):
+            return [_Block(derivative)]
+        if self._sensitivity.structured:
             # On Hermitian results, the two parts act as the whole does over sqrt(2).
-            return [self._blocks(name, False)[0]._replace(weight=math.sqrt(0.5))]
-        parts: list[Derivative] = [derivative]
-        if split:
-            whole = derivative.unstructured()
-            parts = [
-                replace(whole, terms=tuple(t for t in whole.terms if t.conjugated == conjugated))
-                for conjugated in (False, True)
-            ]
-        operators = [
-            self._sensitivity.operator(d, structured=structured, isometric=True) for d in parts
+            return [_Block(derivative, -1)]
+        whole = derivative.unstructured()
+        return [
+            _Block(replace(whole, terms=tuple(t for t in whole.terms if t.conjugated == part)))
+            for part in (False, True)
         ]
-        exact = self._method == "exact"
-        return [_Block(L, 1.0, L.unit.dense() if exact else np.empty(0)) for L in operators]
+
+    def _make_operator(self, derivative: Derivative) -> Scaled:
+        structured = self._sensitivity.structured
+        return self._sensitivity.operator(derivative, structured=structured, isometric=True)
 
     def _find_cross_norm(self, first: str, second: str) -> Decimal:
         """‖Lᵢᴴ Lⱼ‖."""
-        (a,), (b,) = self._blocks(first, False), self._blocks(second, False)
-        if self._method == "exact":
-            value = two_norm(product(a.matrix.T, b.matrix))
-        else:
-            value = (a.operator.unit.adjoint() @ b.operator.unit).estimate_two_norm()
-        return size(value, a.operator.exponent + b.operator.exponent)
+        expansion = self._sensitivity.expansion
+        derivatives = [expansion.derivatives[name] for name in (first, second)]
+        if self._method == "estimate":
+            a, b = map(self._operator, derivatives)
+            return size((a.unit.adjoint() @ b.unit).estimate_two_norm(), a.exponent + b.exponent)
+
+        def bound(depth: int) -> Bound:
+            value, doubt = expansion.kronecker.cross_norm(derivatives[0], derivatives[1], depth)
+            # It matters only beside the product of the two norms.
+            return Bound(value, doubt * value / (self._norm(first) * self._norm(second)))
+
+        return sharpened(bound, expansion.depths_of(expansion.kronecker), SHARP).value
 
     def _find_row_norm(self, names: tuple[str, ...], split: bool) -> Decimal:
         """‖[L₁ … Lₘ]‖."""
-        blocks = [
-            b for name in names for b in self._blocks(name, split and self._is_conjugated(name))
+        blocks = [block for name in names for block in self._blocks(name, split)]
+        if self._method == "estimate":
+            return self._estimate_row_norm(blocks)
+        expansion = self._sensitivity.expansion
+        bound = partial(expansion.kronecker.row_norm, blocks)
+        return sharpened(bound, expansion.depths_of(expansion.kronecker), SHARP).value
+
+    def _estimate_row_norm(self, blocks: Sequence[_Block]) -> Decimal:
+        operators = [self._operator(block.derivative) for block in blocks]
+        exponent = max(L.exponent for L in operators)
+        weights = [
+            ldexp(1.0, block.exponent + 2 * (L.exponent - exponent))
+            for block, L in zip(blocks, operators, strict=True)
         ]
-        exponent = max(block.operator.exponent for block in blocks)
-        weights = [ldexp(block.weight, block.operator.exponent - exponent) for block in blocks]
-        if self._method == "exact":
-            with np.errstate(under="ignore"):
-                row = np.hstack(
-                    [w * block.matrix for w, block in zip(weights, blocks, strict=True)]
-                )
-            return size(two_norm(row), exponent)
-        grams = [block.operator.unit @ block.operator.unit.adjoint() for block in blocks]
-        gram = self._sensitivity.model.kernels.combine(grams, [w * w for w in weights])
+        grams = [L.unit @ L.unit.adjoint() for L in operators]
+        gram = self._sensitivity.model.kernels.combine(grams, weights)
         return size(math.sqrt(gram.estimate_two_norm()), exponent)

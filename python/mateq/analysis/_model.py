@@ -4,55 +4,20 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from mateq import _core
 from mateq._input import WORKING_COPIES
-from mateq._matrices import Matrix, adjoint
+from mateq._matrices import Matrix
+from mateq._proof._exact import Exact, Factor
+from mateq._proof._terms import Derivative, TwoTerm
 from mateq.analysis._majorant import MajorantOf, Norms
 
 EPSILON = 2.0**-52
 
-Factors = tuple[Matrix | None, ...]
-"""A product, to be formed when needed and safely from overflow. None is the identity."""
-
-
-@dataclass(frozen=True)
-class Term:
-    """H ↦ sign · left H right, or with Hᴴ in the place of H."""
-
-    left: Factors = ()
-    right: Factors = ()
-    sign: float = 1.0
-    conjugated: bool = False
-
-    def mirror(self) -> Term:
-        """The term whose value is the conjugate transpose of this one's."""
-
-        def flip(factors: Factors) -> Factors:
-            return tuple(adjoint(M) for M in reversed(factors) if M is not None)
-
-        return Term(flip(self.right), flip(self.left), self.sign, not self.conjugated)
-
-
-@dataclass(frozen=True)
-class Derivative:
-    """The derivative of the residual in one coefficient: the sum of the terms.
-
-    With `mirrored`, the conjugate transpose of that sum is added. With `hermitian`, the coefficient
-    is Hermitian, and the terms take Hermitian matrices to Hermitian matrices.
-    """
-
-    shape: tuple[int, int]
-    terms: tuple[Term, ...]
-    mirrored: bool = False
-    hermitian: bool = False
-
-    def unstructured(self) -> Derivative:
-        """The same map on all matrices, with every term written out."""
-        mirrors = tuple(term.mirror() for term in self.terms) if self.mirrored else ()
-        return replace(self, terms=self.terms + mirrors, mirrored=False, hermitian=False)
+CANCELLATION = 2.0**20
+"""A result that is this much smaller than its terms is checked for being mere rounding."""
 
 
 class Point(NamedTuple):
@@ -72,8 +37,6 @@ class Model(ABC):
     kernels: _core.Kernels
     residual_shape: tuple[int, int]
 
-    one_pencil: ClassVar[bool] = False
-    """Whether Ω is a Lyapunov operator, with the same matrices on both sides of X."""
     working_copies: ClassVar[int] = WORKING_COPIES
     """The peak of a solve with its condition, in copies of the largest coefficient."""
 
@@ -94,12 +57,51 @@ class Model(ABC):
     def search(self, near: Matrix) -> _core.Approximation | None:
         """The chosen solution, given an X that may be near it."""
 
-    @abstractmethod
-    def derivatives(self, point: Point) -> dict[str, Derivative]:
-        """The derivative of the residual in each coefficient."""
+    @property
+    def data(self) -> Mapping[str, Matrix]:
+        """The coefficients, and what stands in for those that are missing."""
+        return self.coefficients
+
+    def dimension(self, X: Matrix) -> int:
+        """The most real numbers in X or in a coefficient."""
+        sizes = (M.size for M in (X, *self.coefficients.values()))
+        return max(sizes) * (2 if X.dtype.kind == "c" else 1)
+
+    def values(self, point: Point) -> Mapping[str, Matrix]:
+        """The data, "X", and what else the derivatives are made of, in double precision."""
+        return {**self.data, "X": point.X}
+
+    def exact_values(self, X: Exact) -> dict[str, Exact]:
+        """The same to any precision."""
+        names = self.hermitian_names
+        return {k: Exact.of(M, hermitian=k in names) for k, M in self.data.items()} | {"X": X}
+
+    def cancels(self, values: Mapping[str, Matrix]) -> bool:
+        """Whether one of `values` may have lost many digits, as the difference of larger terms."""
+        return False
 
     @abstractmethod
-    def majorant(self, point: Point, norms: Norms) -> MajorantOf:
+    def exact_residual(self, at: Mapping[str, Exact]) -> Exact:
+        """F(X), in the sign of `native`."""
+
+    @abstractmethod
+    def omega(self, at: Mapping[str, Exact]) -> TwoTerm | Derivative:
+        """Its derivative in X. A TwoTerm has the pencils that the core factors."""
+
+    @abstractmethod
+    def derivatives(self, at: Mapping[str, Factor]) -> dict[str, Derivative]:
+        """Its derivative in each coefficient, from either kind of values."""
+
+    def all_derivatives(self, at: Mapping[str, Factor]) -> dict[str, Derivative]:
+        """Just those of the coefficients, in their order."""
+        derivatives = self.derivatives(at)
+        return {
+            name: derivatives[name] if M.size else Derivative(M.shape, ())
+            for name, M in self.coefficients.items()
+        }
+
+    @abstractmethod
+    def majorant(self, point: Point, at: Mapping[str, Exact], norms: Norms) -> MajorantOf:
         """Bounds Ω⁻¹ of all that the perturbed residual at X + Y has besides Ω(Y), for ‖Y‖ ≤ ρ."""
 
     @abstractmethod

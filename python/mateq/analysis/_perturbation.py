@@ -5,19 +5,19 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal, localcontext
-from functools import cached_property
 from numbers import Real
 
 import numpy as np
 
 from mateq._errors import InputError
 from mateq._input import require_known
-from mateq._matrices import Matrix, scaled_norm
-from mateq._spectra import two_norm
+from mateq._matrices import Matrix
+from mateq._proof._exact import Exact, Factor
+from mateq._proof._sizes import ARITHMETIC, float_above, frobenius_past_rounding, size
+from mateq._proof._terms import Derivative, Term
 from mateq.analysis._local_bounds import LocalBounds
-from mateq.analysis._majorant import ARITHMETIC, ZERO, Norm, size
-from mateq.analysis._model import Derivative, Term
-from mateq.analysis._sensitivity import Sensitivity, multiply_out
+from mateq.analysis._majorant import Norm
+from mateq.analysis._sensitivity import Sensitivity
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,8 @@ class PerturbationBound:
         est3: sqrt(Σ ‖Lᵢᴴ Lⱼ‖ δᵢ δⱼ).
         non_local: holds for perturbations of these very sizes, and shows that the perturbed
             equation has a solution. It is infinite outside the domain of the majorant.
-        rigorous: whether every operator norm inside is exact or a proven upper bound.
+        rigorous: whether the solution is proven and every norm inside is enclosed, rounding errors
+            included. Then all four bounds are proven.
     """
 
     est1: float
@@ -62,7 +63,7 @@ def absolute_sizes(
             raise InputError(f"the size for {name} must be finite and not negative, not {value!r}")
         delta = size(float(value))
         if relative:
-            delta = ARITHMETIC.multiply(delta, size(*scaled_norm(coefficients[name])))
+            delta = ARITHMETIC.multiply(delta, frobenius_past_rounding(coefficients[name], 1))
         if delta and coefficients[name].size:
             result[name] = delta
     return result
@@ -73,54 +74,46 @@ class PerturbationAnalysis:
 
     def __init__(self, sensitivity: Sensitivity, method: str) -> None:
         if method == "exact":
-            sensitivity.require_dense('method="exact"', 'Use method="auto".', copies=12)
+            sensitivity.require_dense('method="exact"', 'Use method="auto".', copies=32)
         self._sensitivity = sensitivity
         self._method = method
         self._local = LocalBounds(sensitivity, method)
-        # Upper bounds have their allowance for rounding already.
-        self._allowance = size(sensitivity.allowance if method == "exact" else 1.0)
         with localcontext(ARITHMETIC):
-            self._majorant = sensitivity.model.majorant(sensitivity.point, self)
+            values = sensitivity.expansion.values
+            self._majorant = sensitivity.model.majorant(sensitivity.point, values, self)
 
     def inverse(
-        self, left: Sequence[Matrix | None] = (), right: Sequence[Matrix | None] = ()
+        self, left: Sequence[Factor | None] = (), right: Sequence[Factor | None] = ()
     ) -> Norm:
         """Of H ↦ Ω⁻¹(left H right)."""
-        left, right = (tuple(M for M in side if M is not None) for side in (left, right))
+        L, R = (tuple(Exact.of(M) for M in side if M is not None) for side in (left, right))
         rows, cols = self._sensitivity.identity.shape
-        shape = (left[-1].shape[1] if left else rows, len(right[0]) if right else cols)
+        shape = (L[-1].shape[1] if L else rows, R[0].shape[0] if R else cols)
+        return Norm(lambda: self._sensitivity.bound(Derivative(shape, (Term(L, R),)), self._method))
 
-        def compute() -> Decimal:
-            if left or right:
-                derivative = Derivative(shape, (Term(left, right),))
-                norm = size(*self._sensitivity.norm_of(derivative, "fro", self._method))
-                return self._allowance * norm + self._floor(derivative)
-            return self._allowance * size(*self._sensitivity.norm(None, "fro", self._method))
-
-        return Norm(compute)
-
-    def spectral(self, *factors: Matrix | None) -> Norm:
+    def spectral(self, *factors: Factor | None) -> Norm:
         """Of the product."""
+        return Norm(lambda: self._sensitivity.expansion.spectral_norm(factors))
 
-        def compute() -> Decimal:
-            M, exponent = multiply_out(factors)
-            return size(1.0 if M is None else two_norm(M) * (1 + 1e-12), exponent)
-
-        return Norm(compute)
+    def frobenius(self, M: Exact) -> Norm:
+        """Of one matrix."""
+        return Norm(lambda: self._sensitivity.expansion.frobenius_norm(M))
 
     def bound(self, sizes: Mapping[str, Decimal], relative: bool) -> PerturbationBound:
         with localcontext(ARITHMETIC):
-            estimates = self._estimates(sizes)
+            estimates = self._local(sizes)
             values = [*estimates, self._root(sizes, min(estimates))]
-            unit = size(*scaled_norm(self._sensitivity.point.X)) if relative else Decimal(1)
-            est1, est2, est3, non_local = (_rounded_up(v / unit) if v else 0.0 for v in values)
+            unit = (
+                frobenius_past_rounding(self._sensitivity.point.X, -1) if relative else Decimal(1)
+            )
+            est1, est2, est3, non_local = (float_above(v / unit) if v else 0.0 for v in values)
         rigorous = self._sensitivity.is_rigorous(self._method)
         return PerturbationBound(est1, est2, est3, non_local, rigorous)
 
     def tolerance(self, sizes: Mapping[str, Decimal]) -> float:
         """By bisection, first on the exponent: the domain is star-shaped."""
         with localcontext(ARITHMETIC):
-            local = min(self._estimates(sizes))
+            local = min(self._local(sizes))
 
             def inside(exponent: float) -> bool:
                 t = Decimal(2.0**exponent)
@@ -136,26 +129,5 @@ class PerturbationAnalysis:
                 low, high = (middle, high) if inside(middle) else (low, middle)
         return float(2.0**low * (1 - 1e-13))  # Still inside when multiplied out in doubles.
 
-    def _estimates(self, sizes: Mapping[str, Decimal]) -> list[Decimal]:
-        floor = sum((delta * self._floors[name] for name, delta in sizes.items()), ZERO)
-        return [
-            (value * self._allowance if value else value) + floor for value in self._local(sizes)
-        ]
-
-    @cached_property
-    def _floors(self) -> dict[str, Decimal]:
-        return {name: self._floor(d) for name, d in self._sensitivity.derivatives.items()}
-
-    def _floor(self, derivative: Derivative) -> Decimal:
-        exact = self._method == "exact"
-        return size(*self._sensitivity.rounding_floor(derivative, "exact")) if exact else ZERO
-
     def _root(self, sizes: Mapping[str, Decimal], local: Decimal) -> Decimal:
         return self._majorant(defaultdict(Decimal, sizes), local).root() if sizes else local
-
-
-def _rounded_up(value: Decimal) -> float:
-    result = float(value)
-    if math.isnan(result):
-        return math.inf
-    return math.nextafter(result, math.inf) if result < value else result

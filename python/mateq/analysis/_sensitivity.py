@@ -5,17 +5,25 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from decimal import Decimal
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from mateq import _core
 from mateq._errors import ConvergenceError, SingularEquationError
-from mateq._matrices import Matrix, ldexp, moderated, product, rough_two_norm, scaled_norm
+from mateq._matrices import Matrix, ldexp, moderated, product, rough_two_norm
 from mateq._memory import require_memory
+from mateq._proof._exact import Exact, Factor
+from mateq._proof._sizes import ARITHMETIC, INFINITY, size, split
+from mateq._proof._terms import Derivative, Factors, Term
 from mateq._spectra import one_norm, two_norm
-from mateq.analysis._model import Derivative, Factors, Model, Point, Term
-from mateq.analysis._positive_maps import Side, term_bound
+from mateq.analysis._expansion import LARGEST_DIMENSION, SMALL_DIMENSION, Expansion
+from mateq.analysis._model import Model, Point
+from mateq.analysis._more_digits import MoreDigits, may_cancel
+
+_PROBABLE_ERROR = 1 / 32  # Solves with a larger relative error tell nothing of a norm.
+_USELESS = 100  # An enclosure this far above the estimate gives way to a probable bound.
 
 
 @dataclass(frozen=True)
@@ -30,19 +38,23 @@ class Scaled:
     leak: float = 0.0
 
 
+def _in_doubles(M: Factor) -> tuple[Matrix, int]:
+    if not isinstance(M, Exact):
+        return moderated(M)
+    ball = M.rough()
+    unit, exponent = moderated(ball.nearest)
+    return unit, exponent + ball.exponent if unit.any() else 0
+
+
 def multiply_out(factors: Factors) -> tuple[Matrix | None, int]:
     """(M, e): the product is M 2^e, or the identity for None."""
-    parts = [moderated(M) for M in factors if M is not None]
+    parts = [_in_doubles(M) for M in factors if M is not None]
     if not parts:
         return None, 0
+    if len(parts) == 1:
+        return parts[0]
     unit, exponent = moderated(product(*(M for M, _ in parts)))
     return unit, exponent + sum(e for _, e in parts)
-
-
-def _sum(parts: list[tuple[float, int]]) -> tuple[float, int]:
-    """Of numbers given as (x, e) for x 2^e."""
-    top = max((exponent for value, exponent in parts if value), default=0)
-    return sum(ldexp(value, exponent - top) for value, exponent in parts), top
 
 
 def _unless_singular(linearize: Callable[[], _core.Linearization]) -> _core.Linearization:
@@ -65,12 +77,16 @@ class Sensitivity:
 
     @cached_property
     def derivatives(self) -> Mapping[str, Derivative]:
-        """In the order of the coefficients."""
-        derivatives = self.model.derivatives(self.point)
-        return {
-            name: derivatives[name] if M.size else Derivative(M.shape, ())
-            for name, M in self.model.coefficients.items()
-        }
+        """In double precision, and in the order of the coefficients."""
+        return self.model.all_derivatives(self._values)
+
+    @cached_property
+    def _values(self) -> Mapping[str, Matrix]:
+        return self.model.values(self.point)
+
+    @cached_property
+    def expansion(self) -> Expansion:
+        return Expansion(self.model, self.point)
 
     @cached_property
     def identity(self) -> Derivative:
@@ -122,36 +138,22 @@ class Sensitivity:
         return Scaled(unit, exponent + linearization.exponent, leak)
 
     @cached_property
-    def allowance(self) -> float:
-        """The factor by which rounding may have made a computed operator norm too small."""
-        try:
-            error = self.point.solved.solve_error()
-        except _core.Breakdown:
-            return math.inf
-        return 1 + 1e-12 + 16 * error if error < 1 / 32 else math.inf
-
-    @cached_property
     def automatic_method(self) -> str:
-        """Exact norms while they are cheap, and somewhat longer where no other bound is proven."""
-        return (
-            "exact"
-            if self._dimension <= (400 if self.point.solved.one_sided() else 1024)
-            else "upper"
-        )
+        """Exact norms while they are cheap, and somewhat longer for a spectrum on both sides."""
+        widest = SMALL_DIMENSION if self.point.solved.one_sided() else LARGEST_DIMENSION
+        return "exact" if self._dimension <= widest else "upper"
 
     def is_rigorous(self, method: str) -> bool:
-        """Whether this method's norms are sure to be no less than those at the true solution."""
-        sure = method == "exact" or (
-            method == "upper"
-            and (self.point.solved.one_sided() or self.automatic_method == "exact")
-        )
-        return sure and self.allowance < math.inf
+        """Whether `bound` is proven to be no less than the norms at the true solution."""
+        if method == "estimate" or not self.point.solved.proven():
+            return False
+        if method == "upper" and self._needs_probes:
+            return False
+        return self._enclosed(self.expansion.identity, method) < INFINITY
 
     @cached_property
     def _dimension(self) -> int:
-        """The most real numbers in X or in a coefficient."""
-        sizes = (M.size for M in (self.point.X, *self.model.coefficients.values()))
-        return max(sizes) * (2 if np.iscomplexobj(self.point.X) else 1)
+        return self.model.dimension(self.point.X)
 
     def require_dense(self, work: str, remedy: str, copies: int = 3) -> None:
         """Refuses at once if the Kronecker matrices would not fit."""
@@ -164,24 +166,83 @@ class Sensitivity:
             name, derivative = None, self.identity
         key = (name, norm, method)
         if key not in self._norms:
-            self._norms[key] = self.norm_of(derivative, norm, method)
+            if method == "upper":
+                self._norms[key] = split(self.bound(self.exact_derivative(name), method))
+            else:
+                exact = partial(self.exact_derivative, name)
+                self._norms[key] = self._checked(derivative, exact, norm, method)
         return self._norms[key]
 
-    def norm_of(self, derivative: Derivative, norm: str, method: str) -> tuple[float, int]:
-        """The same for any derivative, and not remembered."""
+    def exact_derivative(self, name: str | None) -> Derivative:
+        """With Exact factors."""
+        return self.expansion.identity if name is None else self.expansion.derivatives[name]
+
+    def bound(self, derivative: Derivative, method: str) -> Decimal:
+        """The Frobenius norm for a derivative with Exact factors: enclosed, if `is_rigorous`."""
+        if self._is_identity(derivative):
+            derivative = self.expansion.identity
+        if method == "estimate":
+            return self._estimate_at_solution(derivative)
+        value = self._enclosed(derivative, method)
+        if method == "upper" and self._needs_probes:
+            return min(value, size(*self._computed(derivative, "fro", "probable")))
+        return value
+
+    @cached_property
+    def _needs_probes(self) -> bool:
+        """Whether Ω is too large and too nearly defective for an enclosure that is of use."""
+        if self._dimension <= LARGEST_DIMENSION:
+            return False
+        identity = self.expansion.identity
+        value = self._enclosed(identity, "upper")
+        if value == INFINITY or self.point.solved.one_sided():
+            return value == INFINITY
+        return value > ARITHMETIC.multiply(_USELESS, self._estimate_at_solution(identity))
+
+    def _enclosed(self, derivative: Derivative, method: str) -> Decimal:
+        find = self.expansion.exact_norm if method == "exact" else self.expansion.upper_norm
+        return find(derivative, cache(partial(self._estimate_at_solution, derivative)))
+
+    def _estimate_at_solution(self, derivative: Derivative) -> Decimal:
+        if derivative is self.expansion.identity:
+            return size(*self.norm(None, "fro", "estimate"))
+        return size(*self._checked(derivative, lambda: derivative, "fro", "estimate"))
+
+    def _checked(
+        self, derivative: Derivative, exact: Callable[[], Derivative], norm: str, method: str
+    ) -> tuple[float, int]:
+        """The norm in double precision, or in more digits if that would be mere rounding."""
+        value = self._computed(derivative, norm, method)
+        if 0 in derivative.shape or value[0] == math.inf:
+            return value
+        if not self._values_cancel and (
+            derivative is self.identity
+            or not may_cancel(derivative, self.norm(None, norm, method), value)
+        ):
+            return value
+        return self._more_digits.norm(exact(), norm, method) or value
+
+    @cached_property
+    def _values_cancel(self) -> bool:
+        return self.model.cancels(self._values)
+
+    @cached_property
+    def _more_digits(self) -> MoreDigits:
+        return MoreDigits(self.expansion, self.linearization)
+
+    def _computed(self, derivative: Derivative, norm: str, method: str) -> tuple[float, int]:
         if 0 in derivative.shape:
             return 0.0, 0
         # The exact 1-norm is that of the whole Kronecker matrix; an estimate may look at less.
         structured = self.structured and (norm, method) != ("1", "exact")
         try:
-            if method == "upper":
-                value, exponent = self._upper_bound(derivative)
-                value = value * self.allowance if value else 0.0
-                return _sum([(value, exponent), self.rounding_floor(derivative, method)])
             if method == "estimate":
                 return self._estimate(derivative, norm)
             L = self.operator(derivative, structured=structured, isometric=norm == "fro")
-            if norm == "fro":
+            if method == "probable":
+                usable = self.point.solved.solve_error() < _PROBABLE_ERROR
+                value = L.unit.probable_two_norm() if usable else math.inf
+            elif norm == "fro":
                 value = two_norm(L.unit.dense())
             else:
                 value = one_norm(L.unit.dense(), is_complex=np.iscomplexobj(self.point.X))
@@ -192,17 +253,6 @@ class Sensitivity:
         except (_core.Breakdown, SingularEquationError):
             return math.inf, 0
         return value, L.exponent
-
-    def rounding_floor(self, derivative: Derivative, method: str) -> tuple[float, int]:
-        """What the rounding of X and of the other factors can hide of a norm that cancels."""
-        parts = []
-        for term in derivative.unstructured().terms:
-            norms = [scaled_norm(M) for M in term.left + term.right if M is not None]
-            if norms:
-                inverse, exponent = self.norm(None, "fro", method)
-                value = 4 * len(norms) * 2.0**-53 * math.prod(x for x, _ in norms)
-                parts.append((value and value * inverse, exponent + sum(e for _, e in norms)))
-        return _sum(parts)
 
     def _estimate(self, derivative: Derivative, norm: str) -> tuple[float, int]:
         """With rough solves, unless Ω⁻¹ cancels so much of the terms that their errors show."""
@@ -231,29 +281,6 @@ class Sensitivity:
         L = self.operator(self.identity, structured=self.structured, isometric=True, rough=True)
         value, lead = L.unit.estimate_with_lead()
         return value, L.exponent, lead
-
-    def _upper_bound(self, derivative: Derivative) -> tuple[float, int]:
-        if not self.point.solved.one_sided():
-            if self.automatic_method == "exact":
-                return self.norm_of(derivative, "fro", "exact")
-            L = self.operator(derivative, structured=self.structured, isometric=True)
-            return L.unit.probable_two_norm(), L.exponent
-        bounds = []
-        for term in derivative.terms:
-            (left, e), (right, f) = multiply_out(term.left), multiply_out(term.right)
-            value, exponent = term_bound(*self._sides, left, right)
-            bounds.append((value * abs(term.sign), exponent + e + f))
-        total, top = _sum(bounds)
-        return total * (2 if derivative.mirrored else 1), top
-
-    @cached_property
-    def _sides(self) -> tuple[Side, Side]:
-        rows, cols = self.point.X.shape
-        error = self.point.solved.solve_error()
-        left = Side(self.linearization.lyapunov(True), rows, error)
-        return left, left if self.model.one_pencil else Side(
-            self.linearization.lyapunov(False), cols, error
-        )
 
     @staticmethod
     def _is_identity(derivative: Derivative) -> bool:

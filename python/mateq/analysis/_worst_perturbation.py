@@ -11,7 +11,7 @@ from decimal import Decimal, localcontext
 import numpy as np
 
 from mateq._matrices import Matrix, adjoint, normalized, scaled_norm
-from mateq.analysis._majorant import ARITHMETIC, size
+from mateq._proof._sizes import ARITHMETIC, size
 from mateq.analysis._sensitivity import Sensitivity
 
 _SMALL = 32**2

@@ -14,9 +14,11 @@ from mateq._errors import SingularEquationError
 from mateq._input import MatrixLike, choice, shaped, square
 from mateq._matrices import Matrix, adjoint, normalized, product, shifted
 from mateq._modes import is_singular_pencil, modes
+from mateq._proof._exact import Exact, Factor
+from mateq._proof._terms import Derivative, Term, TwoTerm
 from mateq._spectra import eigenvalues
 from mateq.analysis._majorant import Majorant, MajorantOf, Norms
-from mateq.analysis._model import EPSILON, Derivative, Point, Term
+from mateq.analysis._model import EPSILON, Point
 from mateq.analysis._solution import Solution
 from mateq.equations._methods._bass import bass_solution
 from mateq.equations._methods._pencil import method_failed
@@ -42,9 +44,16 @@ class GeneralizedSylvesterModel(TwoTermModel):
         A, B = _in_like_units(m["A"], m["B"])
         return self.kernels.LinearEquation(True, A, m.get("E"), adjoint(B), None, m["C"], False)
 
-    def derivatives(self, point: Point) -> dict[str, Derivative]:
+    def omega(self, at: Mapping[str, Exact]) -> TwoTerm:
+        A, B = map(Exact.of, _in_like_units(self.coefficients["A"], self.coefficients["B"]))
+        return TwoTerm(True, (A, at.get("E")), (B.H, None))
+
+    def exact_residual(self, at: Mapping[str, Exact]) -> Exact:
+        return self.omega(at)(at["X"]) + at["C"]
+
+    def derivatives(self, at: Mapping[str, Factor]) -> dict[str, Derivative]:
         """In the sign of `native`, like the operator Ω that they are composed with."""
-        A, B, X = self.coefficients["A"], self.coefficients["B"], point.X
+        A, B, X = at["A"], at["B"], at["X"]
         return {
             "A": Derivative(A.shape, (Term(right=(X, B)),)),
             "B": Derivative(B.shape, (Term(left=(A, X)),)),
@@ -52,18 +61,17 @@ class GeneralizedSylvesterModel(TwoTermModel):
             "E": Derivative(A.shape, (Term(right=(X,), sign=-1),)),
         }
 
-    def majorant(self, point: Point, norms: Norms) -> MajorantOf:
-        inverse, x = norms.inverse(), norms.spectral(point.X)
-        beside_a = norms.inverse((self.coefficients["A"],))
-        beside_b = norms.inverse((), (self.coefficients["B"],))
+    def majorant(self, point: Point, at: Mapping[str, Exact], norms: Norms) -> MajorantOf:
+        inverse, x = norms.inverse(), norms.spectral(at["X"])
+        beside_a, beside_b = norms.inverse((at["A"],)), norms.inverse((), (at["B"],))
 
-        def at(d: Mapping[str, Decimal], local: Decimal) -> Majorant:
+        def of_sizes(d: Mapping[str, Decimal], local: Decimal) -> Majorant:
             both = d["A"] * d["B"] * inverse
             return Majorant(
                 [local + both * x, d["E"] * inverse + d["A"] * beside_b + d["B"] * beside_a + both]
             )
 
-        return at
+        return of_sizes
 
     def residual_rounding(self, point: Point) -> Matrix:
         sizes = {name: np.abs(M) for name, M in self.coefficients.items()}

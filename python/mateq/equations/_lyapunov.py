@@ -12,10 +12,12 @@ import numpy as np
 from mateq import _core
 from mateq._errors import SingularEquationError
 from mateq._input import MatrixLike, shaped, square
-from mateq._matrices import Matrix, adjoint, product
+from mateq._matrices import Matrix, product
 from mateq._modes import modes
+from mateq._proof._exact import Exact, Factor
+from mateq._proof._terms import Derivative, Term, TwoTerm, flipped
 from mateq.analysis._majorant import Majorant, MajorantOf, Norms
-from mateq.analysis._model import EPSILON, Derivative, Point, Term
+from mateq.analysis._model import EPSILON, Point
 from mateq.equations._equation import require_nonsingular_e
 from mateq.equations._two_term import TwoTermEquation, TwoTermModel, singularity
 
@@ -23,7 +25,6 @@ from mateq.equations._two_term import TwoTermEquation, TwoTermModel, singularity
 @dataclass
 class LyapunovModel(TwoTermModel):
     discrete: bool
-    one_pencil = True
 
     @property
     def hermitian(self) -> bool:
@@ -38,12 +39,19 @@ class LyapunovModel(TwoTermModel):
     def check_structure(self) -> None:
         require_nonsingular_e(self)
 
-    def derivatives(self, point: Point) -> dict[str, Derivative]:
-        A, E, X = self.coefficients["A"], self.coefficients.get("E"), point.X
+    def omega(self, at: Mapping[str, Exact]) -> TwoTerm:
+        pencil = at["A"], at.get("E")
+        return TwoTerm(self.discrete, pencil, pencil)
 
-        def beside(partner: Matrix | None, sign: float) -> Derivative:
+    def exact_residual(self, at: Mapping[str, Exact]) -> Exact:
+        return self.omega(at)(at["X"]) + at["Q"]
+
+    def derivatives(self, at: Mapping[str, Factor]) -> dict[str, Derivative]:
+        A, E, X = at["A"], at.get("E"), at["X"]
+
+        def beside(partner: Factor | None, sign: float) -> Derivative:
             """H ↦ sign (H X partnerᴴ + partner X Hᴴ)."""
-            first = Term(right=(X, None if partner is None else adjoint(partner)), sign=sign)
+            first = Term(right=(X, *flipped((partner,))), sign=sign)
             if self.hermitian:
                 return Derivative(X.shape, (first,), mirrored=True)
             return Derivative(X.shape, (first, Term((partner, X), sign=sign, conjugated=True)))
@@ -54,9 +62,8 @@ class LyapunovModel(TwoTermModel):
             "E": beside(E, -1) if self.discrete else beside(A, 1),
         }
 
-    def majorant(self, point: Point, norms: Norms) -> MajorantOf:
-        m = self.coefficients
-        terms = lyapunov_majorant(norms, m["A"], m.get("E"), point.X, self.discrete)
+    def majorant(self, point: Point, at: Mapping[str, Exact], norms: Norms) -> MajorantOf:
+        terms = lyapunov_majorant(norms, at["A"], at.get("E"), at["X"], self.discrete)
         return lambda d, local: Majorant(terms(d["A"], d["E"], local))
 
     def residual_rounding(self, point: Point) -> Matrix:
@@ -78,7 +85,7 @@ class LyapunovModel(TwoTermModel):
 
 
 def lyapunov_majorant(
-    norms: Norms, A: Matrix, E: Matrix | None, X: Matrix, discrete: bool
+    norms: Norms, A: Exact, E: Exact | None, X: Exact, discrete: bool
 ) -> Callable[[Decimal, Decimal, Decimal], list[Decimal]]:
     """The map from the sizes of δA and δE and the local bound to a0 and a1."""
     inverse, x = norms.inverse(), norms.spectral(X)

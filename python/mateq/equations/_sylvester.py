@@ -12,8 +12,10 @@ from mateq._errors import SingularEquationError
 from mateq._input import MatrixLike, shaped, square
 from mateq._matrices import Matrix, adjoint, product
 from mateq._modes import modes
+from mateq._proof._exact import Exact, Factor
+from mateq._proof._terms import Derivative, Term, TwoTerm
 from mateq.analysis._majorant import Majorant, MajorantOf, Norms
-from mateq.analysis._model import EPSILON, Derivative, Point, Term
+from mateq.analysis._model import EPSILON, Point
 from mateq.equations._two_term import TwoTermEquation, TwoTermModel, singularity
 
 
@@ -22,15 +24,20 @@ class SylvesterModel(TwoTermModel):
         A, B, C = self.coefficients.values()
         return self.kernels.LinearEquation(False, A, None, adjoint(B), None, -C, False)
 
-    def derivatives(self, point: Point) -> dict[str, Derivative]:
-        A, B, C = self.coefficients.values()
+    def omega(self, at: Mapping[str, Exact]) -> TwoTerm:
+        return TwoTerm(False, (at["A"], None), (at["B"].H, None))
+
+    def exact_residual(self, at: Mapping[str, Exact]) -> Exact:
+        return self.omega(at)(at["X"]) - at["C"]
+
+    def derivatives(self, at: Mapping[str, Factor]) -> dict[str, Derivative]:
         return {
-            "A": Derivative(A.shape, (Term(right=(point.X,)),)),
-            "B": Derivative(B.shape, (Term(left=(point.X,)),)),
-            "C": Derivative(C.shape, (Term(sign=-1),)),
+            "A": Derivative(at["A"].shape, (Term(right=(at["X"],)),)),
+            "B": Derivative(at["B"].shape, (Term(left=(at["X"],)),)),
+            "C": Derivative(at["C"].shape, (Term(sign=-1),)),
         }
 
-    def majorant(self, point: Point, norms: Norms) -> MajorantOf:
+    def majorant(self, point: Point, at: Mapping[str, Exact], norms: Norms) -> MajorantOf:
         inverse = norms.inverse()
         return lambda d, local: Majorant([local, (d["A"] + d["B"]) * inverse])
 

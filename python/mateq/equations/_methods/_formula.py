@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
 from typing import NamedTuple
@@ -9,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mateq import _core
-from mateq._matrices import Matrix, adjoint, product
-from mateq.analysis._model import EPSILON, Derivative, Term
+from mateq._matrices import Matrix, adjoint, peak, product
+from mateq._proof._exact import Exact, Factor, exact_sum, identity
+from mateq._proof._terms import Derivative, Term
+from mateq.analysis._model import CANCELLATION, EPSILON
 from mateq.equations._methods._scaling import Units
 
 UNKNOWN, INVERSE = "X", "inv"
@@ -80,9 +83,41 @@ class Formula:
             values[INVERSE] = np.linalg.inv(W)
         return values
 
-    def derivatives(self, data: Mapping[str, Matrix], X: Matrix) -> dict[str, Derivative]:
-        """In each coefficient."""
-        values = self.values(data, X)
+    def exact_values(self, given: Mapping[str, Exact]) -> dict[str, Exact]:
+        """The same to any precision, from the data and X."""
+        values = {**given, **{f"{name}'": M.H for name, M in given.items()}}
+        if self.denominator:
+            values[INVERSE] = _exact_value(self.denominator, values).inverse()
+        return values
+
+    def inverse_is_delicate(self, values: Mapping[str, Matrix]) -> bool:
+        """Whether the rounding of the terms of the denominator may change many digits of it."""
+        if not self.denominator:
+            return False
+        with np.errstate(all="ignore"):
+            size = max(math.prod(peak(values[f]) for f in fs) for _, fs in self.denominator)
+        return not size * peak(values[INVERSE]) < CANCELLATION
+
+    def exact_residual(self, values: Mapping[str, Exact]) -> Exact:
+        return _exact_value(self.monomials, values)
+
+    def omega(self, values: Mapping[str, Exact]) -> Derivative:
+        """The derivative in X. Terms with factors on one side only are joined into one."""
+        shape = values[UNKNOWN].shape
+        terms = self.derivatives({UNKNOWN: values[UNKNOWN]}, values)[UNKNOWN].terms
+        lefts = [term for term in terms if not term.right]
+        rights = [term for term in terms if term.right and not term.left]
+        if len(lefts) > 1:
+            unit = (identity(shape[0]),)
+            lefts = [Term(left=(exact_sum((t.sign, t.left or unit) for t in lefts),))]
+        if len(rights) > 1:
+            rights = [Term(right=(exact_sum((t.sign, t.right) for t in rights),))]
+        return Derivative(shape, (*lefts, *rights, *(t for t in terms if t.left and t.right)))
+
+    def derivatives(
+        self, data: Mapping[str, Factor], values: Mapping[str, Factor]
+    ) -> dict[str, Derivative]:
+        """In each of the data, given the values of all factors."""
         terms: dict[str, list[Term]] = {name: [] for name in data}
         for sign, left, factor, right in self._occurrences():
             if name_in(factor) in terms:
@@ -139,3 +174,8 @@ class Formula:
 
 def _value(factors: Sequence[str], values: Mapping[str, Matrix]) -> Matrix:
     return product(*(values[f] for f in factors)) if factors else np.eye(len(values[UNKNOWN]))
+
+
+def _exact_value(monomials: Sequence[Monomial], values: Mapping[str, Exact]) -> Exact:
+    unit = [identity(values[UNKNOWN].shape[0])]
+    return exact_sum((sign, [values[f] for f in factors] or unit) for sign, factors in monomials)

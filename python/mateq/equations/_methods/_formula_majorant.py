@@ -16,8 +16,9 @@ from decimal import Decimal
 from functools import cache
 from itertools import zip_longest
 
-from mateq._matrices import Matrix
-from mateq.analysis._majorant import ZERO, Majorant, MajorantOf, Norm, Norms
+from mateq._proof._exact import Exact
+from mateq._proof._sizes import ZERO
+from mateq.analysis._majorant import Majorant, MajorantOf, Norm, Norms
 from mateq.equations._methods._formula import INVERSE, UNKNOWN, Formula, name_in
 
 Polynomial = list[Decimal]
@@ -38,7 +39,7 @@ def _times(p: Sequence[Decimal], q: Sequence[Decimal]) -> Polynomial:
     return result
 
 
-def formula_majorant(formula: Formula, values: Mapping[str, Matrix], norms: Norms) -> MajorantOf:
+def formula_majorant(formula: Formula, values: Mapping[str, Exact], norms: Norms) -> MajorantOf:
     """`values` are those of the factors at the solution."""
     spectral = {factor: norms.spectral(M) for factor, M in values.items()}
 

@@ -11,8 +11,10 @@ import numpy as np
 from mateq import _core
 from mateq._errors import ConvergenceError
 from mateq._matrices import Matrix, adjoint
+from mateq._proof._exact import Exact, Factor
+from mateq._proof._terms import Derivative
 from mateq.analysis._majorant import MajorantOf, Norms
-from mateq.analysis._model import EPSILON, Derivative, Model, Point
+from mateq.analysis._model import EPSILON, Model, Point
 from mateq.equations._methods._formula import DENOMINATOR, RESIDUAL, UNKNOWN, Formula
 from mateq.equations._methods._formula_majorant import formula_majorant
 from mateq.equations._methods._scaling import Units
@@ -131,11 +133,26 @@ class FormulaModel(Model):
         except ConvergenceError:
             return None
 
-    def derivatives(self, point: Point) -> dict[str, Derivative]:
-        return self.formula.derivatives(self.data, point.X)
+    def values(self, point: Point) -> Mapping[str, Matrix]:
+        return self.formula.values(self.data, point.X)
 
-    def majorant(self, point: Point, norms: Norms) -> MajorantOf:
-        return formula_majorant(self.formula, self.formula.values(self.data, point.X), norms)
+    def exact_values(self, X: Exact) -> dict[str, Exact]:
+        return self.formula.exact_values(super().exact_values(X))
+
+    def cancels(self, values: Mapping[str, Matrix]) -> bool:
+        return self.formula.inverse_is_delicate(values)
+
+    def exact_residual(self, at: Mapping[str, Exact]) -> Exact:
+        return self.formula.exact_residual(at)
+
+    def omega(self, at: Mapping[str, Exact]) -> Derivative:
+        return self.formula.omega(at)
+
+    def derivatives(self, at: Mapping[str, Factor]) -> dict[str, Derivative]:
+        return self.formula.derivatives(self.data, at)
+
+    def majorant(self, point: Point, at: Mapping[str, Exact], norms: Norms) -> MajorantOf:
+        return formula_majorant(self.formula, at, norms)
 
     def residual_rounding(self, point: Point) -> Matrix:
         return self.formula.rounding(self.data, point.X)

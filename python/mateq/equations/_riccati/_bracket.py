@@ -16,7 +16,9 @@ import scipy.linalg
 
 from mateq import _core
 from mateq._matrices import Matrix, adjoint, hermitian_part, ldexp, normalized, scaled_norm
-from mateq.analysis._majorant import ZERO, Majorant, MajorantOf, Norms, size
+from mateq._proof._exact import Exact
+from mateq._proof._sizes import ZERO
+from mateq.analysis._majorant import Majorant, MajorantOf, Norms
 
 _OUTSIDE = Decimal("Infinity")
 _ONE = 1 - Decimal("1e-15")  # Less the rounding of the Decimals that are taken from it.
@@ -40,19 +42,19 @@ class Bracket:
         self,
         data: Mapping[str, Matrix],
         discrete: bool,
-        X: Matrix,
-        solved: _core.RiccatiApproximation,
+        at: Mapping[str, Exact],
         norms: Norms,
         kernels: _core.Kernels,
     ) -> None:
         self._data, self._discrete, self._kernels = data, discrete, kernels
-        self._whole = size(*scaled_norm(X)) * size(1 + 1e-9 + len(X) * solved.relative_error(X))
+        X = at["X"]
+        self._whole = norms.frobenius(X)
         self._x, self._inverse = norms.spectral(X), norms.inverse()
         if "G" in data:
-            self._loop = norms.spectral(solved.closed_loop())
+            self._loop = norms.spectral(at["loop"])
         else:
-            self._e = norms.spectral(data.get("E"))
-            self._xa, self._xb = norms.spectral(X, data["A"]), norms.spectral(X, data["B"])
+            self._e = norms.spectral(at.get("E"))
+            self._xa, self._xb = norms.spectral(X, at["A"]), norms.spectral(X, at["B"])
 
     def beside(self, majorant: MajorantOf) -> MajorantOf:
         """The lesser of this bound and the root of a majorant whose polynomial begins with h_L."""
@@ -72,7 +74,7 @@ class Bracket:
         """‖δX‖_F, from u and the two η."""
         if not weights < _ONE:
             return _OUTSIDE
-        below = self._whole * (weights + dynamics) / (1 + dynamics)
+        below = (weights + dynamics) * self._whole / (1 + dynamics)
         return (above**2 + below**2).sqrt()
 
     def _with_b(self, d: Mapping[str, Decimal], above: Decimal, _slack: Decimal) -> Decimal:

@@ -10,9 +10,11 @@ import numpy as np
 
 from mateq import _core
 from mateq._errors import InputError, MateqError
-from mateq._matrices import Matrix, adjoint, product
+from mateq._matrices import Matrix, peak, product
+from mateq._proof._exact import Exact, Factor, exact_product, identity, star
+from mateq._proof._terms import Derivative, Term, TwoTerm, flipped
 from mateq.analysis._majorant import MajorantOf, Norms
-from mateq.analysis._model import EPSILON, Derivative, Model, Point, Term
+from mateq.analysis._model import CANCELLATION, EPSILON, Model, Point
 from mateq.equations._equation import require_nonsingular_e
 from mateq.equations._lyapunov import lyapunov_rounding
 from mateq.equations._methods._formula_model import FormulaModel
@@ -32,7 +34,6 @@ class RiccatiModel(Model):
     discrete: bool
     select: str
     marginal: bool
-    one_pencil = True
     working_copies = 32
     hermitian = True
 
@@ -101,26 +102,61 @@ class RiccatiModel(Model):
             return None
         return self.solve("auto", near)
 
-    def majorant(self, point: Point, norms: Norms) -> MajorantOf:
+    def values(self, point: Point) -> Mapping[str, Matrix]:
+        solved = feedback(point)
+        return {**self.data, "X": point.X, "gain": solved.gain(), "loop": solved.closed_loop()}
+
+    def exact_values(self, X: Exact) -> dict[str, Exact]:
+        """With "loop"; and "gain" and its "weight", or the "resolvent" (I + G X)⁻¹."""
+        at = super().exact_values(X)
+        A = at["A"]
+        if "G" in at and self.discrete:
+            W = identity(A.shape[0]) + at["G"] @ X
+            return at | {"loop": W.solve(A), "resolvent": W.inverse()}
+        if "G" in at:
+            return at | {"loop": A - at["G"] @ X}
+        B, BX = at["B"], at["B"].H @ X
+        N = exact_product(BX, A if self.discrete else at.get("E"))
+        W = at["R"] + BX @ B if self.discrete else at["R"]
+        K = W.solve(N + at["S"].H if "S" in at else N)
+        return at | {"weight": W, "gain": K, "loop": A - B @ K}
+
+    def cancels(self, values: Mapping[str, Matrix]) -> bool:
+        """As under cheap control, where a discrete loop tends to 0, and Bᴴ X may."""
+        if peak(values["A"]) > CANCELLATION * peak(values["loop"]):
+            return True
+        if "B" not in values:
+            return False
+        X, B = values["X"], values["B"]
+        return not peak(X) * peak(B) <= CANCELLATION * peak(product(X, B))
+
+    def exact_residual(self, at: Mapping[str, Exact]) -> Exact:
+        A, E, X, loop = at["A"], at.get("E"), at["X"], at["loop"]
+        XE, EX = exact_product(X, E), exact_product(E and E.H, X)
+        F = A.H @ X @ loop - exact_product(EX, E) if self.discrete else A.H @ XE + EX @ loop
+        return F + (at["Q"] - at["S"] @ at["gain"] if "S" in at else at["Q"])
+
+    def omega(self, at: Mapping[str, Exact]) -> TwoTerm:
+        pencil = at["loop"].H, at["E"].H if "E" in at else None
+        return TwoTerm(self.discrete, pencil, pencil)
+
+    def majorant(self, point: Point, at: Mapping[str, Exact], norms: Norms) -> MajorantOf:
         form = majorant_with_g if "G" in self.coefficients else majorant_with_b
-        majorant = form(self.data, self.discrete, point.X, feedback(point), norms)
+        majorant = form(at, self.discrete, norms)
         if self.select != "stabilizing" or not point.solved.one_sided():
             return majorant
-        bracket = Bracket(self.data, self.discrete, point.X, feedback(point), norms, self.kernels)
-        return bracket.beside(majorant)
+        return Bracket(self.data, self.discrete, at, norms, self.kernels).beside(majorant)
 
-    def derivatives(self, point: Point) -> dict[str, Derivative]:
+    def derivatives(self, at: Mapping[str, Factor]) -> dict[str, Derivative]:
         """The gain is optimal, so its own change drops out."""
-        m, discrete, X = self.coefficients, self.discrete, point.X
-        loop = (adjoint(feedback(point).closed_loop()), X)
-        descriptor = (adjoint(m["E"]) if "E" in m else None, X)
+        m, discrete, X = self.coefficients, self.discrete, at["X"]
+        loop = (star(at["loop"]), X)
+        descriptor = (*flipped((at.get("E"),)), X)
         state = loop if discrete else descriptor
         derivatives = {
             "A": Derivative(X.shape, (Term(state),), mirrored=True),
             "Q": Derivative(X.shape, (Term(),), hermitian=True),
-            "G": Derivative(
-                X.shape, (Term(state, Term(state).mirror().right, -1),), hermitian=True
-            ),
+            "G": Derivative(X.shape, (Term(state, flipped(state), -1),), hermitian=True),
             "E": Derivative(
                 X.shape,
                 (Term(descriptor, sign=-1) if discrete else Term(loop),),
@@ -128,10 +164,10 @@ class RiccatiModel(Model):
             ),
         }
         if "B" in m:
-            K, (n, inputs) = feedback(point).gain(), m["B"].shape
+            K, (n, inputs) = at["gain"], m["B"].shape
             derivatives |= {
                 "B": Derivative((n, inputs), (Term(state, (K,), -1),), mirrored=True),
-                "R": Derivative((inputs, inputs), (Term((adjoint(K),), (K,)),), hermitian=True),
+                "R": Derivative((inputs, inputs), (Term((star(K),), (K,)),), hermitian=True),
                 "S": Derivative((n, inputs), (Term(right=(K,), sign=-1),), mirrored=True),
             }
         return derivatives
