@@ -6,18 +6,20 @@
 namespace mateq {
 namespace {
 
-// An inverse in double precision, of a neighbour of M if M itself has a zero pivot.
+// An inverse Y in double precision, of a neighbour of M if M itself has a zero pivot. It is solved
+// for row by row: by columns, I - Y M could be larger by the condition number of M.
 template <class T>
-Matrix<T> rough_inverse(Matrix<T> M) {
+Matrix<T> rough_inverse(const Matrix<T>& given) {
+  Matrix<T> M = adjoint<T>(given);
   const Matrix<T> I = Matrix<T>::identity(M.rows());
   try {
-    return solve_equilibrated(M, I);
+    return adjoint<T>(solve_equilibrated(M, I));
   } catch (const Breakdown&) {
     const Matrix<T> noise = random_matrix<T>(M.rows(), M.cols(), 1);
     for (Index k = 0; k < M.size(); ++k) {
       M.entries()[k] += M.entries()[k] * noise.entries()[k] * 0x1p-49;
     }
-    return solve_equilibrated(M, I);
+    return adjoint<T>(solve_equilibrated(M, I));
   }
 }
 
