@@ -30,7 +30,18 @@ bool positive_definite_by_congruence(const Ball<T>& P) {
   return M.norm_bound() < infinity && positive_definite(std::move(shifted));
 }
 
-// Whether every Hermitian member is.
+// Whether every Hermitian member is, in any units. It takes one Cholesky factorization, and reads
+// only the upper triangle. The margin of that factorization covers the further words of M.
+template <class T>
+bool all_definite(Ball<T> M) {
+  mirror_upper(M);
+  Exponents halves(M.rows());
+  for (Index i = 0; i < M.rows(); ++i) halves[i] = -exponent_of(abs1(M.nearest()(i, i))) / 2;
+  M = scaled(std::move(M), Scaling{halves, halves});
+  return M.norm_bound() < infinity && positive_definite(M.nearest(), M.uncertainty());
+}
+
+// The same, with more effort where double precision cannot tell.
 template <class T>
 bool positive_definite(const Ball<T>& P) {
   Exponents halves(P.rows());

@@ -36,6 +36,7 @@ class RadiusReport:
             "lower bound": f"{printing.rounded_down(radius.lower, _DIGITS):.{_DIGITS}g}",
             "upper bound": f"{printing.rounded_up(radius.upper, _DIGITS):.{_DIGITS}g}",
             "converged": "yes" if radius.converged else "no: the radius is between the bounds",
+            "proven": "yes" if radius.proven else "no: the lower bound has no certificate",
         }
         if radius.upper == 0:
             rows["upper bound"] += f": {kind.lack} as it is"
@@ -62,6 +63,7 @@ class RadiusReport:
             "value": printing.finite(radius.value),
             "point": None if radius.point is None else printing.point_as_json(radius.point),
             "converged": bool(radius.converged),
+            "proven": bool(radius.proven),
             "output": None if output is None or radius.perturbation is None else str(output),
             "plot": None if plot is None else str(plot),
         }

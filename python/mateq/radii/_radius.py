@@ -18,6 +18,7 @@ class Radius:
             infinite.
         point: the λ at which it does; None for surjectivity, and if `upper` is infinite.
         converged: whether upper − lower ≤ rtol · upper.
+        proven: whether `lower` rests on a certificate that was checked with all rounding errors.
     """
 
     lower: float
@@ -25,6 +26,7 @@ class Radius:
     perturbation: Any
     point: complex | None
     converged: bool
+    proven: bool = False
     _problem: RadiusProblem | None = field(default=None, kw_only=True)
     """What was asked, for plots. None if there is no λ."""
 
@@ -39,7 +41,7 @@ class Radius:
         return state | {"question": problem and problem.as_plain_data()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update({"proven": False} | state)
         problem = vars(self).pop("question")
         vars(self)["_problem"] = problem and RadiusProblem.from_plain_data(problem)
 
@@ -56,10 +58,16 @@ class Radius:
 
 
 def bracket(
-    lower: float, upper: float, perturbation: Any, point: complex | None, rtol: float
+    lower: float,
+    upper: float,
+    perturbation: Any,
+    point: complex | None,
+    rtol: float,
+    *,
+    proven: bool = False,
 ) -> Radius:
     """A Radius, with `converged` filled in."""
     lower, upper = float(max(min(lower, upper), 0)), float(upper)
     if upper == math.inf:
-        return Radius(lower, upper, None, None, lower == math.inf)
-    return Radius(lower, upper, perturbation, point, upper - lower <= rtol * upper)
+        return Radius(lower, upper, None, None, lower == math.inf, proven)
+    return Radius(lower, upper, perturbation, point, upper - lower <= rtol * upper, proven)
