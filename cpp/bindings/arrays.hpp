@@ -65,6 +65,8 @@ template <class T>
 void bind_solvers(py::module_& module);
 template <class T>
 void bind_balls(py::module_& module);
+template <class T>
+void bind_boxes(py::module_& module);
 
 void bind_input(py::module_& module);
 

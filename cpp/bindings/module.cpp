@@ -47,6 +47,7 @@ void bind_scalar_type(py::module_ module) {
   bind_operators<T>(module);
   bind_solvers<T>(module);
   bind_balls<T>(module);
+  bind_boxes<T>(module);
 }
 
 }  // namespace

@@ -1,4 +1,5 @@
 #include "bindings/arrays.hpp"
+#include "estimators/largest_move.hpp"
 #include "estimators/one_norm.hpp"
 #include "estimators/two_norm.hpp"
 #include "linalg/blas.hpp"
@@ -23,15 +24,34 @@ Array<T> apply(const Operator<T>& L, const Array<T>& argument) {
 }
 
 template <class T>
-Operator<T> make_sensitivity(const Linearization<T>& linearization,
-                             const std::vector<TermTuple<T>>& tuples, std::pair<Index, Index> shape,
-                             bool hermitian_argument, bool hermitian_result, bool isometric) {
+std::vector<Term<T>> terms_of(const std::vector<TermTuple<T>>& tuples) {
   std::vector<Term<T>> terms;
   terms.reserve(tuples.size());
   for (const auto& [left, right, conjugated, weight] : tuples) {
     terms.push_back({Matrix<T>(view(left)), Matrix<T>(view(right)),
                      conjugated ? Op::adjoint : Op::none, weight});
   }
+  return terms;
+}
+
+template <class T>
+py::list find_largest_moves(const Operator<T>& inverse, const std::vector<Group<T>>& groups,
+                            const Array<T>& X, Index breadth) {
+  py::list results;
+  for (LargestMove<T>& move :
+       without_gil([&, at = view(X)] { return largest_moves(inverse, groups, at, breadth); })) {
+    py::list gradients;
+    for (Matrix<T>& G : move.gradients) gradients.append(to_array(std::move(G)));
+    results.append(py::make_tuple(move.value, std::pair(move.row, move.col), gradients));
+  }
+  return results;
+}
+
+template <class T>
+Operator<T> make_sensitivity(const Linearization<T>& linearization,
+                             const std::vector<TermTuple<T>>& tuples, std::pair<Index, Index> shape,
+                             bool hermitian_argument, bool hermitian_result, bool isometric) {
+  std::vector<Term<T>> terms = terms_of(tuples);
   return without_gil([&] {
     return sensitivity(
         linearization, std::move(terms), {shape.first, shape.second, symmetry(hermitian_argument)},
@@ -73,9 +93,22 @@ void bind_operators(py::module_& module) {
            "hermitian_argument"_a, "hermitian_result"_a, "isometric"_a);
 
   module.def("combine", &combine<T>);
-  module.def("entrywise", [](const Array<double>& weights) {
-    return entrywise<T>(Matrix<double>(view(weights)), Symmetry::general);
+  module.def(
+      "entrywise",
+      [](const Array<double>& weights, bool hermitian) {
+        return entrywise<T>(Matrix<double>(view(weights)), symmetry(hermitian));
+      },
+      "weights"_a, "hermitian"_a = false);
+  module.def("along", [](const Array<T>& direction, bool hermitian) {
+    return along(Matrix<T>(view(direction)), symmetry(hermitian));
   });
+  using Pair = std::pair<Index, Index>;
+  module.def("sum_of_terms", [](const std::vector<TermTuple<T>>& tuples, Pair domain,
+                                bool hermitian_domain, Pair range, bool hermitian_range) {
+    return sum_of_terms(terms_of(tuples), {domain.first, domain.second, symmetry(hermitian_domain)},
+                        {range.first, range.second, symmetry(hermitian_range)});
+  });
+  module.def("largest_moves", &find_largest_moves<T>);
 }
 
 template void bind_operators<double>(py::module_&);

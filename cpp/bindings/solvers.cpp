@@ -1,7 +1,7 @@
 #include <map>
 #include <string>
 
-#include "bindings/arrays.hpp"
+#include "bindings/held.hpp"
 #include "linalg/balance.hpp"
 #include "riccati/search.hpp"
 #include "solvers/formula_solver.hpp"
@@ -12,13 +12,6 @@ namespace mateq::bindings {
 namespace {
 
 using namespace pybind11::literals;
-
-// An equation of the core, with the arrays that it views.
-template <template <class> class Equation, class T>
-struct Held {
-  Equation<T> equation;
-  std::vector<MaybeArray<T>> arrays;
-};
 
 Time time_of(bool discrete) { return discrete ? Time::discrete : Time::continuous; }
 

@@ -14,11 +14,6 @@ double sum_of_moduli(const Matrix<T>& x) {
   return sum;
 }
 
-template <class T>
-T phase(T z) {
-  return z == T{} ? T(1.0) : z / modulus(z);
-}
-
 }  // namespace
 
 template <class T>

@@ -70,6 +70,12 @@ inline double modulus(Complex z) {
   return square > 0x1p-900 && square < 0x1p900 ? std::sqrt(square) : std::abs(z);
 }
 
+// z over its modulus, and 1 for 0.
+template <class T>
+T phase(T z) {
+  return z == T{} ? T(1.0) : z / modulus(z);
+}
+
 // The product without the C library's recovery of infinities, which blocks vector code.
 inline double times(double x, double y) { return x * y; }
 inline Complex times(Complex x, Complex y) {

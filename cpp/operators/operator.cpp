@@ -93,6 +93,23 @@ Operator<T> entrywise(Matrix<double> weights, Symmetry symmetry) {
 }
 
 template <class T>
+Operator<T> along(Matrix<T> direction, Symmetry symmetry) {
+  const Space space{direction.rows(), direction.cols(), symmetry};
+  const auto held = std::make_shared<const Matrix<T>>(std::move(direction));
+  const auto apply = [held](const Matrix<T>& factor) {
+    Matrix<T> Y = *held;
+    scale(Y.view(), real_part(factor(0, 0)));
+    return Y;
+  };
+  const auto apply_adjoint = [held](const Matrix<T>& Y) {
+    Matrix<T> factor(1, 1);
+    factor(0, 0) = real_inner_product(*held, Y);
+    return factor;
+  };
+  return {{1, 1}, space, apply, apply_adjoint};
+}
+
+template <class T>
 Operator<T> sum_of_terms(std::vector<Term<T>> terms, Space domain, Space range) {
   for (const Term<T>& term : terms) {
     const auto fits = [](ConstView<T> M, Index rows, Index cols) {
@@ -136,6 +153,7 @@ Operator<T> sum_of_terms(std::vector<Term<T>> terms, Space domain, Space range) 
   template Operator<T> widened<T>(const Operator<Single<T>>&);                               \
   template Operator<T> compose(const Operator<T>&, const Operator<T>&);                      \
   template Operator<T> combine(const std::vector<Operator<T>>&, const std::vector<double>&); \
+  template Operator<T> along(Matrix<T>, Symmetry);                                           \
   template Operator<T> entrywise(Matrix<double>, Symmetry);                                  \
   template Operator<T> sum_of_terms(std::vector<Term<T>>, Space, Space);
 MATEQ_FOR_DOUBLES(MATEQ_OPERATOR_INSTANCES)

@@ -22,6 +22,14 @@ struct Space {
 };
 
 template <class T>
+double real_inner_product(const Matrix<T>& X, const Matrix<T>& Y) {
+  double sum = 0;
+  for (Index k = 0; k < X.size(); ++k)
+    sum += real_part(times(conjugate(X.entries()[k]), Y.entries()[k]));
+  return sum;
+}
+
+template <class T>
 struct Operator {
   using Action = std::function<Matrix<T>(Matrix<T>)>;
 
@@ -55,6 +63,10 @@ Operator<T> combine(const std::vector<Operator<T>>& summands, const std::vector<
 // X -> weights .* X.
 template <class T>
 Operator<T> entrywise(Matrix<double> weights, Symmetry symmetry);
+
+// From the real part of a 1 x 1 matrix to that multiple of `direction`.
+template <class T>
+Operator<T> along(Matrix<T> direction, Symmetry symmetry);
 
 // X -> weight left op(X) right, where an empty factor is the identity.
 template <class T>

@@ -23,6 +23,19 @@ double quadratic_range(const Evaluation<T>& at, const InverseSize& bound) {
                   at.reach / (4 * bound.norm));
 }
 
+inline constexpr double branch_slack = 0x1p-40;
+
+// Whether every member of Omega has its spectrum on that side. A shift parts the right pencil from
+// the mirror image of the left; it may leave that pencil on the wrong side by rounding only.
+template <class T>
+bool on_branch(const Derivative<T>& omega, Spectrum side, double shift,
+               const typename Check<T>::Proposer& propose) {
+  const std::optional<TwoTerm<T>> two = as_two_term(omega);
+  const double outward = side == Spectrum::stable ? shift : -shift;
+  return two && outward <= branch_slack * two->norm_bound() &&
+         StabilityCertificate<T>(side, shift).shows_side(omega, propose);
+}
+
 // An X in scaled units, and how far from it the solution is.
 template <class T>
 class Enclosure {
@@ -89,22 +102,15 @@ class Enclosure {
     return result;
   }
 
-  // Shows that Omega has its spectrum on the side that the problem means, for every X in the ball.
-  // A shift parts the right pencil from the mirror
-  // image of the left; it may leave that pencil on the wrong side by rounding only.
+  // Shows that the solution is on the branch that the problem means.
   void prove_branch(const Point<T>& point, double shift,
                     const typename Check<T>::Proposer& propose) {
     const Problem<T>& problem = point.problem();
     if (problem.serial() != serial_) throw std::logic_error("another equation");
     const Derivative<T> omega =
         problem.evaluate(ball(), problem.symmetry(), point.depth()).derivative;
-    const std::optional<TwoTerm<T>> two = as_two_term(omega);
-    const double outward = problem.branch() == Spectrum::stable ? shift : -shift;
-    if (!two || !(outward <= branch_slack * two->norm_bound())) return;
-    branch_ = branch_ || StabilityCertificate<T>(problem.branch(), shift).verify(omega, propose);
+    branch_ = branch_ || on_branch(omega, problem.branch(), shift, propose);
   }
-
-  static constexpr double branch_slack = 0x1p-40;
 
   // Whether the radius holds outright; whether the spectrum is shown to be on one side.
   [[nodiscard]] bool proven() const { return basis_ >= Basis::kronecker && branch_; }

@@ -94,14 +94,7 @@ class Check {
   [[nodiscard]] std::optional<InverseBound<T>> verify(const Derivative<T>& omega,
                                                       const Proposer& propose) const {
     ShortVector<Point<T>> witnesses;
-    for (std::size_t k = 0; k < count(omega); ++k) {
-      const LinearProblem<T> problem = equation(omega, k);
-      const Point<T>& found = witnesses.emplace_back(propose(problem, k, goal_));
-      const Shape shape = problem.omega().domain();
-      const bool solves =
-          found.is_of(problem) && Shape{found.X().rows(), found.X().cols()} == shape;
-      if (!(solves && found.residual_bound() <= goal_ && admits(found.X()))) return std::nullopt;
-    }
+    if (!collect(witnesses, omega, propose, goal_)) return std::nullopt;
     return InverseBound<T>(omega, size(witnesses.front().X(), witnesses.back().X()), basis_, side_);
   }
 
@@ -112,6 +105,20 @@ class Check {
   Check(Basis basis, double goal, Spectrum side = Spectrum::mixed)
       : basis_(basis), goal_(goal), side_(side) {}
   [[nodiscard]] virtual bool admits(const Ball<T>& witness) const = 0;
+
+  // Whether every witness is admitted, with a residual of `goal` at most.
+  bool collect(ShortVector<Point<T>>& witnesses, const Derivative<T>& omega,
+               const Proposer& propose, double goal) const {
+    for (std::size_t k = 0; k < count(omega); ++k) {
+      const LinearProblem<T> problem = equation(omega, k);
+      const Point<T>& found = witnesses.emplace_back(propose(problem, k, goal));
+      const Shape shape = problem.omega().domain();
+      const bool solves =
+          found.is_of(problem) && Shape{found.X().rows(), found.X().cols()} == shape;
+      if (!(solves && found.residual_bound() <= goal && admits(found.X()))) return false;
+    }
+    return true;
+  }
 
   Basis basis_;
   double goal_;
@@ -158,6 +165,13 @@ class StabilityCertificate final : public Check<T> {
 
   [[nodiscard]] InverseSize size(const Ball<T>& first, const Ball<T>& last) const override {
     return size_from(first, last, 1);
+  }
+
+  // For the side of the spectrum alone, any residual below 1 will do.
+  [[nodiscard]] bool shows_side(const Derivative<T>& omega,
+                                const Check<T>::Proposer& propose) const {
+    ShortVector<Point<T>> witnesses;
+    return this->collect(witnesses, omega, propose, 1 - 0x1p-10);
   }
 
   // If C >= floor I, the solution of a Lyapunov equation is its own witness: P = X / floor. That

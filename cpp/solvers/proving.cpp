@@ -18,7 +18,7 @@ class Certificates {
       return;
     }
     time_ = two->time;
-    slack_ = Enclosure<T>::branch_slack * two->norm_bound() / 2;
+    slack_ = branch_slack * two->norm_bound() / 2;
   }
 
   // The first that passes. A Lyapunov function says the most, and the Kronecker matrix costs most.
@@ -37,9 +37,8 @@ class Certificates {
 
   // Without a shift where the spectrum is well on its side, and else with the one that leaves the
   // most room, short of putting the right pencil on the wrong side.
-  void prove_branch(Enclosure<T>& enclosure, const Iterate<T>& iterate) const {
-    const Spectrum side = iterate.problem().branch();
-    if (!schur_ || side == Spectrum::mixed) return;
+  bool offer_branch(const Derivative<T>& omega, Spectrum side, const BranchCheck<T>& check) const {
+    if (!schur_ || side == Spectrum::mixed) return false;
     std::vector<double> shifts;
     if (spectrum(*schur_, time_) == side) shifts.push_back(0);
     if (const std::optional<double> middle = separating_shift(side)) {
@@ -48,13 +47,13 @@ class Certificates {
     }
     for (const double shift : shifts) {
       try {
-        Witnesses<T> witnesses = stability_witnesses(iterate.at().derivative, side, shift);
-        enclosure.prove_branch(iterate, shift, witnesses.proposer());
-        if (enclosure.proven()) return;
+        Witnesses<T> witnesses = stability_witnesses(omega, side, shift);
+        if (check(shift, witnesses.proposer())) return true;
       } catch (const Breakdown&) {
         continue;
       }
     }
+    return false;
   }
 
  private:
@@ -137,13 +136,26 @@ void prove(Settled<T>& settled, Iterate<T>& iterate, const Factored<T>& factored
         iterate, *factored.inverse, [&](const auto& omega) { return certificates.bound(omega); });
     if (!proven || (settled.tight && !proven->tight)) return;
     settled = std::move(*proven);
-    certificates.prove_branch(settled.enclosure, iterate);
+    certificates.offer_branch(iterate.at().derivative, iterate.problem().branch(),
+                              [&](double shift, const auto& propose) {
+                                settled.enclosure.prove_branch(iterate, shift, propose);
+                                return settled.enclosure.proven();
+                              });
   } catch (const Breakdown&) {
     return;
   }
 }
 
-template void prove(Settled<double>&, Iterate<double>&, const Factored<double>&);
-template void prove(Settled<Complex>&, Iterate<Complex>&, const Factored<Complex>&);
+template <class T>
+bool offer_branch(const Derivative<T>& omega, const Factored<T>& factored, Spectrum side,
+                  const BranchCheck<T>& check) {
+  return Certificates<T>(omega, factored).offer_branch(omega, side, check);
+}
+
+#define MATEQ_PROVING_INSTANCES(T)                                                  \
+  template void prove(Settled<T>&, Iterate<T>&, const Factored<T>&);                \
+  template bool offer_branch<T>(const Derivative<T>&, const Factored<T>&, Spectrum, \
+                                const BranchCheck<T>&);
+MATEQ_FOR_DOUBLES(MATEQ_PROVING_INSTANCES)
 
 }  // namespace mateq

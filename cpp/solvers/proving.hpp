@@ -11,4 +11,12 @@ namespace mateq {
 template <class T>
 void prove(Settled<T>& settled, Iterate<T>& iterate, const Factored<T>& factored);
 
+template <class T>
+using BranchCheck = std::function<bool(double shift, const typename Check<T>::Proposer&)>;
+
+// Offers shifts and witnesses for `on_branch`, until the check passes. Returns whether it did.
+template <class T>
+bool offer_branch(const Derivative<T>& omega, const Factored<T>& factored, Spectrum side,
+                  const BranchCheck<T>& check);
+
 }  // namespace mateq

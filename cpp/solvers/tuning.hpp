@@ -31,4 +31,11 @@ inline constexpr Index largest_quick_qz = 400;
 // Up to here factoring again is so cheap that the analysis asks for 13 digits and not 8.
 inline constexpr Index largest_fine_analysis = 32;
 
+// In real numbers of X: one adjoint solve for each entry then takes seconds, and 200 MB.
+inline constexpr Index largest_vector_majorant = 4096;
+// In entries of X: up to here products of balls are so cheap that a box of data gets 20 more bits.
+inline constexpr Index largest_deep_box = 1024;
+// Beyond this, every further method for a box of data costs seconds, and must promise a gain.
+inline constexpr Index largest_thorough_box = 400;
+
 }  // namespace mateq::tuning

@@ -20,6 +20,7 @@ from mateq._errors import (
 )
 from mateq._files import load
 from mateq.analysis._condition import Condition
+from mateq.analysis._enclosure import Enclosure
 from mateq.analysis._perturbation import PerturbationBound
 from mateq.analysis._solution import Solution
 from mateq.equations._equation import Equation
@@ -48,6 +49,7 @@ __all__ = [
     "ConvergenceError",
     "DiscreteLyapunov",
     "DiscreteRiccati",
+    "Enclosure",
     "Equation",
     "FractionalAffine",
     "GeneralizedSylvester",

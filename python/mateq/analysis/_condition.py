@@ -2,9 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from numbers import Integral
 
-from mateq._matrices import FrozenMapping, ldexp, scaled_norm
+import numpy as np
+
+from mateq._errors import InputError
+from mateq._matrices import FrozenMapping, Matrix, ldexp, scaled_norm
 from mateq.analysis._sensitivity import Sensitivity
 
 
@@ -16,8 +20,14 @@ class Condition:
         absolute: K_Z for each coefficient Z, the norm of the derivative of X in Z.
         relative: K_Z ‖Z‖ / ‖X‖.
         sep: 1 / ‖Ω⁻¹‖, where Ω is the derivative of the equation in X.
-        norm: "fro" or "1".
+        norm: "fro", "1" or "entrywise".
         method: how the operator norms were found.
+        influence: for "entrywise", a matrix like each Z, which says how much each of its entries
+            adds to `relative`. None for the other norms.
+        entry: for "entrywise", the row and column of the entry of X that each Z moves most.
+
+    For "entrywise", `absolute` is the largest max|δX| over |δZ| ≤ |Z|, entry by entry, `relative`
+    is that over max|X|, and `sep` is in the norm max|·|.
     """
 
     absolute: Mapping[str, float]
@@ -25,6 +35,8 @@ class Condition:
     sep: float
     norm: str
     method: str
+    influence: Mapping[str, Matrix] | None = field(default=None, compare=False)
+    entry: Mapping[str, tuple[int, int]] | None = field(default=None, compare=False)
 
     @property
     def value(self) -> float:
@@ -35,6 +47,20 @@ class Condition:
     def rcond(self) -> float:
         """1 / value."""
         return 1 / self.value if self.value else math.inf
+
+    def most_influential(self, count: int = 5) -> list[tuple[str, int, int, float]]:
+        """The entries of the data that matter most, as (name, row, column, influence)."""
+        if self.norm != "entrywise":
+            raise InputError('most_influential is for condition(norm="entrywise")')
+        if not isinstance(count, Integral) or count < 0:
+            raise InputError(f"count must be a whole number and not negative, not {count!r}")
+        found = [
+            (name, *divmod(int(k), shares.shape[1]), float(shares.flat[k]))
+            for name, shares in (self.influence or {}).items()
+            for k in np.argsort(-shares, axis=None, kind="stable")[:count]
+            if shares.flat[k]
+        ]
+        return sorted(found, key=lambda item: -item[3])[:count]
 
     def __repr__(self) -> str:
         shares = ", ".join(f"{name}: {value:.3g}" for name, value in self.relative.items())

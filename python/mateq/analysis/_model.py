@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from mateq import _core
 from mateq._input import WORKING_COPIES
-from mateq._matrices import Matrix
+from mateq._matrices import Matrix, adjoint
 from mateq._proof._exact import Exact, Factor
 from mateq._proof._terms import Derivative, TwoTerm
 from mateq.analysis._majorant import MajorantOf, Norms
@@ -18,6 +18,17 @@ EPSILON = 2.0**-52
 
 CANCELLATION = 2.0**20
 """A result that is this much smaller than its terms is checked for being mere rounding."""
+
+
+class Doubt(NamedTuple):
+    """How one coefficient is uncertain: its widths, and its slope in each parameter. None is 0."""
+
+    widths: Matrix | None = None
+    slopes: Sequence[Matrix | None] = ()
+
+    def adjoint(self) -> Doubt:
+        widths, *slopes = (M if M is None else adjoint(M) for M in (self.widths, *self.slopes))
+        return Doubt(widths, slopes)
 
 
 class Point(NamedTuple):
@@ -39,6 +50,17 @@ class Model(ABC):
 
     working_copies: ClassVar[int] = WORKING_COPIES
     """The peak of a solve with its condition, in copies of the largest coefficient."""
+    needs_hermitian: ClassVar[bool] = True
+    """Whether the Hermitian coefficients have to be so, or merely are."""
+
+    @property
+    def is_linear(self) -> bool:
+        return False
+
+    @property
+    def names_its_solution(self) -> bool:
+        """Whether the solution is unique, or chosen by a word. If not, it is the one near an X."""
+        return self.is_linear
 
     @property
     def hermitian(self) -> bool:
@@ -103,6 +125,12 @@ class Model(ABC):
     @abstractmethod
     def majorant(self, point: Point, at: Mapping[str, Exact], norms: Norms) -> MajorantOf:
         """Bounds Ω⁻¹ of all that the perturbed residual at X + Y has besides Ω(Y), for ‖Y‖ ≤ ρ."""
+
+    @abstractmethod
+    def encloser(
+        self, solved: _core.Approximation, doubts: Mapping[str, Doubt], with_gain: bool
+    ) -> _core.Encloser:
+        """Raises Breakdown unless the solution is proven."""
 
     @abstractmethod
     def residual_rounding(self, point: Point) -> Matrix:

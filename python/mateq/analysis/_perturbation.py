@@ -48,12 +48,13 @@ class PerturbationBound:
 
 def absolute_sizes(
     coefficients: Mapping[str, Matrix],
-    sizes: Mapping[str, float],
+    sizes: Mapping[str, float] | None,
     relative: bool,
     argument: str = "sizes",
 ) -> dict[str, Decimal]:
     """The checked sizes that are not zero, in the order of the coefficients."""
     require_known(argument, sizes, coefficients)
+    assert sizes is not None
     result = {}
     for name in (name for name in coefficients if name in sizes):
         value: object = sizes[name]

@@ -57,6 +57,19 @@ def multiply_out(factors: Factors) -> tuple[Matrix | None, int]:
     return unit, exponent + sum(e for _, e in parts)
 
 
+def multiplied_terms(
+    derivative: Derivative,
+) -> tuple[list[tuple[Matrix | None, Matrix | None, bool, float]], int]:
+    """The terms as the core takes them, and the power of two that they leave out."""
+    sides = [(multiply_out(t.left), multiply_out(t.right)) for t in derivative.terms]
+    exponent = max(left[1] + right[1] for left, right in sides)
+    terms = [
+        (left, right, term.conjugated, ldexp(term.sign, e + f - exponent))
+        for term, ((left, e), (right, f)) in zip(derivative.terms, sides, strict=True)
+    ]
+    return terms, exponent
+
+
 def _unless_singular(linearize: Callable[[], _core.Linearization]) -> _core.Linearization:
     try:
         return linearize()
@@ -117,12 +130,7 @@ class Sensitivity:
         """
         if not structured:
             derivative = derivative.unstructured()
-        sides = [(multiply_out(t.left), multiply_out(t.right)) for t in derivative.terms]
-        exponent = max(left[1] + right[1] for left, right in sides)
-        terms = [
-            (left, right, term.conjugated, ldexp(term.sign, e + f - exponent))
-            for term, ((left, e), (right, f)) in zip(derivative.terms, sides, strict=True)
-        ]
+        terms, exponent = multiplied_terms(derivative)
         linearization = self.rough_linearization if rough else self.linearization
         unit = linearization.sensitivity(
             terms,

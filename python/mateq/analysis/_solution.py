@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -11,13 +11,17 @@ import numpy as np
 
 from mateq import _core
 from mateq._errors import InputError, MateqError, SingularEquationError
-from mateq._input import choice
+from mateq._input import MatrixLike, choice, shaped
 from mateq._matrices import FrozenMapping, Matrix, frozen
 from mateq.analysis._condition import Condition, condition
+from mateq.analysis._enclosure import Encloser, Enclosure, no_enclosure
+from mateq.analysis._entrywise import entrywise_condition, worst_corner
+from mateq.analysis._first_order import FirstOrder
 from mateq.analysis._model import Model, Modelled, Point
 from mateq.analysis._perturbation import PerturbationAnalysis, PerturbationBound, absolute_sizes
 from mateq.analysis._residual_bound import residual_bound
 from mateq.analysis._sensitivity import Sensitivity
+from mateq.analysis._uncertainty import Changes, Uncertainty, checked_changes, rounded_up
 from mateq.analysis._worst_perturbation import worst_perturbation
 
 
@@ -76,13 +80,14 @@ class Solution:
         """The sensitivity of the solution to each coefficient.
 
         Args:
-            norm: "fro", or "1" for the norms of the classical estimators.
+            norm: "fro"; "1" for the norms of the classical estimators; or "entrywise" for data of
+                which each entry is known to a fraction of itself, and the zeros exactly.
             method: "estimate" is from below, and "upper" from above (Frobenius norm only), both in
                 O(n³) work. "exact" forms Kronecker matrices.
 
         The result is kept, also in a pickle.
         """
-        norm = choice("norm", "1" if norm == 1 else norm, ("fro", "1"))  # type: ignore[comparison-overlap]
+        norm = choice("norm", "1" if norm == 1 else norm, ("fro", "1", "entrywise"))  # type: ignore[comparison-overlap]
         choice("method", method, ("estimate", "upper", "exact"))
         if method == "upper" and norm != "fro":
             raise InputError('method="upper" is for norm="fro" only')
@@ -91,8 +96,61 @@ class Solution:
             return Condition(zeros, zeros, math.inf, norm, method)
         key = norm, method
         if key not in self._conditions:
-            self._conditions[key] = condition(self._at_solution, *key)
+            at = self._at_solution
+            self._conditions[key] = (
+                entrywise_condition(at, method) if norm == "entrywise" else condition(at, *key)
+            )
         return self._conditions[key]
+
+    def derivative(self, changes: Mapping[str, MatrixLike]) -> Matrix:
+        """The first-order change of X, if `changes[Z]` is added to each of those coefficients.
+
+        It takes one solve with factors that the solution holds.
+
+        Raises:
+            SingularEquationError: for a marginal or critical solution, which has no derivative.
+        """
+        checked, hermitian = checked_changes(self._model, "changes", changes)
+        if self._X.size == 0:
+            return self._X.copy()
+        is_complex = any(np.iscomplexobj(M) for M in checked.values())
+        first = FirstOrder(self._differentiable, hermitian=hermitian, is_complex=is_complex)
+        return first.derivative(checked)
+
+    def gradient(self, W: MatrixLike) -> dict[str, Matrix]:
+        """A matrix G for each coefficient Z, with Re⟨W, δX⟩ = Σ Re⟨G, δZ⟩ to first order.
+
+        Here ⟨U, V⟩ = trace(Uᴴ V), so W is the gradient of a cost in X, and G its gradient in Z.
+        That of a Hermitian coefficient is Hermitian. All of them together take one solve.
+
+        Raises:
+            SingularEquationError: for a marginal or critical solution, which has no derivative.
+        """
+        rows, cols = self._X.shape
+        W = shaped("W", W, rows, cols, "X")
+        if self._X.size == 0:
+            return {name: np.zeros_like(Z) for name, Z in self._model.coefficients.items()}
+        return FirstOrder(self._differentiable, is_complex=np.iscomplexobj(W)).gradient(W)
+
+    def enclosure(
+        self, widths: Changes | None = None, parameters: Iterable[Changes] | None = None
+    ) -> Enclosure:
+        """A proven radius for each entry of X and of the gain, if the data are uncertain.
+
+        Args:
+            widths: for any of the coefficients, an array with |δZ| ≤ width in each entry; or a
+                number, which is that fraction of each entry's modulus, so that zeros stay zero.
+                Real data stay real, and Hermitian coefficients Hermitian.
+            parameters: each item adds θ times its matrices to those coefficients, for one real θ
+                from −1 to 1.
+
+        Without either, the radius bounds the error of each entry.
+        """
+        encloser = self._encloser(Uncertainty.checked(self._model, widths, parameters))
+        if encloser is not None:
+            return encloser.enclosure()
+        reason = "the solution itself is not proven" if self._X.size else None
+        return no_enclosure(self._X, self._gain, reason)
 
     def perturbation_bound(
         self, sizes: Mapping[str, float], *, relative: bool = False, method: str = "auto"
@@ -115,26 +173,105 @@ class Solution:
         return analysis.bound(deltas, relative)
 
     def tolerance(
-        self, sizes: Mapping[str, float], *, relative: bool = False, method: str = "auto"
+        self,
+        sizes: Mapping[str, Any] | None = None,
+        *,
+        relative: bool = False,
+        method: str = "auto",
+        entrywise: bool = False,
+        parameters: Iterable[Changes] | None = None,
     ) -> float:
         """The largest t for which the sizes times t have a finite non-local bound.
 
         Up to there the perturbed equation is sure to have its solution.
+
+        Args:
+            entrywise: the sizes are then widths, as for `enclosure`. With that or `parameters`, t
+                is the largest factor on both for which the enclosure is finite, to 3%.
         """
-        deltas = absolute_sizes(self._model.coefficients, sizes, relative)
-        analysis = self._perturbation_analysis(method)
-        if analysis is None:
-            return 0.0 if self._X.size else math.inf
-        return analysis.tolerance(deltas)
+        if box := self._box(sizes, relative, entrywise, parameters):
+            if method != "auto":
+                raise InputError("method is for the normwise tolerance only")
+            if encloser := self._encloser(box):
+                return encloser.tolerance()
+        else:
+            deltas = absolute_sizes(self._model.coefficients, sizes, relative)
+            if analysis := self._perturbation_analysis(method):
+                return analysis.tolerance(deltas)
+        return 0.0 if self._X.size else math.inf
 
     def worst_perturbation(
-        self, sizes: Mapping[str, float], *, relative: bool = False
+        self,
+        sizes: Mapping[str, Any] | None = None,
+        *,
+        relative: bool = False,
+        entrywise: bool = False,
+        parameters: Iterable[Changes] | None = None,
     ) -> dict[str, Matrix]:
-        """Changes of those sizes that move X about as far as any can; pass them to `perturbed`."""
+        """Changes of those sizes that move X about as far as any can; pass them to `perturbed`.
+
+        Args:
+            entrywise: the sizes are then widths, as for `enclosure`. With that or `parameters`, the
+                result is the corner of the box that moves an entry of X most, to first order.
+        """
         coefficients = self._model.coefficients
-        deltas = absolute_sizes(coefficients, sizes, relative)
-        changes = worst_perturbation(self._at_solution, deltas) if self._X.size else {}
-        return {name: changes.get(name, np.zeros_like(coefficients[name])) for name in sizes}
+        if box := self._box(sizes, relative, entrywise, parameters):
+            names = box.names
+            changes = worst_corner(self._at_solution, box) if self._X.size else {}
+        else:
+            deltas = absolute_sizes(coefficients, sizes, relative)
+            names = list(sizes or ())
+            changes = worst_perturbation(self._at_solution, deltas) if self._X.size else {}
+        return {name: changes.get(name, np.zeros_like(coefficients[name])) for name in names}
+
+    def _box(
+        self,
+        sizes: Changes | None,
+        relative: bool,
+        entrywise: bool,
+        parameters: Iterable[Changes] | None,
+    ) -> Uncertainty | None:
+        """None if the sizes are norms."""
+        if not entrywise and parameters is None:
+            return None
+        box = Uncertainty.checked(
+            self._model, sizes, parameters, argument="sizes", relative=relative
+        )
+        if box.widths and not entrywise:
+            raise InputError("beside parameters, the sizes must be widths: pass entrywise=True")
+        return box
+
+    def _encloser(self, box: Uncertainty) -> Encloser | None:
+        """None without a proven solution, or with nothing in it."""
+        if self._X.size == 0 or self._solved is None:
+            return None
+        try:
+            centre = self._X, self._gain
+            return Encloser(self._model, self._solved, centre, box, self._largest_distance)
+        except (_core.Breakdown, SingularEquationError):
+            return None
+
+    def _largest_distance(self, sizes: Mapping[str, float]) -> float:
+        """A proven bound on max|X − a perturbed solution|, by the Frobenius norms."""
+        bound = self.perturbation_bound(sizes)
+        if not bound.rigorous or self._error_bound == math.inf:
+            return math.inf
+        error = rounded_up(self._error_bound * np.abs(self._X)).max() + math.ulp(0)
+        return float(rounded_up(np.asarray(bound.non_local + error)))
+
+    @property
+    def _gain(self) -> Matrix | None:
+        return None
+
+    @property
+    def _differentiable(self) -> Sensitivity:
+        point = self._at_solution.point
+        if self._solved is not None and not point.solved.relative_error(point.X) < 1e-8:
+            raise SingularEquationError(
+                "X has no derivative that can be computed: the solution is marginal or critical, "
+                "or so near to that that half of its digits are unknown"
+            )
+        return self._at_solution
 
     def _perturbation_analysis(self, method: str) -> PerturbationAnalysis | None:
         """None if there is no solution to perturb, nothing in it, or only a critical one."""

@@ -18,9 +18,11 @@ from mateq._proof._exact import Exact, Factor
 from mateq._proof._terms import Derivative, Term, TwoTerm
 from mateq._spectra import eigenvalues
 from mateq.analysis._majorant import Majorant, MajorantOf, Norms
-from mateq.analysis._model import EPSILON, Point
+from mateq.analysis._model import EPSILON, Doubt, Point
 from mateq.analysis._solution import Solution
 from mateq.equations._methods._bass import bass_solution
+from mateq.equations._methods._formula import Formula
+from mateq.equations._methods._formula_model import as_formula
 from mateq.equations._methods._pencil import method_failed
 from mateq.equations._two_term import TwoTermEquation, TwoTermModel, singularity
 
@@ -72,6 +74,12 @@ class GeneralizedSylvesterModel(TwoTermModel):
             )
 
         return of_sizes
+
+    def encloser(
+        self, solved: _core.Approximation, doubts: Mapping[str, Doubt], with_gain: bool
+    ) -> _core.Encloser:
+        formula = Formula("E X" if "E" in self.coefficients else "X", "-A X B", "-C")
+        return as_formula(self, formula).encloser(solved, doubts, with_gain)
 
     def residual_rounding(self, point: Point) -> Matrix:
         sizes = {name: np.abs(M) for name, M in self.coefficients.items()}

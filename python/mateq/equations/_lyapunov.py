@@ -12,12 +12,12 @@ import numpy as np
 from mateq import _core
 from mateq._errors import SingularEquationError
 from mateq._input import MatrixLike, shaped, square
-from mateq._matrices import Matrix, product
+from mateq._matrices import Matrix, adjoint, product
 from mateq._modes import modes
 from mateq._proof._exact import Exact, Factor
 from mateq._proof._terms import Derivative, Term, TwoTerm, flipped
 from mateq.analysis._majorant import Majorant, MajorantOf, Norms
-from mateq.analysis._model import EPSILON, Point
+from mateq.analysis._model import EPSILON, Doubt, Point
 from mateq.equations._equation import require_nonsingular_e
 from mateq.equations._two_term import TwoTermEquation, TwoTermModel, singularity
 
@@ -25,6 +25,7 @@ from mateq.equations._two_term import TwoTermEquation, TwoTermModel, singularity
 @dataclass
 class LyapunovModel(TwoTermModel):
     discrete: bool
+    needs_hermitian = False
 
     @property
     def hermitian(self) -> bool:
@@ -65,6 +66,18 @@ class LyapunovModel(TwoTermModel):
     def majorant(self, point: Point, at: Mapping[str, Exact], norms: Norms) -> MajorantOf:
         terms = lyapunov_majorant(norms, at["A"], at.get("E"), at["X"], self.discrete)
         return lambda d, local: Majorant(terms(d["A"], d["E"], local))
+
+    def encloser(
+        self, solved: _core.Approximation, doubts: Mapping[str, Doubt], with_gain: bool
+    ) -> _core.Encloser:
+        """That of a Riccati equation for Aᴴ and Eᴴ, without inputs."""
+        A, E, Q = self.coefficients["A"], self.coefficients.get("E"), self.coefficients["Q"]
+        equation = self.kernels.RiccatiEquation(
+            self.discrete, adjoint(A), E if E is None else adjoint(E), None, Q, None, None, None
+        )
+        listed = [doubts.get(name, Doubt()) for name in "AEBQRSG"]
+        listed[:2] = (doubt.adjoint() for doubt in listed[:2])
+        return self.kernels.control_encloser(equation, self.hermitian, solved, listed)
 
     def residual_rounding(self, point: Point) -> Matrix:
         m = self.coefficients

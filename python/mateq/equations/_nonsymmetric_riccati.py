@@ -42,7 +42,8 @@ class NonsymmetricRiccati(ExtremalEquation):
 
     def _model(self, choices: Mapping[str, Any]) -> FormulaModel:
         formula = Formula("C", "A X", "X B", "X D X")
-        return FormulaModel(*self._data, formula, self._shape, constants=("C",))
+        side = choices.get("side", 0)
+        return FormulaModel(*self._data, formula, self._shape, constants=("C",), side=side)
 
     def _pencil(self, model: FormulaModel) -> Pencil:
         A, B, C, D = model.scaled_data.values()

@@ -59,7 +59,9 @@ class Rational(ExtremalEquation):
         formula = Formula(
             "X", "A' inv A" if self._sign > 0 else "-A' inv A", "-Q", denominator=["X"]
         )
-        return FormulaModel(*self._data, formula, self._shape, {}, True, ("A", "Q"))
+        return FormulaModel(
+            *self._data, formula, self._shape, {}, True, ("A", "Q"), choices.get("side", 0)
+        )
 
     def _pencil(self, model: FormulaModel) -> Pencil:
         size = max(float(np.abs(M).max()) for M in model.scaled_data.values())

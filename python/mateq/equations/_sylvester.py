@@ -15,7 +15,9 @@ from mateq._modes import modes
 from mateq._proof._exact import Exact, Factor
 from mateq._proof._terms import Derivative, Term, TwoTerm
 from mateq.analysis._majorant import Majorant, MajorantOf, Norms
-from mateq.analysis._model import EPSILON, Point
+from mateq.analysis._model import EPSILON, Doubt, Point
+from mateq.equations._methods._formula import Formula
+from mateq.equations._methods._formula_model import as_formula
 from mateq.equations._two_term import TwoTermEquation, TwoTermModel, singularity
 
 
@@ -40,6 +42,11 @@ class SylvesterModel(TwoTermModel):
     def majorant(self, point: Point, at: Mapping[str, Exact], norms: Norms) -> MajorantOf:
         inverse = norms.inverse()
         return lambda d, local: Majorant([local, (d["A"] + d["B"]) * inverse])
+
+    def encloser(
+        self, solved: _core.Approximation, doubts: Mapping[str, Doubt], with_gain: bool
+    ) -> _core.Encloser:
+        return as_formula(self, Formula("A X", "X B", "-C")).encloser(solved, doubts, with_gain)
 
     def residual_rounding(self, point: Point) -> Matrix:
         A, B, C, X = (np.abs(M) for M in (*self.coefficients.values(), point.X))

@@ -21,6 +21,8 @@ from mateq.equations._equation import Equation
 class TwoTermModel(Model):
     """Of an equation with one solution, which the core finds directly."""
 
+    is_linear = True
+
     @abstractmethod
     def native(self) -> _core.LinearEquation: ...
 

@@ -13,7 +13,7 @@ from mateq import _core
 from mateq._matrices import Matrix, adjoint, peak, product
 from mateq._proof._exact import Exact, Factor, exact_sum, identity
 from mateq._proof._terms import Derivative, Term
-from mateq.analysis._model import CANCELLATION, EPSILON
+from mateq.analysis._model import CANCELLATION, EPSILON, Doubt
 from mateq.equations._methods._scaling import Units
 
 UNKNOWN, INVERSE = "X", "inv"
@@ -74,6 +74,15 @@ class Formula:
         return kernels.Formula(
             list(given.values()), flags, monomials, denominator, unknown, residual, side, scalings
         )
+
+    def doubts(
+        self, data: Mapping[str, Matrix], doubts: Mapping[str, Doubt]
+    ) -> tuple[list[int], list[Doubt]]:
+        """For each coefficient of `native`: the one that it is or mirrors, and its uncertainty."""
+        factors = list(self._given(data))
+        origins = [factors.index(name_in(f) if name_in(f) in factors else f) for f in factors]
+        own = [doubts.get(name_in(f), Doubt()) for f in factors]
+        return origins, [d if f in data else d.adjoint() for f, d in zip(factors, own, strict=True)]
 
     def values(self, data: Mapping[str, Matrix], X: Matrix) -> dict[str, Matrix]:
         """Of every factor."""

@@ -14,7 +14,7 @@ from mateq._matrices import Matrix, adjoint
 from mateq._proof._exact import Exact, Factor
 from mateq._proof._terms import Derivative
 from mateq.analysis._majorant import MajorantOf, Norms
-from mateq.analysis._model import EPSILON, Model, Point
+from mateq.analysis._model import EPSILON, Doubt, Model, Point
 from mateq.equations._methods._formula import DENOMINATOR, RESIDUAL, UNKNOWN, Formula
 from mateq.equations._methods._formula_majorant import formula_majorant
 from mateq.equations._methods._scaling import Units
@@ -46,6 +46,14 @@ class FormulaModel(Model):
     @property
     def data(self) -> dict[str, Matrix]:
         return {**self.coefficients, **self.defaults}
+
+    @property
+    def is_linear(self) -> bool:
+        return self.formula.is_linear
+
+    @property
+    def names_its_solution(self) -> bool:
+        return self.is_linear or self.side != 0
 
     @cached_property
     def units(self) -> Units:
@@ -154,6 +162,16 @@ class FormulaModel(Model):
     def majorant(self, point: Point, at: Mapping[str, Exact], norms: Norms) -> MajorantOf:
         return formula_majorant(self.formula, at, norms)
 
+    def encloser(
+        self, solved: "_core.Approximation", doubts: Mapping[str, Doubt], with_gain: bool
+    ) -> "_core.Encloser":
+        X = solved.X()
+        # The solves for each entry are accurate for all, in units that even out X.
+        native = self._rebalanced(X)._in_core(X)
+        origins, listed = self.formula.doubts(self.data, doubts)
+        kernels = _core.complex if np.iscomplexobj(X) else self.kernels
+        return kernels.formula_encloser(native, origins, with_gain, solved, listed)
+
     def residual_rounding(self, point: Point) -> Matrix:
         return self.formula.rounding(self.data, point.X)
 
@@ -229,3 +247,9 @@ class FormulaModel(Model):
     def _rebalanced(self, like: Matrix | None = None, *, constants: bool = True) -> Self:
         units = balanced_units(self.formula, self.data, self._shapes, like, constants=constants)
         return replace(self, chosen_units=units)
+
+
+def as_formula(model: Model, formula: Formula) -> FormulaModel:
+    """For an equation whose X has the shape of its residual."""
+    shape = model.residual_shape
+    return FormulaModel(model.coefficients, (), model.kernels, shape, formula, shape)

@@ -236,7 +236,8 @@ class PencilSearch(Generic[SolutionType]):
             error = solved.relative_error(X)
             # A proof of the branch overrules computed eigenvalues, as if they had no digit.
             if error < 1 and is_wanted(X, np.inf if self.model.side and solved.proven() else error):
-                return equation._deliver(solved, BY_EIGENVALUES, refine, first)
+                choices = {**BY_EIGENVALUES, "side": self.model.side}
+                return equation._deliver(solved, choices, refine, first)
         return None
 
 

@@ -53,6 +53,10 @@ class RiccatiSolution(Solution):
         # The core factors the adjoint.
         return frozen(np.sort(np.conj(self._feedback().eigenvalues()) + 0.0))
 
+    @property
+    def _gain(self) -> Matrix | None:
+        return self.gain
+
     def _feedback(self) -> _core.RiccatiApproximation:
         if isinstance(self._model, RiccatiModel) and _core.is_hermitian(self._X):
             return feedback(self._at_X.point)

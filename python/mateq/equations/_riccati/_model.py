@@ -14,7 +14,7 @@ from mateq._matrices import Matrix, peak, product
 from mateq._proof._exact import Exact, Factor, exact_product, identity, star
 from mateq._proof._terms import Derivative, Term, TwoTerm, flipped
 from mateq.analysis._majorant import MajorantOf, Norms
-from mateq.analysis._model import CANCELLATION, EPSILON, Model, Point
+from mateq.analysis._model import CANCELLATION, EPSILON, Doubt, Model, Point
 from mateq.equations._equation import require_nonsingular_e
 from mateq.equations._lyapunov import lyapunov_rounding
 from mateq.equations._methods._formula_model import FormulaModel
@@ -36,6 +36,7 @@ class RiccatiModel(Model):
     marginal: bool
     working_copies = 32
     hermitian = True
+    names_its_solution = True
 
     def has_hermitian_norms(self, point: Point) -> bool:
         return True
@@ -171,6 +172,12 @@ class RiccatiModel(Model):
                 "S": Derivative((n, inputs), (Term(right=(K,), sign=-1),), mirrored=True),
             }
         return derivatives
+
+    def encloser(
+        self, solved: _core.Approximation, doubts: Mapping[str, Doubt], with_gain: bool
+    ) -> _core.Encloser:
+        listed = [doubts.get(name, Doubt()) for name in "AEBQRSG"]
+        return self.kernels.control_encloser(self.native(), True, solved, listed)
 
     def residual_rounding(self, point: Point) -> Matrix:
         data, discrete, n = self.data, self.discrete, len(point.X)
