@@ -43,14 +43,21 @@ class Equation(ABC, Generic[SolutionType]):
     def __init__(self, matrices: dict[str, Matrix], given: Mapping[str, MatrixLike]) -> None:
         """Takes checked matrices. `given` has the Hermitian ones as the user passed them."""
         self._matrices = matrices
-        self._complex = "c" in [M.dtype.kind for M in matrices.values()]
-        self._hermitian_names = tuple(
-            name
-            for name, value in given.items()
-            if name in matrices and self._counts_as_hermitian(name, matrices[name], value)
-        )
-        self._require_memory({})
-        self._make_hermitian()
+        self._complex = False
+        self._hermitian_names: tuple[str, ...] = ()
+        # One pass, and no call that is not needed: at small orders this is a tenth of a solve.
+        entries, exact = 0, True
+        for name, M in matrices.items():
+            entries += M.size
+            self._complex |= M.dtype.kind == "c"
+            if name in given:
+                exact &= (is_hermitian := _core.is_hermitian(M))
+                if is_hermitian or self._counts_as_hermitian(name, M, given[name]):
+                    self._hermitian_names += (name,)
+        if entries > _SURELY_FITS:
+            self._require_memory({})
+        if not exact:
+            self._make_hermitian()
 
     def _nearly_hermitian(self) -> list[str]:
         """The coefficients that stand for themselves and count as Hermitian, but are not."""
@@ -145,7 +152,8 @@ class Equation(ABC, Generic[SolutionType]):
     def _data(self) -> tuple[Mapping[str, Matrix], tuple[str, ...], _core.Kernels, tuple[int, int]]:
         """What every model begins with."""
         shape = self._matrices[self._constant].shape
-        return self._matrices, self._hermitian_names, self._kernels, shape
+        kernels = _core.complex if self._complex else _core.real
+        return self._matrices, self._hermitian_names, kernels, shape
 
     @property
     def _kernels(self) -> _core.Kernels:
@@ -187,7 +195,7 @@ class Equation(ABC, Generic[SolutionType]):
             if solution.error_bound < 1:
                 return solution
         solution = self._solution_type(self, solved.X(), solved, choices, refined=True)
-        if solution.error_bound < 1:
+        if solution._error_bound < 1:
             return solution
         size = np.abs(solution.X).max()
         if not 1e-307 < size < np.inf:
