@@ -1,140 +1,124 @@
-"""Times the radii against SLICOT, against a grid, and on real models. Prints Markdown tables."""
+"""Times the radii of pairs on one core, in about a minute. Prints a Markdown table."""
 
 import argparse
-import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from statistics import median
+from time import process_time
 
 import numpy as np
 import scipy.io
 import scipy.linalg
+import scipy.signal
 from harness import report
-from harness.blas import cores
-from harness.inputs import Matrix
 from harness.models import MODELS
-from harness.timing import timed
 from threadpoolctl import threadpool_limits
 
 import mateq
 
-MODEL_NAMES = ("build", "CDplayer", "ac10", "iss1_2")
-INPUTS = 5
-RTOL = 1e-6
-BRACKET = ("Lower", "Upper", "Converged", "Seconds")
-
-
-def random_system(n: int) -> tuple[Matrix, Matrix]:
-    """The eigenvalues of A fill the unit disc."""
-    rng = np.random.default_rng(n)
-    return rng.standard_normal((n, n)) / n**0.5, rng.standard_normal((n, INPUTS)) / n**0.5
-
-
-def bracket(radius: mateq.Radius, seconds: float) -> list[str]:
-    """The cells of BRACKET."""
-    converged = "yes" if radius.converged else "no"
-    return [f"{radius.lower:.8g}", f"{radius.upper:.8g}", converged, f"{seconds:.3g}"]
-
-
-def stability(options: argparse.Namespace) -> str:
-    from slycot import ab13fd
-
-    n = options.stability_order
-    A = random_system(n)[0]
-    A -= (scipy.linalg.eigvals(A).real.max() + 0.1) * np.eye(n)
-    mateq.stability_radius(-1)  # Loads the code.
-    ours, theirs = [], []
-    with threadpool_limits(limits=1):  # Again, for the BLAS that came with slycot.
-        for _ in range(options.repeats):
-            radius, seconds = timed(lambda: mateq.stability_radius(A, rtol=RTOL))
-            ours.append(seconds)
-            (beta, _), seconds = timed(lambda: ab13fd(n, A, RTOL))
-            theirs.append(seconds)
-    if not (radius.lower <= beta and abs(beta - radius.upper) <= 2 * RTOL * beta):
-        sys.exit(f"AB13FD gives {beta}, and mateq {radius.lower} to {radius.upper}")
-    peer = (f"{beta:.8g}", f"{median(theirs):.3g}", f"{median(theirs) / median(ours):.2f}")
-    header = ("n", *BRACKET, "AB13FD", "AB13FD, s", "AB13FD / mateq")
-    return report.table(header, [[n, *bracket(radius, median(ours)), *peer]], labels=0)
-
-
-def grid_minimum(A: Matrix, B: Matrix, reach: float, side: int) -> float:
-    """The least σ_min([A − λI, B]) on a polar grid of the right half of a disc."""
-    W = np.hstack([A, B])
-    shift = np.eye(*W.shape)
-    angles = np.linspace(-np.pi / 2, np.pi / 2, side)
-    points = np.outer(np.linspace(0, reach, side), np.exp(1j * angles))
-    return min(
-        float(scipy.linalg.svdvals(W - z * shift, check_finite=False)[-1]) for z in points.flat
-    )
-
-
-def grid(options: argparse.Namespace) -> str:
-    n, side = options.grid_order, options.grid_side
-    A, B = random_system(n)
-    mateq.stabilizability_radius(1, 1)  # Loads the code.
-    runs = [timed(lambda: mateq.stabilizability_radius(A, B)) for _ in range(options.repeats)]
-    radius, seconds = runs[0][0], median(seconds for _, seconds in runs)
-    reach = float(scipy.linalg.svdvals(A)[0]) + radius.upper
-    least, gridding = timed(lambda: grid_minimum(A, B, reach, side))
-    if least < radius.lower:
-        sys.exit(f"the grid finds {least}, below the lower bound {radius.lower}")
-    peer = (f"{least:.8g}", f"{gridding:.3g}", f"{gridding / seconds:.1f}")
-    header = ("n", *BRACKET, "Grid's least", "Grid, s", "Grid / mateq")
-    return (
-        f"The {side} × {side} grid runs on one core, and mateq on up to {cores()}.\n\n"
-        + report.table(header, [[n, *bracket(radius, seconds), *peer]], labels=0)
-    )
-
-
-def large(options: argparse.Namespace) -> str:
-    A, B = random_system(options.large_order)
-    cells = bracket(*timed(lambda: mateq.stabilizability_radius(A, B)))
-    return report.table(("n", *BRACKET), [[len(A), *cells]], labels=0)
-
-
-def models(options: argparse.Namespace) -> str:
-    rows = []
-    for name in options.models:
-        data = scipy.io.loadmat(MODELS / f"{name}.mat", variable_names=("A", "B"))
-        A, B = data["A"], data["B"]
-        cells = bracket(*timed(partial(mateq.stabilizability_radius, A, B)))
-        rows.append([name, *B.shape, *cells])
-    return report.table(("Model", "n", "m", *BRACKET), rows)
-
-
-PARTS: dict[str, tuple[str, Callable[[argparse.Namespace], str]]] = {
-    "stability": ("Stability radius of a random stable matrix", stability),
-    "grid": (f"Stabilizability radius against dense SVDs, m = {INPUTS}", grid),
-    "large": (f"Stabilizability radius of a large random system, m = {INPUTS}", large),
-    "models": ("Stabilizability radius of real models", models),
+HEADER = ("Radius", "n", "Upper", "Converged", "Proven", "CPU seconds")
+FUNCTIONS = {
+    "stabilizability": mateq.stabilizability_radius,
+    "controllability": mateq.controllability_radius,
 }
+MODEL_NAMES = {
+    "stabilizability": ("ac10", "iss1_2", "cbm"),
+    "controllability": ("build", "pde", "CDplayer"),
+}
+PATIENCE = 2
+"""Seconds within which a small problem must converge."""
+
+Run = tuple[mateq.Radius, float]
+Rows = Iterator[list[object]]
+
+
+def run(work: Callable[[], mateq.Radius]) -> Run:
+    start = process_time()
+    return work(), process_time() - start
+
+
+def one(label: str, n: int, work: Callable[[], mateq.Radius]) -> list[object]:
+    radius, seconds = run(work)
+    flags = ("yes" if flag else "no" for flag in (radius.converged, radius.proven))
+    return [label, n, f"{radius.upper:.10g}", *flags, f"{seconds:.2g}"]
+
+
+def many(label: str, orders: str, runs: list[Run]) -> list[object]:
+    converged = sum(radius.converged and seconds <= PATIENCE for radius, seconds in runs)
+    proven = sum(radius.proven for radius, _ in runs)
+    times = [seconds for _, seconds in runs]
+    counts = (f"{count} of {len(runs)}" for count in (converged, proven))
+    return [label, orders, "", *counts, f"median {median(times):.2g}, most {max(times):.2g}"]
+
+
+def models(_: argparse.Namespace) -> Rows:
+    for kind, names in MODEL_NAMES.items():
+        for name in names:
+            data = scipy.io.loadmat(MODELS / f"{name}.mat", variable_names=("A", "B"))
+            A, B = data["A"], data["B"]
+            yield one(f"{kind} of `{name}`", A.shape[0], partial(FUNCTIONS[kind], A, B))
+
+
+def large(options: argparse.Namespace) -> Rows:
+    """The eigenvalues of A fill the unit disc."""
+    for n in options.orders:
+        rng = np.random.default_rng(n)
+        A, B = rng.standard_normal((n, n)) / n**0.5, rng.standard_normal((n, 5)) / n**0.5
+        work = partial(mateq.stabilizability_radius, A, B)
+        yield one("stabilizability of a random pair, m = 5", n, work)
+
+
+def filters(_: argparse.Namespace) -> Rows:
+    """Feedback around a Butterworth filter, and a change of its input gain. The radius is √2."""
+    runs = []
+    for order in range(1, 9):
+        for cutoff in (1e-3, 1, 1e3, 6e4, 1e8):
+            a = np.poly(scipy.signal.butter(order, cutoff, analog=True, output="zpk")[1]).real
+            A, B = scipy.linalg.companion(a), np.eye(order, 1)
+            E = scipy.linalg.block_diag(a[-1] * np.eye(order)[-1:], np.eye(1))
+            runs.append(run(partial(mateq.stabilizability_radius, A, B, B, E)))
+            if not runs[-1][0].lower <= 2**0.5 <= runs[-1][0].upper * (1 + 1e-9):
+                raise SystemExit(f"order {order}, cutoff {cutoff}: {runs[-1][0]} is false")
+    yield many("structured, filters in companion form", "1 to 8", runs)
+
+
+def norms(options: argparse.Namespace) -> Rows:
+    """Every other problem has a dense E, a third are complex, and the regions take turns."""
+    for norm, label in ((1, "1-norm"), (np.inf, "∞-norm, one column in D")):
+        runs = []
+        for seed in range(options.count):
+            rng = np.random.default_rng(seed)
+            n, m = 12 - seed % 11, int(rng.integers(1, 4))
+            shapes = ((n, n), (n, m), (n, 1), (int(rng.integers(m + 1, n + m + 1)), n + m))
+            A, B, D, E = (rng.standard_normal(shape) for shape in shapes)
+            if rng.random() < 1 / 3:
+                A = A + 1j * rng.standard_normal((n, n))
+            function = FUNCTIONS["stabilizability" if seed % 3 else "controllability"]
+            data = (A / n**0.5, B, None if norm == 1 else D, E if seed % 2 else None)
+            runs.append(run(partial(function, *data, norm=norm, discrete=seed % 3 == 2)))
+        yield many(f"random pairs, {label}", "2 to 12", runs)
+
+
+PARTS = {"models": models, "large": large, "filters": filters, "norms": norms}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("--parts", nargs="+", choices=PARTS, default=list(PARTS), help="(default: all)")
-    add("--models", nargs="+", choices=MODEL_NAMES, default=MODEL_NAMES, help="(default: all)")
-    sizes = {
-        "--stability-order": (500, "n for stability"),
-        "--grid-order": (100, "n for grid"),
-        "--grid-side": (100, "points along each side of the grid"),
-        "--large-order": (500, "n for large"),
-        "--repeats": (3, "rounds of stability, and of mateq in grid"),
-    }
-    for name, (default, meaning) in sizes.items():
-        add(name, type=int, default=default, help=f"{meaning} (default: %(default)s)")
+    add("--orders", nargs="+", type=int, default=[100, 500], help="n for large (default: 100 500)")
+    add("--count", type=int, default=40, help="problems in each norm (default: %(default)s)")
     options = parser.parse_args()
-    if min(value for value in vars(options).values() if isinstance(value, int)) < 1:
-        parser.error(f"{', '.join(sizes)} must be positive")
+    if min(options.count, *options.orders) < 1:
+        parser.error("--orders and --count must be positive")
     if "models" in options.parts and not MODELS.is_dir():
         parser.error(f"the part 'models' needs {MODELS}")
 
     with threadpool_limits(limits=1):
-        print(f"{report.environment()}\n- Cores for mateq's points: {cores()}", flush=True)
-        for part in options.parts:
-            title, measure = PARTS[part]
-            print(f"\n### {title}\n\n{measure(options)}", flush=True)
+        print(report.environment(), end="\n\n", flush=True)
+        for norm in (1, 2):
+            mateq.stabilizability_radius(1, 1, norm=norm)  # Loads the code.
+        print(report.table(HEADER, [row for part in options.parts for row in PARTS[part](options)]))
 
 
 if __name__ == "__main__":

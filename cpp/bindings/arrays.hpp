@@ -69,5 +69,6 @@ template <class T>
 void bind_boxes(py::module_& module);
 
 void bind_input(py::module_& module);
+void bind_pair_radii(py::module_& module);
 
 }  // namespace mateq::bindings

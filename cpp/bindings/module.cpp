@@ -3,8 +3,6 @@
 #include "bindings/arrays.hpp"
 #include "linalg/routines.hpp"
 #include "operators/many_terms_inverse.hpp"
-#include "radii/singular_values.hpp"
-#include "radii/structured_gain.hpp"
 
 namespace mateq::bindings {
 namespace {
@@ -27,21 +25,6 @@ void load_routines_from_scipy() {
       wide ? IntegerWidth::bits64 : IntegerWidth::bits32);
 }
 
-void bind_radii(py::module_& module) {
-  using M = const Array<Complex>&;
-  module.def("smallest_singular_values", [](M T, M F, M points, double level, double finest) {
-    const std::span listed(points.data(), static_cast<std::size_t>(points.size()));
-    return to_array(without_gil([&, t = view(T), f = view(F)] {
-      return smallest_singular_values(t, f, listed, level, finest);
-    }));
-  });
-  module.def("structured_gains", [](M W, M D, M E, M cells, double level) {
-    return to_array(without_gil([level, w = view(W), d = view(D), e = view(E), c = view(cells)] {
-      return structured_gains(w, d, e, c, level);
-    }));
-  });
-}
-
 template <class T>
 void bind_scalar_type(py::module_ module) {
   bind_operators<T>(module);
@@ -61,7 +44,7 @@ PYBIND11_MODULE(_core, module) {
   watch_main_thread();
   module.def("watch_this_thread", &watch_this_thread);
   bind_input(module);
-  bind_radii(module);
+  bind_pair_radii(module);
   bind_scalar_type<double>(module.def_submodule("real"));
   bind_scalar_type<mateq::Complex>(module.def_submodule("complex"));
 }

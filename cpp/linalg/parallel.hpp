@@ -1,9 +1,8 @@
-// Independent pieces of work on all cores.
+// Independent pieces of work on several threads.
 #pragma once
 
 #include <atomic>
 #include <future>
-#include <thread>
 #include <vector>
 
 #include "linalg/scalar.hpp"
@@ -12,14 +11,14 @@ namespace mateq {
 
 // Each thread calls make_worker() once, and then worker(k) for its share of the k < count.
 template <class MakeWorker>
-void in_parallel(Index count, MakeWorker make_worker) {
+void in_parallel(Index count, Index most_threads, MakeWorker make_worker) {
   std::atomic<Index> next = 0;
   const auto run = [&] {
     auto worker = make_worker();
     for (Index k = next++; k < count; k = next++) worker(k);
   };
   constexpr Index least_share = 4;
-  const Index threads = std::min<Index>(std::thread::hardware_concurrency(), count / least_share);
+  const Index threads = std::min(most_threads, count / least_share);
   std::vector<std::future<void>> others;
   for (Index t = 1; t < threads; ++t) others.push_back(std::async(std::launch::async, run));
   run();

@@ -227,9 +227,9 @@ class Evaluator {
 
 Matrix<double> smallest_singular_values(ConstView<Complex> T, ConstView<Complex> F,
                                         std::span<const Complex> points, double level,
-                                        double finest) {
+                                        double finest, Index threads) {
   Matrix<double> result(2, std::ssize(points));
-  in_parallel(result.cols(), [&] {
+  in_parallel(result.cols(), threads, [&] {
     return [&, evaluate = Evaluator(T, F)](Index k) mutable {
       std::tie(result(0, k), result(1, k)) = evaluate(points[k], level, finest);
     };

@@ -13,6 +13,6 @@ namespace mateq {
 // about 1e-14 n.
 Matrix<double> smallest_singular_values(ConstView<Complex> T, ConstView<Complex> F,
                                         std::span<const Complex> points, double level,
-                                        double finest);
+                                        double finest, Index threads);
 
 }  // namespace mateq

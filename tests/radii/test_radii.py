@@ -334,7 +334,7 @@ def test_interrupt_stops_the_search(monkeypatch, press_ctrl_c):
 
     monkeypatch.setattr(Region, "halve", interrupted)
     with pytest.raises(KeyboardInterrupt):
-        controllability_radius(*draw(0, (20, 20), (20, 2)), time_limit=inf)
+        controllability_radius(*draw(0, (20, 20), (20, 2)), norm=1, time_limit=inf)
     assert len(rounds) == 3
 
 

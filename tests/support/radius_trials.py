@@ -10,7 +10,7 @@ null vector (y, v) of [W(λ); E] bounds the radius from above, in every norm.
 import argparse
 import sys
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
@@ -68,6 +68,37 @@ def random_problem(seed):
     }.get(structure := STRUCTURES[seed % len(STRUCTURES)])
     region = str(rng.choice(["right", "outside", "plane"]))
     return Problem(A, B, None if structure == "none" else D, E, norm, region)
+
+
+def lightly_damped(problem, seed):
+    """The same structure on modes that are 1e-5 to 1e-2 from the boundary, with a weak input."""
+    rng, n = np.random.default_rng([seed, 1]), len(problem.A)
+    damping, angles = 10 ** rng.uniform(-5, -2, n), rng.uniform(0.1, 3, n)
+    modes = -damping + 1j * angles
+    modes = np.exp(modes) if problem.region == "outside" else modes
+    pairs = [[[z.real, z.imag], [-z.imag, z.real]] for z in modes[: n // 2]]
+    A = scipy.linalg.block_diag(*pairs, *[modes[-1].real] * (n % 2))
+    T = np.eye(n) + 0.3 * rng.standard_normal((n, n))
+    return replace(problem, A=np.linalg.solve(T, A @ T), B=problem.B * 10 ** rng.uniform(-3, 0))
+
+
+def in_other_units(problem, seed, bits=30):
+    """States and inputs scaled by up to 2^±bits, which D and E undo."""
+    W, D, E = problem.matrices()
+    n = len(W)
+    s = 2.0 ** np.random.default_rng([seed, 2]).integers(-bits, bits + 1, W.shape[1])
+    W = W * s / s[:n, None]
+    return replace(problem, A=W[:, :n], B=W[:, n:], D=D / s[:n, None], E=E * s)
+
+
+def trial(seed):
+    """A problem, and its radius. A quarter are lightly damped, and a third are solved graded."""
+    problem = random_problem(seed)
+    kind = np.random.default_rng([seed, 3]).integers(12)
+    problem = lightly_damped(problem, seed) if kind % 4 == 0 else problem
+    posed = in_other_units(problem, seed) if kind % 3 == 0 else problem
+    may_stay_open = problem.norm == np.inf and problem.matrices()[1].shape[1] > 1
+    return problem, posed.solve(time_limit=0.5 if may_stay_open else None)
 
 
 def _adjoints(M):
@@ -171,13 +202,13 @@ def main():
     arguments = parser.parse_args()
     tally, violations = {norm: Counter() for norm in DUAL}, 0
     for seed in range(arguments.first, arguments.first + arguments.count):
-        problem = random_problem(seed)
-        radius = problem.solve(time_limit=3 if problem.norm == 2 else 1)
+        problem, radius = trial(seed)
         faults, least = faults_of(problem, radius)
         violations += bool(faults)
         tally[problem.norm].update(
             problems=1,
             converged=int(radius.converged),
+            proven=int(radius.proven),
             infinite=int(radius.upper == np.inf),
             matched=int(least <= radius.upper * (1 + 1e-4)),
         )

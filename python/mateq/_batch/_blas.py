@@ -8,26 +8,19 @@ the last to leave restores them. Each thread then limits for itself whatever is 
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
 from threading import Lock, Thread
 from typing import Any
+
+from mateq._threads import loaded_blas
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Any threads may be inside at once, and leave in any order."""
     with _shared_limit:
-        left = [lib.filepath for lib in _blas().lib_controllers if lib.get_num_threads() != 1]
-        with _blas().select(filepath=left).limit(limits=1):
+        left = [lib.filepath for lib in loaded_blas().lib_controllers if lib.get_num_threads() != 1]
+        with loaded_blas().select(filepath=left).limit(limits=1):
             yield
-
-
-@cache
-def _blas() -> Any:
-    """The scan takes milliseconds. One will do: importing mateq loads NumPy's BLAS and SciPy's."""
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas")
 
 
 class _SharedLimit:
@@ -43,7 +36,7 @@ class _SharedLimit:
     def __enter__(self) -> None:
         with self._lock:
             if self._users == 0:
-                _blas()  # Here, so that a failure reaches the caller.
+                loaded_blas()  # Here, so that a failure reaches the caller.
                 _in_passing_thread(self._set)
             self._users += 1
 
@@ -54,7 +47,7 @@ class _SharedLimit:
                 _in_passing_thread(self._limiter.restore_original_limits)
 
     def _set(self) -> None:
-        self._limiter = _blas().limit(limits=1)
+        self._limiter = loaded_blas().limit(limits=1)
 
 
 def _in_passing_thread(action: Callable[[], None]) -> None:

@@ -50,7 +50,8 @@ def block_radius(
     if delta is not None:
         changes = [np.zeros((D.shape[1], len(E)), delta.dtype) for D, E in blocks]
         changes[best] = delta
-    return bracket(lower, alone[best].upper, changes, alone[best].point, rtol)
+    proven = len(blocks) == 1 and alone[0].proven
+    return bracket(lower, alone[best].upper, changes, alone[best].point, rtol, proven=proven)
 
 
 def _parallel(E: Matrix, F: Matrix) -> bool:

@@ -1,21 +1,24 @@
 """The public radius functions."""
 
 import math
+import time
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from mateq._input import MatrixLike, as_matrix
-from mateq._matrices import Matrix, adjoint, normalized, shifted
+from mateq._matrices import Matrix, adjoint, shifted
 from mateq.radii._arguments import BlocksLike, Structure, positive, system
 from mateq.radii._blocks import block_radius
-from mateq.radii._hautus import HautusSearch
+from mateq.radii._hautus import pair_radius
 from mateq.radii._problem import RadiusProblem
 from mateq.radii._radius import Radius, bracket
 from mateq.radii._region import Region
+from mateq.radii._search import Budget
 from mateq.radii._stability import level_set_radius
 from mateq.radii._surjectivity import Surjection
+from mateq.radii._units import balancing_exponents, rescaled
 
 _INDESTRUCTIBLE = Radius(math.inf, math.inf, None, None, True)
 
@@ -40,17 +43,13 @@ def surjectivity_radius(
     >>> surjectivity_radius([[0, 1, 2], [1, 0, 0]], [1, 1], [[1, 1, 0], [0, 0, 1]])
     <Radius 1.11803>
     """
-    W, w = normalized(as_matrix("W", W, rows=1))
+    W = as_matrix("W", W, rows=1)
     structure = Structure.checked(W.shape, "W", D, E, blocks, H, norm)
     rtol = 1e-6
 
     def single(D: Matrix | None, E: Matrix | None) -> Radius:
         D, E = np.eye(len(W)) if D is None else D, np.eye(W.shape[1]) if E is None else E
-        (D, d), (E, e) = normalized(D), normalized(E)
-        found = Surjection(W, D, E).radius(structure.norm)
-        lower, upper = shifted(np.array([found.lower, found.upper]), w - d - e)
-        delta = None if found.perturbation is None else shifted(found.perturbation, w - d - e)
-        return bracket(lower, upper, delta, None, rtol)
+        return _surjectivity(W, D, E, structure.norm, rtol)
 
     return _under(structure, single, rtol) if len(W) else _INDESTRUCTIBLE
 
@@ -76,8 +75,8 @@ def stabilizability_radius(
         A: or a state-space object of python-control or SciPy, which also has B and the time domain.
         D, E, blocks, H, norm: as for `surjectivity_radius` of [A B].
         rtol: the relative width of the bracket to reach.
-        time_limit: seconds after which the bracket is returned as it stands. By default 5 for small
-            systems, 40 for orders 48 to 300, and more beyond.
+        time_limit: seconds after which the bracket is returned as it stands. By default a fixed
+            amount of work is the limit, so that the result does not depend on the machine's load.
 
     >>> stabilizability_radius(1, 0.5)
     <Radius 0.5 at 1>
@@ -182,6 +181,22 @@ def stability_radius(
     return replace(radius, _problem=problem)
 
 
+def _surjectivity(W: Matrix, D: Matrix, E: Matrix, norm: float, rtol: float) -> Radius:
+    rows, columns = balancing_exponents(W, D, E, similarity=False)
+    W, w, exact_W = rescaled(W, columns - rows[:, None])
+    (D, d, exact_D), (E, e, exact_E) = rescaled(D, -rows[:, None]), rescaled(E, columns)
+    surjection = Surjection(W, D, E)
+    found, checked = surjection.radius(norm), 0.0
+    if norm == 2 and found.solutions is not None and found.upper < math.inf:
+        checked = surjection.proven_lower(found.solutions)
+    proven = checked > 0 and checked >= min(found.lower, found.upper * (1 - rtol / 1000))
+    ends = np.array([checked if proven else found.lower, found.upper])
+    lower, upper = shifted(ends, w - d - e)
+    delta = None if found.perturbation is None else shifted(found.perturbation, w - d - e)
+    proven = bool(proven and exact_W and exact_D and exact_E and 1e-300 < lower < math.inf)
+    return bracket(lower, upper, delta, None, rtol, proven=proven)
+
+
 def _unstable(discrete: bool) -> Region:
     return Region.OUTSIDE if discrete else Region.RIGHT
 
@@ -198,15 +213,24 @@ def _under(
 
 def _hautus(problem: RadiusProblem, rtol: float, time_limit: float | None) -> Radius:
     rtol, n, structure = positive("rtol", rtol, 1e-14, 0.99), len(problem.A), problem.structure
-    if time_limit is None:
-        time_limit = min(min(max(5, 40 * n / 48), 40) * max(1, n / 300) ** 7, 3600)
-    seconds = positive("time_limit", time_limit, 0, math.inf)
+    seconds = math.inf if time_limit is None else positive("time_limit", time_limit, 0, math.inf)
     if n == 0:
         return _INDESTRUCTIBLE
+    W = np.hstack([problem.A, problem.B])
     searches = 1 if structure.blocks is None else 3 * len(structure.blocks)
-    search = HautusSearch(problem.A, problem.B, problem.region, rtol, seconds / searches)
-    radius = _under(structure, lambda D, E: search.radius(D, E, structure.norm), rtol)
+    work = _default_work(n) / searches if time_limit is None else math.inf
+
+    def single(D: Matrix | None, E: Matrix | None) -> Radius:
+        budget = Budget(work, time.monotonic() + seconds / searches)
+        return pair_radius(W, D, E, structure.norm, problem.region, rtol, budget)
+
+    radius = _under(structure, single, rtol)
     return replace(radius, _problem=problem)
+
+
+def _default_work(n: int) -> float:
+    """Worth about 5 s for small pairs, 40 s for orders 48 to 200, and more beyond."""
+    return 1e6 * min(max(5, 40 * n / 48), 40) * max(1, n / 200) ** 3
 
 
 def _dual(radius: Radius) -> Radius:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mateq.radii._hautus import HautusSearch
+from mateq.radii._hautus import pair_pointwise
 from mateq.radii._problem import RadiusProblem
 from mateq.radii._search import Pointwise
 from mateq.radii._stability import pointwise_radius
@@ -12,6 +12,6 @@ def pointwise(problem: RadiusProblem, rtol: float = 1e-2) -> Pointwise:
     """The function that the search minimizes. With blocks, that of its upper bound."""
     if problem.name == "stability":
         return pointwise_radius(problem.A, *problem.pairs[0], problem.region, rtol)
-    search = HautusSearch(problem.A, problem.B, problem.region, rtol, seconds=0)
-    singles = [search.pointwise(D, E, problem.structure.norm) for D, E in problem.pairs]
+    W, norm = np.hstack([problem.A, problem.B]), problem.structure.norm
+    singles = [pair_pointwise(W, D, E, norm, problem.region, rtol) for D, E in problem.pairs]
     return lambda points: np.min([single(problem.turned(points)) for single in singles], axis=0)

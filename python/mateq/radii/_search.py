@@ -15,12 +15,36 @@ from mateq.radii._region import Region
 Pointwise: TypeAlias = Callable[[Matrix], Matrix]
 """From a vector of λ, in or outside the region, to the radius at each."""
 
+_LONGEST_ROUND = 1e5
+
+
+class Budget:
+    """Work, in units of about a microsecond on one core, and a time on the monotonic clock."""
+
+    def __init__(self, work: float, deadline: float = math.inf) -> None:
+        self.work, self._deadline = work, deadline
+
+    @property
+    def seconds(self) -> float:
+        return self._deadline - time.monotonic()
+
+    def share(self, fraction: float) -> "Budget":
+        """That much of the work and the time that are left."""
+        return Budget(self.work * fraction, time.monotonic() + self.seconds * fraction)
+
+    def spend(self, work: float) -> bool:
+        """Whether there was any left."""
+        had, self.work = self.work, max(self.work - work, 0)
+        return had > 0 and self.seconds > 0
+
 
 class Landscape(ABC):
     """The radius at each λ. It remembers the least value that it has seen, and where."""
 
     noise = 0.0
     """Differences below this are rounding."""
+    cost = 100.0
+    """The work of halving one cell, in the units of a budget."""
 
     def __init__(self, region: Region, upper: float = math.inf, point: complex = 0j) -> None:
         self.region = region
@@ -62,7 +86,7 @@ def search(
             settled = min(settled, bounds[done].min(initial=math.inf))
             cells, bounds = cells[~done], bounds[~done]
             lower = min(settled, bounds.min(initial=math.inf))
-            if len(cells) == 0 or (began := time.monotonic()) > deadline or most_cuts <= 0:
+            if len(cells) == 0 or time.monotonic() > deadline or most_cuts <= 0:
                 return float(lower)
             progress.show(
                 f"radius between {lower:.6g} and {landscape.upper:.6g}, {len(cells):,} cells open"
@@ -78,5 +102,5 @@ def search(
             )
             cells = np.vstack([cells[~worst], halves])
             # Rounds stay short, so that Ctrl-C and the deadline are heard.
-            if time.monotonic() - began < 0.2 and worst.sum() == batch:
+            if batch * landscape.cost < _LONGEST_ROUND and worst.sum() == batch:
                 batch *= 2

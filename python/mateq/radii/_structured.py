@@ -8,6 +8,7 @@ import scipy.linalg
 from mateq import _core
 from mateq._matrices import Matrix
 from mateq._spectra import with_means
+from mateq._threads import thread_limit
 from mateq.radii._region import Region
 from mateq.radii._search import Landscape
 from mateq.radii._surjectivity import Surjection, operator_norm, shifted_pair
@@ -39,18 +40,18 @@ def spikes(W: Matrix, E: Matrix) -> Matrix:
     return np.union1d(zeros, W.diagonal()[near.any(axis=1)])
 
 
-class EuclideanGain(Landscape):
-    """In the 2-norm. The core has the bounds."""
+class Gain(Landscape):
+    """In the 1- and 2-norms, and in the ∞-norm for one column in D. The core has the bounds."""
 
-    def __init__(
-        self, W: Matrix, D: Matrix, E: Matrix, region: Region, upper: float, point: complex
-    ) -> None:
-        super().__init__(region, upper, point)
+    def __init__(self, W: Matrix, D: Matrix, E: Matrix, region: Region, norm: float) -> None:
+        super().__init__(region)
+        self._norm = norm
+        self.cost = 100 + (W.shape[1] + len(E)) ** 2 * (0.4 + W.shape[1] / 200)
         self._data = tuple(np.asfortranarray(M, complex) for M in (W, D, E))
 
-    def values(self, points: Matrix) -> Matrix:
-        """The radius at each point. At the level 0 the core spends nothing on bounds."""
-        return self._expand(points, np.empty((len(points), 0)), np.float64(0))[0]
+    def at(self, points: Matrix) -> Matrix:
+        """The radius at each point."""
+        return self._expand(points, np.empty((len(points), 0)), math.inf)[0]
 
     def evaluate(self, cells: Matrix, level: float) -> tuple[Matrix, Matrix]:
         """The radius at each anchor, and a bound over each cell that is good near `level`."""
@@ -69,7 +70,9 @@ class EuclideanGain(Landscape):
         W, D, E = self._data
         polygons = np.column_stack([centres, hull])
         with np.errstate(divide="ignore"):
-            values, bounds = 1 / _core.structured_gains(W, D, E, polygons.T, 1 / level)
+            values, bounds = 1 / _core.structured_gains(
+                W, D, E, polygons.T, self._norm, 1 / np.float64(level), thread_limit()
+            )
         return values, bounds
 
     def bound(self, cells: Matrix) -> Matrix:
@@ -78,31 +81,32 @@ class EuclideanGain(Landscape):
         return bounds
 
 
-class PolyhedralGain(Landscape):
-    """In the 1- and ∞-norms, from a convex program at each corner.
+class RowSumGain(Landscape):
+    """In the ∞-norm with several columns in D, from a convex program at each corner.
 
     Let W(λₖ) Xₖ = D at the corners, with Yₖ the rows of Xₖ for the states. At λ = Σ wₖ λₖ the mean
     of the Xₖ misses D by Σ wₖ (λₖ − λ)(Yₖ − Ȳ), which is of second order. W(λ)⁺ makes that up.
     """
 
-    def __init__(self, W: Matrix, D: Matrix, E: Matrix, region: Region, norm: float) -> None:
+    def __init__(
+        self, W: Matrix, D: Matrix, E: Matrix, region: Region, seeds: list[complex]
+    ) -> None:
+        """The solutions at `seeds` also serve the cells around them, as a spike's must."""
         super().__init__(region)
-        self._W, self._D, self._E, self._norm = W, D, E, norm
-        self._euclidean = EuclideanGain(W, D, E, region, math.inf, 0j)
+        self._W, self._D, self._E = W, D, E
+        self._euclidean = Gain(W, D, E, region, 2)
+        self.cost = self._euclidean.cost + 2000 + 100 * D.shape[1] * len(E)
         # The gain in this norm is at most `equivalence` times the Euclidean one.
-        self.equivalence = math.sqrt(len(E) if norm == 1 else D.shape[1])
+        self.equivalence = math.sqrt(D.shape[1])
         self._known: dict[complex, tuple[float, float, float, float, Matrix]] = {}
         self._least_lower = math.inf
-        self._seeds: list[complex] = []
+        self._seeds = seeds
+        for point in seeds:
+            self._at(point, SPIKE_TOLERANCE)
 
     @property
     def attainable(self) -> float:
         return min(self.upper, self._least_lower)
-
-    def seed(self, point: complex) -> None:
-        """A point whose solution also serves the cells around it, as a spike's must."""
-        self._seeds.append(point)
-        self._at(point, SPIKE_TOLERANCE)
 
     def _at(
         self, point: complex, rank_tolerance: float = 0.0
@@ -111,7 +115,7 @@ class PolyhedralGain(Landscape):
         if point not in self._known:
             W = shifted_pair(self._W, point)
             surjection = Surjection(self._W, self._D, self._E, point, rank_tolerance)
-            found = surjection.radius(self._norm, thorough=False)
+            found = surjection.radius(math.inf, thorough=False)
             self.offer(np.array([found.upper]), np.array([point]))
             if found.solutions is None:
                 self._known[point] = (
@@ -122,11 +126,11 @@ class PolyhedralGain(Landscape):
                     np.zeros(self._D.shape),
                 )
                 return self._known[point]
-            gain = operator_norm(self._E @ found.solutions, self._norm)
+            gain = operator_norm(self._E @ found.solutions, math.inf)
             self._least_lower = min(self._least_lower, 1 / gain if gain else math.inf)
             inverse, Y = np.linalg.pinv(W), found.solutions[: len(W)]
             rows = np.linalg.norm(self._E @ inverse, axis=1)
-            into = float(rows.sum() if self._norm == 1 else rows.max())
+            into = float(rows.max())
             self._known[point] = (
                 gain,
                 into,
@@ -138,8 +142,7 @@ class PolyhedralGain(Landscape):
 
     def _size(self, Y: Matrix) -> float:
         """Bounds ‖Y u‖₂ for a unit u of this norm."""
-        columns = np.linalg.norm(Y, axis=0)
-        return float(columns.max() if self._norm == 1 else columns.sum())
+        return float(np.linalg.norm(Y, axis=0).sum())
 
     def bound(self, cells: Matrix) -> Matrix:
         level = (self.attainable or 1.0) * self.equivalence

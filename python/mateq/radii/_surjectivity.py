@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from mateq import _core
 from mateq._matrices import Matrix, adjoint
 from mateq._spectra import two_norm
 from mateq.radii._cones import least_sums
@@ -79,8 +80,10 @@ class Surjection:
         n, self.rank = len(W), 0
         U, values, Vh = np.linalg.svd(W)
         self.surjective = n <= W.shape[1] and values[-1] > max(W.shape) * 2 * ROUNDOFF * values[0]
+        self.nearly_singular = values.min(initial=math.inf) <= 32 * ROUNDOFF * np.linalg.norm(sizes)
         if not self.surjective:
             return
+        self._equilibrated, self._factors = (W, D, E), (U, values, Vh[:n])
         self.accuracy = 8 * max(W.shape) * ROUNDOFF * values[0] / values[-1]
         self.particular = adjoint(Vh[:n]) @ (adjoint(U) @ D / values[:, None])
         self.P, kernel, size = E @ self.particular, adjoint(Vh[n:]), float(np.linalg.norm(E))
@@ -118,6 +121,13 @@ class Surjection:
         w = adjoint(self.P) @ v
         delta = -np.outer(_aligned(w, norm), v.conj()) / np.linalg.norm(w, dual_norm(norm))
         return Attained(1 / (gain + self.noise), self._size(v, norm), delta, self._solutions(base))
+
+    def proven_lower(self, solutions: Matrix) -> float:
+        """A bound in the 2-norm that the core has checked, from the `solutions` found; or 0."""
+        (U, values, Vh), X = self._factors, solutions / self.columns[:, None]
+        inverse = adjoint(Vh) @ (adjoint(U) / values[:, None])
+        W, D, E, X, inverse = (M.astype(complex) for M in (*self._equilibrated, X, inverse))
+        return _core.surjectivity_bound(W, D, E, X, inverse, two_norm(E @ X))
 
     def _solutions(self, Y: Matrix) -> Matrix:
         return self.columns[:, None] * (self.particular + self.steer @ Y)

@@ -11,6 +11,7 @@ import scipy.linalg
 
 from mateq import _core
 from mateq._matrices import Matrix, adjoint, product
+from mateq._threads import thread_limit
 from mateq.radii._region import Region
 from mateq.radii._search import Landscape
 from mateq.radii._surjectivity import ROUNDOFF, shifted_pair
@@ -34,16 +35,24 @@ class SmallestSingularValue(Landscape):
         self._finest = rtol / 16
         self._known: dict[complex, float] = {}
         self.modes = self._T.diagonal().conj()
+        self.cost = 20 + len(A) ** 2 * (B.shape[1] + 10) / 1000
         self.noise = 8 * ROUNDOFF * float(scipy.linalg.norm(self._W.ravel()))
 
     def values(self, points: Matrix, level: float | None = None) -> Matrix:
         """Lower and upper bounds, as two rows. They are close for values up to about `level`."""
         level = self.upper if level is None else level
-        bounds = _core.smallest_singular_values(
-            self._T, self._F, points.conj(), level, self._finest
-        )
+        bounds = self._bounds(points, level)
         self.offer(bounds[1], points)
         return bounds
+
+    def at(self, points: Matrix) -> Matrix:
+        """Close upper bounds, also outside the region, of which no note is taken."""
+        return self._bounds(points, math.inf)[1]
+
+    def _bounds(self, points: Matrix, level: float) -> Matrix:
+        return _core.smallest_singular_values(
+            self._T, self._F, points.conj(), level, self._finest, thread_limit()
+        )
 
     def singular_vectors(self, point: complex) -> tuple[float, Matrix, Matrix]:
         """σ, u and vᴴ of the smallest singular value at a point."""
