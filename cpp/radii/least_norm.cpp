@@ -27,20 +27,22 @@ std::vector<Complex> LeastNorm::solve(std::span<const Complex> p, double level, 
   std::vector<Complex> y(K_.cols());
   r_.assign(p.begin(), p.end());
   double value = vector_norm(r_, norm_);
-  if (y.empty() || !(value > 0 && value < infinity)) return y;
+  if (y.empty() || value == 0 || value == infinity) return y;
   const auto rows = static_cast<double>(K_.rows());
   ceiling_ = 2 * value;
   constexpr int most_steps = 40;
   constexpr double shrink = 8;
   double gap = value;
   while (gap > slack) {
+    std::vector<Complex> before = y;
     gap = std::max(gap / shrink, slack);
     for (int count = 0; count < most_steps; ++count) {
       const double decrement = step(gap / rows, y);
-      if (std::isnan(decrement)) return y;
-      if (decrement < (gap == slack ? 0.1 : 0.5)) break;
+      if (!(decrement >= (gap == slack ? 0.1 : 0.5))) break;
     }
-    value = vector_norm(r_, norm_);
+    const double reached = vector_norm(r_, norm_);
+    if (!(reached <= value + 2 * gap)) return before;  // Rounding has led off the path.
+    value = reached;
     slack = std::max({slack, (level - value) / 10, 1e-10 * value});
   }
   slack = gap;
@@ -98,6 +100,8 @@ double LeastNorm::step(double mu, std::vector<Complex>& y) {
 
 // By L D L^T on the lower triangle, in loops: the order is too small for a library call.
 double LeastNorm::solve_newton_system() {
+  // Where the best y is not unique, the curvature along the ties is below the rounding.
+  for (Index j = 0; j < unknowns_; ++j) hessian_(j, j) *= 1 + 0x1p-46;
   double square = 0;
   for (Index j = 0; j < unknowns_; ++j) {
     const double reciprocal = 1 / hessian_(j, j);

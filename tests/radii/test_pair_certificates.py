@@ -192,6 +192,18 @@ def test_cells_in_the_other_norms(norm, rows):
     assert bound > level  # Better than first order.
 
 
+@pytest.mark.parametrize("seed", [673, 943])
+def test_ties_in_the_1_norm(seed):
+    assert random_problem(seed).solve().converged
+
+
+def test_a_distant_spike():
+    problem = random_problem(931)
+    radius = problem.solve()
+    assert radius.lower <= 45.730102677333816 <= radius.upper * (1 + 1e-12)  # From 40 digits.
+    assert faults_of(problem, radius)[0] == []
+
+
 def test_the_default_budget_ignores_the_clock(monkeypatch):
     A, B = draw(9, (3, 3), (3, 1))
     calm = [stabilizability_radius(A, B, norm=norm) for norm in (1, 2)]

@@ -149,11 +149,18 @@ def brute_force(problem):
             values, steps = sizes(rows), steps * np.where(better, 1, 0.5 if dual == 2 else 0.8)
         return values.min()
 
+    def sharpened(z):
+        """A step of Newton's method, for a zero that is off by no more than rounding."""
+        U, values, Vh = np.linalg.svd(M - z * N)
+        slope = U[:, rank - 1].conj() @ N @ Vh[rank - 1].conj()
+        near = values[rank - 1] < 1e-8 * abs(slope * z)
+        return problem.project(np.array(z + values[rank - 1] / slope)) if near else z
+
     least, modes = np.inf, np.linalg.eigvals(problem.A)
     left, right = noise(rank, len(M)), noise(M.shape[1], rank)
     zeros = scipy.linalg.eigvals(left @ M @ right, left @ N @ right)
     zeros = problem.project(np.concatenate([zeros[np.abs(zeros) < 1e5], modes]))
-    for z in zeros:
+    for z in map(sharpened, zeros):
         values = np.linalg.svd(M - z * N, compute_uv=False)
         if (here := int((values > 1e-13 * values[0]).sum())) < rank:
             least = min(least, descend(np.array([z]), here, 0))
