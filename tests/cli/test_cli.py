@@ -219,6 +219,7 @@ def test_marginal_is_offered_and_works(solve, refuse):
 def test_demo(run):
     report = run("demo")
     assert report.count("digits right") == 2
+    assert "gain radius" in report
     assert report.isascii()
 
 

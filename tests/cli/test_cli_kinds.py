@@ -59,6 +59,17 @@ def test_uncertainty_in_every_coefficient(run, kind):
     assert "non-local" in rows_of(run(f"solve {kind} in.npz --uncertainty {words}"))
 
 
+@each_kind
+def test_a_percentage_in_every_coefficient(run, kind):
+    equation, integers = CASES[kind]
+    save("in.npz", **equation.coefficients)
+    widths = dict.fromkeys(equation.coefficients, "0.0001%")
+    words = " ".join(f"{name}={value}" for name, value in (widths | integers).items())
+    report = strict_json(run(f"solve {kind} --json --uncertainty {words} in.npz"))
+    first_order = 1e-6 * report["entrywise_condition"] * np.abs(equation.solve().X).max()
+    assert 0.5 * first_order < np.max(report["radius"]) < 1.1 * first_order
+
+
 def test_a_critical_equation_is_reported_without_a_non_local_bound(run):
     save("in.npz", **gallery.bass_example(2)[0].coefficients)
     report = strict_json(run("solve rational in.npz --json --uncertainty A=1e-6"))

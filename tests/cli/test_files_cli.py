@@ -92,9 +92,10 @@ def test_check_compares_with_the_selected_solution(run):
         ("rational", {"A": 1, "Q": 1, "X": 0}),
     ],
 )
-def test_check_reports_where_there_is_no_bound(run, kind, data):
+@pytest.mark.parametrize("size", ["0.1", "10%"])
+def test_check_reports_where_there_is_no_bound(run, kind, data, size):
     save("in.npz", **data)
-    command = f"solve {kind} in.npz --check in.npz --uncertainty A=0.1"
+    command = f"solve {kind} in.npz --check in.npz --uncertainty A={size}"
     report = strict_json(run(f"{command} --json"))
     assert report["error_bound"] is None
     assert {"n", "condition", "sep"} <= report.keys()

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from inspect import signature
-from typing import Any
+from typing import Any, Literal
 
 from mateq._batch._bar import progress_bar
 from mateq._batch._run import run_batch
@@ -17,7 +17,7 @@ def solve_many(
     equations: Iterable[Equation[SolutionType]],
     executor: object = None,
     *,
-    condition: bool = False,
+    condition: bool | Literal["entrywise"] = False,
     workers: int | None = None,
     progress: bool | None = None,
     **options: Any,
@@ -37,6 +37,7 @@ def solve_many(
         executor: any `concurrent.futures` executor or a Dask `Client`, which is left open. The
             default is threads. Each worker runs on one BLAS thread.
         condition: have the workers compute `condition()` too, and the poles of a Riccati solution.
+            "entrywise" adds `condition(norm="entrywise")` to those.
         workers: how many threads; by default, one for each core that this process may use. With
             an executor, how many workers to supply with work; by default, all that it has.
         progress: whether to show a bar. By default it appears on a terminal, after a second.
@@ -49,8 +50,8 @@ def solve_many(
         raise InputError(
             f"equations must be a list or other iterable of them, not {type(equations).__name__}"
         )
-    if condition not in (True, False):
-        raise InputError(f"condition must be True or False, not {condition!r}")
+    if condition not in (True, False, "entrywise"):
+        raise InputError(f'condition must be True or False, or "entrywise", not {condition!r}')
     if progress not in (True, False, None):
         raise InputError(f"progress must be True, False or None, not {progress!r}")
     items = list(equations)  # This costs no memory in the end: each solution holds its equation.
@@ -104,7 +105,7 @@ def _entries(item: object) -> int:
 
 
 def _solve(
-    equation: Equation[SolutionType], options: Mapping[str, Any], condition: bool
+    equation: Equation[SolutionType], options: Mapping[str, Any], condition: bool | str
 ) -> SolutionType:
     solution = equation.solve(**options)
     # X is good even if a figure does not exist. Asking for that figure raises the error again.
@@ -113,5 +114,7 @@ def _solve(
             _ = solution.gain, condition and solution.poles
         if condition:
             solution.condition()
+        if condition == "entrywise":
+            solution.condition(norm="entrywise")
     solution._release()
     return solution

@@ -1,7 +1,6 @@
 """What `mateq solve --check` says about an X from another program."""
 
 import math
-from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ from mateq import RiccatiSolution, SingularEquationError, Solution
 from mateq._cli._printing import finite
 from mateq._cli._problem import Problem
 from mateq._cli._report import Report
+from mateq._cli._uncertainty import StatedUncertainty
 
 
 class CheckReport(Report):
@@ -24,10 +24,10 @@ class CheckReport(Report):
         solution: Solution,
         problem: Problem,
         source: str,
-        sizes: Mapping[str, float],
+        stated: StatedUncertainty,
         plot: Path | None,
     ) -> None:
-        super().__init__(kind, solution, problem.origin, None, sizes, plot)
+        super().__init__(kind, solution, problem.origin, None, stated, plot)
         self._source = source
         try:
             self._residual = float(np.abs(problem.equation.residual(solution.X)).max(initial=0))
@@ -57,7 +57,8 @@ class CheckReport(Report):
         try:
             return super()._sensitivity_fields()
         except SingularEquationError:
-            return dict.fromkeys(("condition", "relative", "sep"))
+            entrywise = ("entrywise_condition", "entrywise_relative", "most_influential")
+            return dict.fromkeys(("condition", "relative", "sep", *entrywise))
 
     def _why_unbounded(self) -> str:
         if not self._solution.X.any():

@@ -5,10 +5,13 @@ from argparse import ArgumentParser, Namespace
 import numpy as np
 
 from mateq import Riccati, gallery
+from mateq._cli._enclosure_report import EnclosureReport
+from mateq._cli._printing import table
 from mateq._cli._report import Report
+from mateq._cli._uncertainty import StatedUncertainty
 from mateq._matrices import product
 
-SUMMARY = "solve two built-in examples"
+SUMMARY = "solve three built-in examples"
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -18,9 +21,9 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> str:
-    """The reports on both examples."""
+    """The reports on the examples."""
     closing = "For your own data, see 'mateq solve --help'."
-    return "\n\n".join([*_regulator(), *_ill_conditioned(), closing])
+    return "\n\n".join([*_regulator(), *_ill_conditioned(), *_uncertain(), closing])
 
 
 def _regulator() -> list[str]:
@@ -48,4 +51,14 @@ def _ill_conditioned() -> list[str]:
         "The error bound takes the stored data as exact. Without refinement, the usual\n"
         f"Schur method is off by {plain:.0e} here. The condition says what errors in the data\n"
         f"can do: merely rounding them to double precision has moved X by {moved:.0e}.",
+    ]
+
+
+def _uncertain() -> list[str]:
+    A, B, Q = [[0, 1], [-400, -2]], [0, 0.5], [[1e4, 0], [0, 1]]
+    solution = Riccati(A, B, Q, 0.01).solve()
+    stated = StatedUncertainty(widths={"A": 0.01, "B": 0.02}, texts={"A": "1%", "B": "2%"})
+    return [
+        "3. What --uncertainty A=1% B=2% adds, here for the regulator of one mass on a spring.",
+        table(EnclosureReport(solution, stated).rows()),
     ]

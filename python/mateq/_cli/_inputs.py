@@ -70,7 +70,7 @@ def load_inputs(
     for name in options:
         if not takes.pick([name]):
             raise InputError(f"{INTEGER_OPTIONS[name]} does not apply to {kind}")
-    assignments = [word for word in inputs if _is_assignment(word)]
+    assignments = [word for word in inputs if is_assignment(word)]
     paths = [word for word in inputs if word not in assignments]
     if model is not None and (not inputs or not takes.takes_models):
         return model
@@ -98,12 +98,18 @@ def load_start(text: str, option: str = "--start") -> tuple[MatrixLike, Path]:
     """The X of an option that takes FILE[:VARIABLE], and its file."""
     if not text:
         raise InputError(f"{option} must be followed by a file")
+    return load_matrix("X", text, f"{option} ")
+
+
+def load_matrix(name: str, text: str, prefix: str) -> tuple[MatrixLike, Path]:
+    """The matrix of FILE[:VARIABLE], by default `name` or the only one; and its file."""
     source = Source.parse(text)
     file = MatrixFile(source)
-    return file.read(source.variable or _default_variable("X", file, f"{option} ")), source.path
+    return file.read(source.variable or _default_variable(name, file, prefix)), source.path
 
 
-def _is_assignment(word: str) -> bool:
+def is_assignment(word: str) -> bool:
+    """Whether it is NAME=..., and not a file with such a name."""
     name, equals, _ = word.partition("=")
     return bool(equals) and name.isidentifier() and not exists(word)
 

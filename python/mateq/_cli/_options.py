@@ -3,10 +3,6 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from mateq import InputError
-from mateq._cli._signatures import INTEGER_OPTIONS
-from mateq._files import Source
-
 SOLVE_KEYWORDS = ("method", "start", "select", "marginal")
 """The options that are passed on to an equation's `solve`."""
 
@@ -42,8 +38,8 @@ def add_solve_options(parser: ArgumentParser, title: str) -> None:
         nargs="+",
         action="extend",
         default=[],
-        help="relative sizes of the errors in the data, such as A=1e-4 Q=1e-6; "
-        "bounds how far X can then move",
+        help="errors in the data; bounds how far X can then move. Entry by entry: A=0.1%% of each "
+        "entry, or A=FILE[:VARIABLE] with a matrix of widths. Or as fractions of the norms: A=1e-4",
     )
 
 
@@ -51,27 +47,3 @@ def given_options(arguments: Namespace, *names: str) -> dict[str, Any]:
     """Those of the options that are on the command line."""
     values = {name: getattr(arguments, name) for name in names}
     return {name: value for name, value in values.items() if value not in (None, False)}
-
-
-def sizes_and_inputs(arguments: Namespace) -> tuple[dict[str, float], list[str]]:
-    """The sizes of --uncertainty; and the inputs, with those that argparse took for more sizes."""
-    sizes: dict[str, float] = {}
-    inputs = list(arguments.inputs)
-    for word in arguments.uncertainty:
-        name, _, value = word.partition("=")
-        if sizes and name in INTEGER_OPTIONS:
-            inputs.append(word)
-            continue
-        try:
-            size = float(value)
-        except ValueError:
-            if not sizes or not any(Source.parse(p).path.exists() for p in (value, word) if p):
-                raise InputError(
-                    f"--uncertainty takes NAME=SIZE, such as A=1e-4, not {word!r}"
-                ) from None
-            inputs.append(word)
-            continue
-        if name in sizes:
-            raise InputError(f"--uncertainty names {name} twice")
-        sizes[name] = size
-    return sizes, inputs

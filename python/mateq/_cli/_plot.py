@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from mateq import Radius, Solution
 from mateq._files import check_destination, written_whole
-from mateq.plots import condition_shares, perturbation_bounds, radius_map
+from mateq.plots import condition_shares, influence_map, perturbation_bounds, radius_map
 from mateq.plots._axes import matplotlib
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ _ENDINGS = (".png", ".svg", ".pdf")
 
 
 def add_plot_option(
-    parser: ArgumentParser, subject: str = "the shares of the condition and the perturbation bounds"
+    parser: ArgumentParser, subject: str = "the shares of the condition, and bounds or key entries"
 ) -> None:
     """Adds `--plot`, whose value is a Path or None."""
     parser.add_argument(
@@ -40,6 +40,15 @@ def plot_solution(path: Path, solution: Solution, sizes: Mapping[str, float]) ->
         left, right = figure.subplots(1, 2)
         condition_shares(solution, ax=left)
         perturbation_bounds(solution, sizes or None, relative=True, ax=right)
+
+
+def plot_entrywise(path: Path, solution: Solution, names: Iterable[str]) -> None:
+    """The entrywise shares, beside the entries of that of these coefficients which moves X most."""
+    condition = solution.condition(norm="entrywise")
+    with _saved(path, width=11) as figure:
+        left, right = figure.subplots(1, 2)
+        condition_shares(condition, ax=left)
+        influence_map(condition, max(names, key=condition.relative.__getitem__), ax=right)
 
 
 def plot_radius(path: Path, radius: Radius) -> None:

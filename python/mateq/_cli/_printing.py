@@ -6,13 +6,19 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 
 def table(rows: Mapping[str, str]) -> str:
-    """Each text behind its label."""
-    return "\n".join(f"{label:<14}{text}" for label, text in rows.items())
+    """Each text behind its label, with any further lines below its first."""
+    below = "\n" + " " * 14
+    return "\n".join(f"{label:<14}" + text.replace("\n", below) for label, text in rows.items())
 
 
 def rounded_up(bound: float, digits: int) -> float:
     """So many digits of an upper bound that are still one."""
     return float(Context(prec=digits, rounding=ROUND_CEILING).create_decimal(bound))
+
+
+def two_digits(bound: float) -> str:
+    """Two digits of an upper bound that are still one."""
+    return f"{rounded_up(bound, 2):.1e}"
 
 
 def rounded_down(bound: float, digits: int) -> float:

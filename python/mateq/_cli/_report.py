@@ -2,21 +2,24 @@
 
 import json
 import math
-from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
 from mateq import Condition, RiccatiSolution, Solution
+from mateq._cli._enclosure_report import EnclosureReport
 from mateq._cli._kinds import KINDS
 from mateq._cli._printing import (
     finite,
     point_as_json,
     point_as_text,
     rounded_down,
-    rounded_up,
     table,
+    two_digits,
 )
+from mateq._cli._uncertainty import StatedUncertainty
+from mateq._files import holds_names
+from mateq._matrices import Matrix
 from mateq.analysis._solution import count_digits
 
 
@@ -32,14 +35,15 @@ class Report:
         solution: Solution,
         origin: str,
         output: Path | None = None,
-        sizes: Mapping[str, float] | None = None,
+        stated: StatedUncertainty | None = None,
         plot: Path | None = None,
     ) -> None:
         self._kind = kind
         self._solution = solution
         self._origin = origin
         self._output = output
-        self._sizes = dict(sizes or {})
+        self._sizes = stated.sizes if stated else {}
+        self._enclosure = EnclosureReport(solution, stated) if stated and stated.widths else None
         self._plot = plot
 
     def as_text(self) -> str:
@@ -54,6 +58,10 @@ class Report:
         }
         if self._output is not None:
             rows["X saved to"] = str(self._output)
+            if others := list(self.matrices())[1:]:
+                rows["X saved to"] += f", with {', '.join(others)}"
+            elif self._enclosure and not holds_names(self._output):
+                rows["X saved to"] += "; an .npz, .mat or .xlsx file would hold the radii too"
         if self._plot is not None:
             rows["plot saved to"] = str(self._plot)
         return table(rows)
@@ -70,12 +78,18 @@ class Report:
         }
         return json.dumps(fields, allow_nan=False)
 
+    def matrices(self) -> dict[str, Matrix]:
+        """What the output file gets."""
+        if self._enclosure and self._output is not None and holds_names(self._output):
+            return {"X": self._solution.X, **self._enclosure.matrices()}
+        return {"X": self._solution.X}
+
     def _accuracy_rows(self) -> dict[str, str]:
         bound = self._solution.error_bound
         basis = "proven" if self._solution.proven else "not strictly proven"
         return {
             "accuracy": f"{count_digits(bound)} right",
-            "error bound": f"{_two_digits(bound)} of the largest entry of X, {basis}",
+            "error bound": f"{two_digits(bound)} of the largest entry of X, {basis}",
         }
 
     def _accuracy_fields(self) -> dict[str, object]:
@@ -83,20 +97,33 @@ class Report:
 
     def _sensitivity_rows(self) -> dict[str, str]:
         condition, discrete = self._solution.condition(), KINDS[self._kind].discrete
+        entrywise = self._solution.condition(norm="entrywise")
         rows = {
             "condition": f"{condition.value:.3g}{_shares(condition)}",
-            "sep": f"{condition.sep:.3g}",
+            "entrywise": f"{entrywise.value:.3g}{_shares(entrywise)}",
         }
+        if top := entrywise.most_influential(3):
+            rows["key entries"] = ", ".join(f"{Z}[{i}, {j}] {part:.2g}" for Z, i, j, part in top)
+        rows["sep"] = f"{condition.sep:.3g}"
         if (pole := _slowest_pole(self._solution, discrete)) is not None:
             rows["slowest pole"] = _describe_pole(pole, discrete)
+        if self._enclosure:
+            return rows | self._enclosure.rows()
         return rows | self._uncertainty_rows() if self._sizes else rows
 
     def _sensitivity_fields(self) -> dict[str, object]:
         condition = self._solution.condition()
+        entrywise = self._solution.condition(norm="entrywise")
         fields: dict[str, object] = {
             "condition": finite(condition.value),
             "relative": {name: finite(value) for name, value in condition.relative.items()},
             "sep": finite(condition.sep),
+            "entrywise_condition": finite(entrywise.value),
+            "entrywise_relative": {name: finite(part) for name, part in entrywise.relative.items()},
+            "most_influential": [
+                {"name": name, "row": i, "column": j, "influence": finite(part)}
+                for name, i, j, part in entrywise.most_influential()
+            ],
         }
         if (pole := _slowest_pole(self._solution, KINDS[self._kind].discrete)) is not None:
             fields["slowest_pole"] = point_as_json(pole)
@@ -107,19 +134,19 @@ class Report:
             fields |= {name: finite(getattr(bound, name)) for name in names}
             fields["rigorous"] = bound.rigorous
             fields["tolerance"] = finite(self._solution.tolerance(self._sizes, relative=True))
-        return fields
+        return fields | self._enclosure.fields() if self._enclosure else fields
 
     def _uncertainty_rows(self) -> dict[str, str]:
         bound = self._solution.perturbation_bound(self._sizes, relative=True)
         tolerance = self._solution.tolerance(self._sizes, relative=True)
         non_local = (
-            f"{_two_digits(bound.non_local)}, {'rigorous' if bound.rigorous else 'not rigorous'}"
+            f"{two_digits(bound.non_local)}, {'rigorous' if bound.rigorous else 'not rigorous'}"
         )
         if bound.non_local == math.inf:
             non_local = "inf: at these sizes the solution is not sure to exist"
         return {
             "uncertainty": ", ".join(f"{name} {size:g}" for name, size in self._sizes.items()),
-            "local bound": f"{_two_digits(bound.local)} of the norm of X, to first order",
+            "local bound": f"{two_digits(bound.local)} of the norm of X, to first order",
             "non-local": non_local,
             "tolerance": f"{rounded_down(tolerance, 3):g} times these sizes",
         }
@@ -154,8 +181,3 @@ def _describe_pole(pole: complex, discrete: bool) -> str:
 
 def _percent(share: float) -> str:
     return "<1%" if 0 < share < 0.01 else f"{share:.0%}"
-
-
-def _two_digits(bound: float) -> str:
-    """Two digits of a bound that are still a bound."""
-    return f"{rounded_up(bound, 2):.1e}"

@@ -10,14 +10,14 @@ from mateq import InputError, Solution
 from mateq._cli._check import CheckReport
 from mateq._cli._inputs import add_inputs, load_start
 from mateq._cli._kinds import KINDS
-from mateq._cli._options import SOLVE_KEYWORDS, add_solve_options, given_options, sizes_and_inputs
-from mateq._cli._plot import add_plot_option, check_plot, plot_solution
+from mateq._cli._options import SOLVE_KEYWORDS, add_solve_options, given_options
+from mateq._cli._plot import add_plot_option, check_plot, plot_entrywise, plot_solution
 from mateq._cli._problem import Problem, load_problem
 from mateq._cli._report import Report
 from mateq._cli._select import parse_selection
 from mateq._cli._signatures import INTEGER_OPTIONS
+from mateq._cli._uncertainty import uncertainty_and_inputs
 from mateq._files import ENDINGS, check_destination, write_matrices
-from mateq.analysis._perturbation import absolute_sizes
 
 SUMMARY = "solve an equation whose matrices are in files"
 
@@ -48,25 +48,29 @@ def run(arguments: Namespace) -> str:
     kind, output, plot, check = arguments.kind, arguments.output, arguments.plot, arguments.check
     if check is not None and (clashes := given_options(arguments, "output", "method", "start")):
         raise InputError(f"--{next(iter(clashes))} does not go with --check, which computes no X")
-    sizes, inputs = sizes_and_inputs(arguments)
+    has_model = arguments.model is not None
+    stated, inputs = uncertainty_and_inputs(arguments.uncertainty, arguments.inputs, has_model)
     integers = given_options(arguments, *INTEGER_OPTIONS)
     problem = load_problem(kind, inputs, arguments.model, integers)
-    absolute_sizes(problem.equation.coefficients, sizes, True, "--uncertainty")  # Before the work.
+    stated.check(problem.equation.coefficients)
     work, files = _prepare(arguments, problem)
+    files += stated.files.values()
     if output is not None:
         check_destination(output, files)
     if plot is not None:
         check_plot(plot, files)
     solution = work()
     if check is None:
-        report = Report(kind, solution, problem.origin, output, sizes, plot)
+        report = Report(kind, solution, problem.origin, output, stated, plot)
     else:
-        report = CheckReport(kind, solution, problem, check, sizes, plot)
+        report = CheckReport(kind, solution, problem, check, stated, plot)
     text = report.as_json() if arguments.json else report.as_text()
     if output is not None:
-        write_matrices(output, {"X": solution.X})
-    if plot is not None:
-        plot_solution(plot, solution, sizes)
+        write_matrices(output, report.matrices())
+    if plot is not None and stated.widths:
+        plot_entrywise(plot, solution, stated.widths)
+    elif plot is not None:
+        plot_solution(plot, solution, stated.sizes)
     return text
 
 

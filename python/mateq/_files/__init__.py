@@ -3,13 +3,20 @@
 from mateq._files._load import load
 from mateq._files._read import MatrixFile
 from mateq._files._source import Source
-from mateq._files._write import ENDINGS, check_destination, write_matrices, written_whole
+from mateq._files._write import (
+    ENDINGS,
+    check_destination,
+    holds_names,
+    write_matrices,
+    written_whole,
+)
 
 __all__ = [
     "ENDINGS",
     "MatrixFile",
     "Source",
     "check_destination",
+    "holds_names",
     "load",
     "write_matrices",
     "written_whole",

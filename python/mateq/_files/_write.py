@@ -18,6 +18,11 @@ from mateq._matrices import Matrix
 ENDINGS = (*UNNAMED, *NAMED)
 
 
+def holds_names(path: Path) -> bool:
+    """Whether its format stores matrices by name, and so more than one."""
+    return path.suffix.lower() in NAMED
+
+
 def check_destination(
     path: Path, inputs: Iterable[Path], count: int = 1, *, endings: Collection[str] = ENDINGS
 ) -> None:
@@ -28,7 +33,7 @@ def check_destination(
     with _explained(path):
         if path.suffix.lower() not in endings:
             raise InputError(f"its name must end in one of {', '.join(endings)}")
-        if count > 1 and path.suffix.lower() not in NAMED:
+        if count > 1 and not holds_names(path):
             raise InputError(f"to hold {count} matrices its name must end in {' or '.join(NAMED)}")
         if path.suffix.lower() == ".xlsx":
             import_openpyxl()

@@ -17,6 +17,12 @@ if TYPE_CHECKING:
 
 _MOST_BARS = 12
 _METHODS = {"estimate": "estimate", "upper": "upper bound", "exact": "exact"}
+_TERM = r"K_Z \, \|Z\| \, / \, \|X\|"
+_NORMS = {
+    "fro": ("Frobenius norm", _TERM),
+    "1": ("1-norm", _TERM),
+    "entrywise": ("entrywise", r"\max|\delta X| \, / \, \max|X|"),
+}
 
 
 def condition_shares(result: Solution | Condition, *, ax: Axes | None = None) -> Axes:
@@ -48,8 +54,8 @@ def condition_shares(result: Solution | Condition, *, ax: Axes | None = None) ->
     # The labels need room beyond a full bar, and a few bars should not fill the height.
     spare = max(4 - len(names), 0) / 2
     ax.set(xlim=(0, max(100, max(shares) + 40)), ylim=(len(names) - 0.4 + spare, -0.6 - spare))
-    ax.set_xlabel(r"share in per cent, and the term $K_Z \, \|Z\| \, / \, \|X\|$")
-    norm = "Frobenius norm" if condition.norm == "fro" else "1-norm"
+    norm, term = _NORMS[condition.norm]
+    ax.set_xlabel(f"share in per cent, and the term ${term}$")
     ax.set_title(f"Condition number {condition.value:.3g}\n{_METHODS[condition.method]}, {norm}")
     if condition.value == 0:
         remark(ax, "No relative change moves X.")

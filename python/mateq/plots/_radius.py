@@ -10,7 +10,7 @@ import numpy as np
 
 from mateq._errors import InputError, format_number
 from mateq._matrices import Matrix
-from mateq.plots._axes import check_axes, matplotlib, or_new, remark
+from mateq.plots._axes import check_axes, label_logarithms, matplotlib, or_new, remark
 from mateq.plots._window import Span, given_window, sample, whole_window
 from mateq.radii._arguments import positive
 from mateq.radii._pointwise import pointwise
@@ -113,23 +113,12 @@ def _draw_values(
     filled = ax.contourf(x, y, logs, np.linspace(low, high, 21), cmap="viridis", extend="both")
     is_laid_out = ax.figure.get_layout_engine() is not None
     bar = ax.figure.colorbar(filled, ax=ax, pad=0.03, use_gridspec=is_laid_out)
-    ticks = _round_numbers(low, high)
-    bar.set_ticks(np.log10(ticks).tolist(), labels=[f"{tick:g}" for tick in ticks])
+    label_logarithms(bar, low, high)
     block = ", in one block," if problem.structure.blocks else ""
     bar.set_label(rf"least $\|\Delta\|${block} at $\lambda$")
     if level is not None and logs.min() < level - 0.02 and level < logs.max():
         ax.contour(x, y, logs, [level], colors="tab:orange", linewidths=1.2, linestyles="solid")
         ax.plot([], [], color="tab:orange", linewidth=1.2, label="level of the radius")
-
-
-def _round_numbers(low: float, high: float) -> Matrix:
-    """A few between 10^low and 10^high."""
-    if high - low < 1:
-        ticks = matplotlib("ticker").MaxNLocator(6).tick_values(10**low, 10**high)
-    else:
-        powers = 10.0 ** np.arange(math.floor(low), high, math.ceil((high - low) / 8))
-        ticks = np.outer(powers, [1, 2, 5] if high - low < 3 else [1]).ravel()
-    return ticks[(10**low <= ticks) & (ticks <= 10**high)]
 
 
 def _why_no_values(values: Matrix, radius: Radius) -> str:

@@ -16,8 +16,9 @@ from mateq._cli._batch._job import Approximation, Job
 from mateq._cli._batch._store import Entry, Store
 from mateq._cli._batch._summary import Summary
 from mateq._cli._kinds import KINDS
-from mateq._cli._options import add_solve_options, sizes_and_inputs
+from mateq._cli._options import add_solve_options
 from mateq._cli._status import Ending
+from mateq._cli._uncertainty import uncertainty_and_inputs
 
 SUMMARY = "solve one equation for each of many files, and go on after an interruption"
 
@@ -56,13 +57,15 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> Ending:
     """Solves the files that have no valid result yet, and returns the summary."""
-    sizes, inputs = sizes_and_inputs(arguments)
+    stated, inputs = uncertainty_and_inputs(
+        arguments.uncertainty, arguments.inputs, arguments.model
+    )
     sources = _expanded(inputs)
     if not sources:
         raise InputError("give at least one FILE; see 'mateq batch --help'")
     if arguments.workers is not None and arguments.workers < 1:
         raise InputError(f"--workers must be at least 1, not {arguments.workers}")
-    job = Job(arguments, sizes)
+    job = Job(arguments, stated)
     address = arguments.scheduler
     with nullcontext() if address is None else connected(address) as client:
         store = Store(arguments.out, arguments.format, job.settings, [*sources, *job.files])

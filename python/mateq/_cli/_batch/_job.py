@@ -17,8 +17,8 @@ from mateq._cli._problem import load_problem
 from mateq._cli._report import Report
 from mateq._cli._select import parse_selection
 from mateq._cli._signatures import INTEGER_OPTIONS
+from mateq._cli._uncertainty import StatedUncertainty
 from mateq._matrices import Matrix
-from mateq.analysis._perturbation import absolute_sizes
 
 
 class Approximation(NamedTuple):
@@ -36,15 +36,18 @@ class Job:
         files: those that the options name.
     """
 
-    def __init__(self, arguments: Namespace, sizes: Mapping[str, float]) -> None:
-        self._kind, self._model, self._sizes = arguments.kind, arguments.model, sizes
+    def __init__(self, arguments: Namespace, stated: StatedUncertainty) -> None:
+        self._kind, self._model, self._stated = arguments.kind, arguments.model, stated
         self._integers = given_options(arguments, *INTEGER_OPTIONS)
         self._options = given_options(arguments, *SOLVE_KEYWORDS)
         self._check_options()
         self.settings = {"kind": self._kind, "model": self._model} | self._integers | self._options
-        self.files: list[Path] = []
-        if sizes:
-            self.settings["uncertainty"] = dict(sizes)
+        self.files = list(stated.files.values())
+        if stated.sizes:
+            self.settings["uncertainty"] = stated.sizes
+        if stated.widths:
+            self.settings["widths"] = stated.widths_as_json()
+            self.settings["widths_sha256"] = {n: digest_of(p) for n, p in stated.files.items()}
         if "select" in self._options:
             self._options["select"] = parse_selection(self._options["select"])
         if "start" in self._options:
@@ -56,8 +59,8 @@ class Job:
         """Reads a file, and returns the task for a worker."""
         inputs, model = ([], path) if self._model else ([str(path)], None)
         equation = load_problem(self._kind, inputs, model, self._integers).equation
-        absolute_sizes(equation.coefficients, self._sizes, True, "--uncertainty")
-        return partial(_solve, self._kind, equation, self._options, self._sizes)
+        self._stated.check(equation.coefficients)
+        return partial(_solve, self._kind, equation, self._options, self._stated)
 
     def _check_options(self) -> None:
         kind = KINDS[self._kind]
@@ -72,7 +75,8 @@ class Job:
 
 
 def _solve(
-    kind: str, equation: Equation[Solution], options: Mapping[str, Any], sizes: Mapping[str, float]
+    kind: str, equation: Equation[Solution], options: Mapping[str, Any], stated: StatedUncertainty
 ) -> Approximation:
     solution = equation.solve(**options)
-    return Approximation(solution.X, json.loads(Report(kind, solution, "", sizes=sizes).as_json()))
+    report = Report(kind, solution, "", stated=stated)
+    return Approximation(solution.X, json.loads(report.as_json()))
