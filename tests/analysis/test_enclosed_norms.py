@@ -12,6 +12,7 @@ from mateq import _core
 from mateq._proof._balls import Ball
 from mateq._proof._eigenbases import Basis, Eigenbases, pencils
 from mateq._proof._exact import Exact
+from mateq._proof._inverse import holds_solution
 from mateq._proof._norms import spectral_norm
 from mateq._proof._positive_maps import PositiveMaps
 from mateq._proof._terms import Derivative, SolverUnits, Term, TwoTerm
@@ -65,6 +66,52 @@ def test_so_they_do_without_kronecker_matrices(form, is_complex):
     ball = solution._at_solution.expansion.X.ball(4)
     assert holds(ball, X)
     assert ball.radius.max() < 1e-35
+
+
+def cheap_with_one_output(seed):
+    """R + Bᴴ X B, or I + G X, is nearly singular within the error bound of X."""
+    draw = problems.Draw(seed, seed % 4 == 3)
+    A, C = draw.dynamics(3, True, False), np.round(4 * draw.matrix(1, 3))
+    Q, rho = C.conj().T @ C, 10.0 ** -(12 + seed)
+    if seed % 3 == 0:
+        return mateq.DiscreteRiccati.from_g(A=A, G=draw.definite(3) / rho, Q=Q)
+    E = draw.near_identity(3) if seed % 3 == 1 else None
+    return mateq.DiscreteRiccati(A, draw.matrix(3, 2), Q, rho * draw.definite(2), E=E)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_cheap_control_with_a_singular_q_has_proven_bounds(seed):
+    equation = cheap_with_one_output(seed)
+    solution = equation.solve()
+    with flint.ctx.workprec(reference.BITS):
+        # The rounded X need not stabilize. The difference equation leads to the one that does.
+        data, X = reference.precise_data(equation), reference.eye(3)
+        undo = reference.solve(data.get("E", X), X)
+        for _ in range(200):
+            X = (X + reference.H(undo) * reference.expand(equation, data, X)[0] * undo).mid()
+        X = reference.newton(equation, X)
+    assert all(holds(solution._at_solution.expansion.X.ball(depth), X) for depth in (2, 4))
+    true = np.linalg.norm(reference.jacobian(equation, solution.X, "A", start=X), 2)
+    bound = solution.perturbation_bound({"A": 1.0})
+    assert bound.rigorous
+    assert true * (1 - 1e-15) <= bound.est1 <= 1.01 * true
+    assert true / 2 <= solution.perturbation_bound({"A": 1.0}, method="estimate").local <= 2 * true
+
+
+def test_a_guessed_ball_must_hold_the_solution_of_the_side_that_is_meant():
+    """The solution is 2, with the pole −2."""
+    solution = mateq.Riccati([[0.0]], [[1.0]], [[4.0]]).solve()
+    expansion, model = solution._at_solution.expansion, solution._model
+
+    def accepts(centre, stable):
+        X = Ball([np.array([[centre]])], np.array([[1e-6]]), 0)
+        residual = model.exact_residual(expansion._values_at(X.centre())).ball(2)
+        inverse = expansion._positive_maps_of(model.omega(expansion._values_at(X)))
+        return holds_solution(X, residual, inverse, stable, 2)
+
+    assert accepts(2 + 0.9e-6, True)
+    assert not accepts(2 + 1.1e-6, True)
+    assert not accepts(2.0, False)
 
 
 def test_a_closed_loop_that_is_mere_rounding():

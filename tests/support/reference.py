@@ -201,16 +201,16 @@ def basis(shape, *, is_complex, hermitian=False):
                 yield M / np.linalg.norm(M)
 
 
-def jacobian(equation, X, name, *, hermitian=False):
+def jacobian(equation, X, name, *, hermitian=False, start=None):
     """The real matrix of dX / d(coefficient), by finite differences of the residual.
 
     Its rows are the real parts of X row by row, then the imaginary parts. For `name=None` it is the
-    matrix of Ω⁻¹.
+    matrix of Ω⁻¹. A `start` in high precision is for an X too rough for Newton's method.
     """
     is_complex = np.iscomplexobj(X)
     with flint.ctx.workprec(BITS):
         data = precise_data(equation)
-        X = newton(equation, precise(X), data)
+        X = newton(equation, precise(X) if start is None else start, data)
         F, pairs = expand(equation, data, X)
         shape = (F.nrows(), F.ncols()) if name is None else equation.coefficients[name].shape
         columns = []

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from typing import Protocol
 
-from mateq._proof._balls import Ball
+import numpy as np
+
+from mateq._proof._balls import TINY, Ball
 from mateq._proof._norms import Bound
+from mateq._proof._positive_maps import PositiveMaps
 from mateq._proof._terms import Derivative
 
 
@@ -26,3 +29,17 @@ def newton_step(X: Ball, residual: Ball, inverse: EnclosedInverse, depth: int) -
     ones of X*. At this depth, the factors of Ω must be enclosed for all of X.
     """
     return X.centre().plus(inverse.solve(residual, depth).negated(), 2 * depth + 3)
+
+
+def holds_solution(
+    X: Ball, residual: Ball, inverse: PositiveMaps, stable: bool, depth: int
+) -> bool:
+    """Whether any ball X holds the one solution of a Riccati equation that has poles on that side.
+
+    `residual` and `inverse` are as in `newton_step`. If that step stays within X, the map
+    Z ↦ Y − (the secant operator of Y and Z)⁻¹ F(Y) has a fixed point there, at which F is 0.
+    """
+    step = inverse.solve(residual, depth)
+    sizes = np.ldexp(step.moduli(), step.exponent - X.exponent) + TINY
+    within = X.radius is not None and bool((sizes <= X.radius).all())
+    return within and inverse.is_stable(depth) == stable

@@ -167,6 +167,10 @@ class PositiveMaps:
         error = Ball([np.zeros(radius.shape)], radius, exponent + half)
         return Y.plus(error.scaled(), depth + 2)
 
+    def is_stable(self, depth: int) -> bool:
+        """The side of the spectrum."""
+        return self._witnesses(depth)[0].stable
+
     def _witnesses(self, depth: int) -> tuple[_Witness, _Witness]:
         left, right = self._left.map.witness(depth), self._right.map.witness(depth)
         if left.stable != right.stable:

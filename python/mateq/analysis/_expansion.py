@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from decimal import Decimal, localcontext
 from functools import cache, cached_property, partial
 
@@ -14,7 +15,7 @@ from mateq._matrices import rough_two_norm
 from mateq._proof._balls import Ball
 from mateq._proof._eigenbases import Eigenbases
 from mateq._proof._exact import DEPTHS, Exact, ball_product
-from mateq._proof._inverse import EnclosedInverse, newton_step
+from mateq._proof._inverse import EnclosedInverse, holds_solution, newton_step
 from mateq._proof._kronecker import Kronecker
 from mateq._proof._norms import Bound, frobenius_norm, sharpened, spectral_norm, uncertainty
 from mateq._proof._positive_maps import PositiveMaps
@@ -131,7 +132,10 @@ class Expansion:
 
     @cached_property
     def _positive_maps(self) -> PositiveMaps | None:
-        if not isinstance(self.omega, TwoTerm):
+        return self._positive_maps_of(self.omega)
+
+    def _positive_maps_of(self, omega: TwoTerm | Derivative) -> PositiveMaps | None:
+        if not isinstance(omega, TwoTerm):
             return None
 
         def of_side(k: int) -> tuple[Refinement, Refinement]:
@@ -142,7 +146,7 @@ class Expansion:
         try:
             factors = self._point.solved.linearization()
             search = Refinement.of(factors, self.identity.shape)
-            return PositiveMaps(self.omega, self.units, search, of_side)
+            return PositiveMaps(omega, self.units, search, of_side)
         except _core.Breakdown:
             return None
 
@@ -178,8 +182,7 @@ class Expansion:
         ball = self.X.ball(before)
         if ball.radius is None:
             return ball
-        centre = Exact(ball.shape, lambda _: ball.centre(), hermitian=self._model.hermitian)
-        residual = self._model.exact_residual(self._model.exact_values(centre))
+        residual = self._model.exact_residual(self._values_at(ball.centre()))
         best = ball
         for inverse in self._inverses():
             if before not in self.depths_of(inverse):
@@ -192,7 +195,34 @@ class Expansion:
             best = min(best, self._with_symmetry(step), key=uncertainty)
             if _GAIN * uncertainty(best) < uncertainty(ball):
                 break
+        if depth not in self.depths or uncertainty(best) < uncertainty(ball) / 2:
+            return best
+        with localcontext(ARITHMETIC), np.errstate(all="ignore"), suppress(_core.Breakdown):
+            best = self._guessed_ball(ball, depth) or best
         return best
+
+    def _guessed_ball(self, wide: Ball, depth: int) -> Ball | None:
+        """A narrower one, where Ω has no inverse over all of `wide`, as under cheap control."""
+        model, solved = self._model, self._point.solved
+        if model.stable is None or wide.radius is None or not solved.one_sided():
+            return None
+        radius = Ball([np.zeros(wide.shape)], wide.radius, wide.exponent - 12 * depth).scaled()
+        search = Refinement.of(solved.linearization(), wide.shape, hermitian=True)
+        Y, settled = wide.centre(), uncertainty(radius) / _GAIN
+        for _ in range(8 * depth):
+            step = search.step(model.exact_residual(self._values_at(Y)).ball(2 * depth))
+            Y = Y.plus(step.negated(), 2 * depth).centre().hermitian()
+            if frobenius_norm(step).value <= settled:
+                break
+        X = Y.plus(radius, 2 * depth).hermitian()
+        residual = model.exact_residual(self._values_at(X.centre())).ball(2 * depth)
+        inverse = self._positive_maps_of(model.omega(self._values_at(X)))
+        return X if inverse and holds_solution(X, residual, inverse, model.stable, depth) else None
+
+    def _values_at(self, X: Ball) -> Mapping[str, Exact]:
+        """For every member."""
+        model = self._model
+        return model.exact_values(Exact(X.shape, lambda _: X, hermitian=model.hermitian))
 
     def _with_symmetry(self, X: Ball) -> Ball:
         return X.hermitian() if self._model.hermitian else X

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
 from functools import cache, partial
 from typing import NamedTuple
 
+from mateq import _core
 from mateq._matrices import ldexp
 from mateq._proof._norms import Bound, sharpened
 from mateq._proof._sizes import ZERO, size
@@ -46,9 +48,16 @@ class LocalBounds:
         est1 = sum((K[name] * sizes[name] for name in names), ZERO)
         length = sum((delta**2 for delta in sizes.values()), ZERO)
         stacked = sum((K[name] ** 2 for name in names), ZERO).sqrt()
-        if self._method == "upper" or not est1.is_finite() or not names:
-            return Estimates(est1, stacked * length.sqrt(), est1)
+        if self._method != "upper" and est1.is_finite() and names:
+            with suppress(_core.Breakdown):
+                return self._joint(sizes, K, est1, length)
+        return Estimates(est1, stacked * length.sqrt(), est1)
 
+    def _joint(
+        self, sizes: Mapping[str, Decimal], K: Mapping[str, Decimal], est1: Decimal, length: Decimal
+    ) -> Estimates:
+        """From the norms of the operators taken together."""
+        names = tuple(name for name in sizes if K[name])
         # A coefficient that also appears conjugated may count as two independent ones instead.
         doubled = sum((sizes[name] ** 2 for name in names if self._is_conjugated(name)), ZERO)
         est2 = self._row_norm(names, False) * length.sqrt()

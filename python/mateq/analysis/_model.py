@@ -67,6 +67,11 @@ class Model(ABC):
         """Whether the solution is Hermitian."""
         return False
 
+    @property
+    def stable(self) -> bool | None:
+        """Whether Ω is stable or antistable, if just that tells the solution from all others."""
+        return None
+
     def has_hermitian_norms(self, point: Point) -> bool:
         """Whether the norms are reached on Hermitian matrices, as for a spectrum on one side."""
         return self.hermitian and point.solved.one_sided()

@@ -21,7 +21,7 @@ from mateq._proof._sizes import ZERO
 from mateq.analysis._majorant import Majorant, MajorantOf, Norms
 
 _OUTSIDE = Decimal("Infinity")
-_ONE = 1 - Decimal("1e-15")  # Less the rounding of the Decimals that are taken from it.
+_ONE = Decimal("0.999999999999999")  # Less the rounding of the Decimals that are taken from it.
 _MOST_WIDENINGS = 20
 
 

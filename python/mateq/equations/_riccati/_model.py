@@ -38,6 +38,10 @@ class RiccatiModel(Model):
     hermitian = True
     names_its_solution = True
 
+    @property
+    def stable(self) -> bool:
+        return self.select == "stabilizing"
+
     def has_hermitian_norms(self, point: Point) -> bool:
         return True
 
