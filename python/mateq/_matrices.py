@@ -39,7 +39,7 @@ class FrozenMapping(Mapping[str, _Value]):
 
 def frozen(M: Matrix) -> Matrix:
     """M itself, made read-only."""
-    M.setflags(False)
+    M.setflags(write=False)
     return M
 
 
