@@ -1,35 +1,66 @@
-"""Hard random problems against the high-precision reference: `python tests/stress.py 10000`."""
+"""Random problems against independent references: `python tests/stress.py 100000`.
+
+It prints each failure as it comes, and then a table of counts. Any failure makes the exit code 1.
+"""
 
 import collections
 import sys
+import time
+import warnings
 
-import numpy as np
-from support import problems, reference
+from support import control_units, exponent_range, formula_units, hard, large_orders, marginal
 
-import mateq
+# The seeds that each gets out of a thousand. The dear ones get few.
+GENERATORS = {
+    "Hard data": (hard.outcome, 80),
+    "Control equations in wild units": (control_units.outcome, 750),
+    "Other equations in wild units": (formula_units.outcome, 140),
+    "The whole range of doubles": (exponent_range.outcome, 10),
+    "Poles on and near the boundary": (marginal.outcome, 15),
+    "Orders from 8 to 200": (large_orders.outcome, 5),
+}
+COLUMNS = ("Seeds", "Solved", "Of which proven", "Refused", "Too low or wrong", "Other errors")
 
 
-def outcome(seed, equation=None):
-    """Checks one problem, that of the seed by default, and says in a few words how it went."""
-    equation = equation or problems.hard(seed)
+def schedule(total, generators):
+    """Names and seeds, so interleaved that any first part of a run has the same shares."""
+    taken = dict.fromkeys(generators, 0)
+    for _ in range(total):
+        name = min(taken, key=lambda name: taken[name] / generators[name][1])
+        yield name, taken[name]
+        taken[name] += 1
+
+
+def columns_of(name, outcome, seed):
+    """Those in which this seed counts. A wrong branch shows as an error beyond the bound."""
     try:
-        solution = equation.solve()
-    except mateq.MateqError as error:
-        return f"refused: {type(error).__name__}"
-    error = reference.error(equation, solution.X)
-    if (
-        isinstance(solution, mateq.RiccatiSolution)
-        and reference.poles(equation, solution.X)[1].min() <= 0
-    ):
-        # Rounding X to double can be enough to send Newton's method to another solution.
-        assert isinstance(equation, mateq.Riccati), seed
-        error = reference.error_by_hamiltonian(equation, solution.X)
-    assert error <= solution.error_bound < 1, (seed, error, solution.error_bound)
-    assert not np.isnan(solution.condition().value), seed
-    return "solved to 1e-15" if solution.error_bound <= 1e-15 else "solved to fewer digits"
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            word = outcome(seed)
+    except Exception as error:
+        print(f"{name}, seed {seed}: {error!r}", file=sys.stderr, flush=True)
+        return ["Too low or wrong" if isinstance(error, AssertionError) else "Other errors"]
+    if word.startswith("refused"):
+        return ["Refused"]
+    return {"solved": ["Solved"], "proven": ["Solved", "Of which proven"]}[word]
+
+
+def run(total, generators=GENERATORS):
+    """Prints the table, also when interrupted, and returns whether all went well."""
+    counts = {name: collections.Counter() for name in generators}
+    try:
+        for name, seed in schedule(total, generators):
+            counts[name].update(["Seeds", *columns_of(name, generators[name][0], seed)])
+    finally:
+        counts["All"] = whole = sum(counts.values(), collections.Counter())
+        print("| Problems |", " | ".join(COLUMNS), "|")
+        print("| --- |" + " ---: |" * len(COLUMNS))
+        for name, count in counts.items():
+            print(f"| {name} |", " | ".join(f"{count[column]:,}" for column in COLUMNS), "|")
+    return whole["Solved"] + whole["Refused"] == total
 
 
 if __name__ == "__main__":
-    counts = collections.Counter(outcome(seed) for seed in range(int(sys.argv[1])))
-    for name, count in counts.most_common():
-        print(f"{count:6} {name}")
+    passed = run(int(sys.argv[1]))
+    print(f"\n{time.process_time():.0f} s of CPU")
+    sys.exit(not passed)

@@ -6,8 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-import stress
-from support import STORED, problems, reference
+from support import STORED, hard, problems, reference
 from support.problems import CLASSICAL_FORMS, FORMS, Draw, solved
 
 import mateq
@@ -56,8 +55,8 @@ def test_a_planted_solution_in_integers_comes_back_exactly(kind, is_complex, n):
 
 @pytest.mark.parametrize("seeds", [range(k, k + 100) for k in range(0, 400, 100)], ids=str)
 def test_hard_problems_are_solved_within_their_bounds(seeds):
-    outcomes = [stress.outcome(seed) for seed in seeds]
-    assert outcomes.count("solved to 1e-15") >= 90
+    solutions = filter(None, (hard.checked(problems.hard(seed)) for seed in seeds))
+    assert sum(solution.error_bound <= 1e-15 for solution in solutions) >= 90
 
 
 @pytest.mark.parametrize("form", CLASSICAL_FORMS)
@@ -207,4 +206,4 @@ def test_repr_gives_the_digits_and_the_coefficient_that_matters():
 def test_poles_over_twenty_six_decades():
     # Stored, since the last bits of drawn data depend on the BLAS, and the condition is 1e27.
     data = json.loads((STORED / "wide_poles.json").read_text())
-    assert stress.outcome("wide poles", mateq.Riccati(**data)) == "solved to 1e-15"
+    assert hard.checked(mateq.Riccati(**data)).error_bound <= 1e-15
