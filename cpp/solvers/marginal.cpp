@@ -100,13 +100,12 @@ class MarginalSearch {
 
   void follow_steps() {
     constexpr int most_steps = 400;
-    constexpr int patience = 6;  // Steps that grow, since the least.
     // Steps far below the floor of the enclosure only improve X, which large orders forgo.
     const double enough = half_the_digits * (small() ? 0x1p-20 : 1);
-    Rate rate(first_.at().derivative.lyapunov());
+    Rate rate(monotone_);
     double least_step = infinity;
     double last_step = infinity;
-    for (int count = 0, setbacks = 0; count < most_steps && setbacks < patience; ++count) {
+    for (int count = 0, setbacks = 0; count < most_steps && setbacks < patience(); ++count) {
       const auto earlier = inverse_;
       std::optional<Ball<T>> step = next_step();
       if (!step) return;
@@ -114,6 +113,7 @@ class MarginalSearch {
       const bool wanted = earlier && heads_for_wanted(earlier.get());
       if (!wanted || rate.provisional().scaled == infinity) provisional_ = {};
       if (wanted) {
+        if (refuted(firm_, rate.firm()) || refuted(firm_, rate.provisional())) firm_ = {};
         offer(firm_, rate.firm(), rate);
         offer(provisional_, rate.provisional(), rate);
       }
@@ -133,14 +133,28 @@ class MarginalSearch {
     }
   }
 
+  // How many steps may grow, since the least. Along a Jordan chain with weak links, iterates that
+  // are not monotone can come almost to rest far from the solution, and then gather speed again.
+  [[nodiscard]] int patience() const { return monotone_ || best().error.scaled < 0x1p-20 ? 6 : 32; }
+
+  // Whether `kept` and the iterate are too far apart for both their errors to be right.
+  [[nodiscard]] bool refuted(const Candidate& kept, Distance error) const {
+    return kept.iterate && error.scaled < largest_error &&
+           distance_from(*kept.iterate).scaled > kept.error.scaled + error.scaled;
+  }
+
+  [[nodiscard]] Distance distance_from(const Iterate<T>& other) const {
+    Matrix<T> way = iterate_.X().nearest();
+    add(way.view(), -1, other.X().nearest());
+    return distance(way, other);
+  }
+
   // The iterate, or else the start, if either is evidence of a solution and improves on `kept`.
   void offer(Candidate& kept, Distance error, const Rate& rate) const {
     const bool own = solves_nearby_data(iterate_) || rate.defect() < 0x1p-90;
     if (!own) {
       if (!solves_nearby_data(first_)) return;
-      Matrix<T> way = iterate_.X().nearest();
-      add(way.view(), -1, first_.X().nearest());
-      error = error + distance(way, first_);
+      error = error + distance_from(first_);
     }
     if (error.scaled < std::min(kept.error.scaled, largest_error)) {
       kept = {own ? iterate_ : first_, error};
@@ -220,6 +234,7 @@ class MarginalSearch {
   const Iterate<T> first_;
   Iterate<T> iterate_;
   bool two_term_ = as_two_term(first_.at().derivative).has_value();
+  bool monotone_ = first_.at().derivative.lyapunov();
   Factoring factoring_ = Factoring::schur;
   std::shared_ptr<const Inverse<T>> inverse_;
   Candidate firm_;

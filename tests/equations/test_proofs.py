@@ -104,6 +104,19 @@ def test_a_fluid_queue_is_proven_although_one_side_has_the_eigenvalue_0(drift):
     assert solution.X.sum(axis=1).max() <= 1 + 1e-14
 
 
+@pytest.mark.parametrize("bits", [38, 42, 50])
+@pytest.mark.parametrize(("side", "select"), [(1, "stabilizing"), (-1, "antistabilizing")])
+def test_fast_modes_do_not_pass_off_a_slow_unstable_one_as_rounding(bits, side, select):
+    def solve(slow):
+        A, B = np.diag([-2, -(2.0**bits)]), np.diag([slow, -(2.0**bits)])
+        data = (side * M for M in (A, B, np.eye(2), np.diag([1 / 16, 1])))
+        return mateq.NonsymmetricRiccati(*data).solve(select=select)
+
+    assert solve(-1).error_bound < 1e-15
+    with pytest.raises(mateq.MateqError):
+        solve(1)
+
+
 def test_the_checker_proves_the_branch_whatever_the_search_accepts(monkeypatch):
     """x² − 3 x + 2 = 0, where B + D x is −1 at x = 1, and 0 at x = 2."""
     monkeypatch.setattr(mateq.NonsymmetricRiccati, "_is_extremal", lambda *_: True)

@@ -141,6 +141,21 @@ def loosely_chained(seed):
     return Planted(equation, X, {"select": "stabilizing"})
 
 
+def weakly_linked(seed):
+    """A nonsymmetric equation whose H is one Jordan chain at 0, with links from 1 down to 2⁻¹³."""
+    draw = _Draw(seed, False, 0)
+    rng, n = draw.rng, int(draw.rng.integers(2, 5))
+    left, right = (
+        np.diag(2.0 ** -(rng.integers(14, size=n - 1) * (rng.random(n - 1) < 0.6)), 1)
+        for _ in range(2)
+    )
+    X, D = draw.integers(n, n), draw.integers(n, n)
+    X[0, 0], D[-1, 0] = 1, 2.0 ** -rng.integers(10)
+    A, B = left - X @ D, right - D @ X
+    equation = mateq.NonsymmetricRiccati(A, B, -(left @ X + X @ B), D)
+    return Planted(equation, X, {"select": "stabilizing"})
+
+
 def draw(seed):
     """Mostly poles of low order, which cost least."""
     rng = np.random.default_rng([seed, 2])
@@ -159,7 +174,8 @@ def draw(seed):
 
 def outcome(seed):
     kind, k, options = draw(seed)
-    problem = loosely_chained(seed) if seed % 11 == 10 else planted(kind, seed, k, **options)
+    special = {9: weakly_linked, 10: loosely_chained}.get(seed % 11)
+    problem = special(seed) if special else planted(kind, seed, k, **options)
     try:
         solution = problem.solve()
     except mateq.MateqError as error:

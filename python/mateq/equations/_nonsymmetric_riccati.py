@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from mateq._errors import ConvergenceError, MateqError, format_number
 from mateq._input import MatrixLike, shaped, square
 from mateq._matrices import Matrix, ldexp, product, shifted
+from mateq._modes import modes
 from mateq._spectra import clusters_of, eigenvalues_within
 from mateq.analysis._solution import Solution
 from mateq.equations._extremal import ExtremalEquation
@@ -68,6 +70,9 @@ class NonsymmetricRiccati(ExtremalEquation):
         others = (-side * eigenvalues_within(A + product(X, D), slack).real).min()
         real_enough = self._complex or not np.iscomplexobj(X)
         rate = ldexp(np.abs(pencil.M).max(), -pencil.model.units["B"].shift)
+        # The eigenvalue 0 of a queue may come out just above. So may a slow mode beside fast ones.
+        if own > max(min(2.0**-46 * rate, 2.0**-30 * others), 0) and _too_few_stable(pencil, side):
+            return False
         return real_enough and bool(own <= min(others, 0) + slack * rate)
 
     def _extremal(
@@ -79,15 +84,24 @@ class NonsymmetricRiccati(ExtremalEquation):
         start: Matrix | None,
     ) -> Solution | None:
         """Without a proof, an isolated solution must not be taken for a critical one beside it."""
-        solution = super()._extremal(search, side, method, refine, start)
-        pencil = search.pencil
+        attempt, pencil = partial(super()._extremal, search, side), search.pencil
+        solution = attempt(method, refine, start)
         if (solution and solution.proven) or not (parted := parting(side * pencil.M, pencil.n)):
             return solution
-        if parted.graph is not None and method == "auto":
-            first = pencil.solution_from(parted.graph)
-            found = super()._extremal(search, side, "newton", refine, first)
-            if found and found.proven:
-                return found
+        X = None if parted.graph is None else pencil.solution_from(parted.graph)
+        found = attempt("newton", refine, X) if X is not None and method == "auto" else None
+        if found and found.proven:
+            return found
+        if parted.sure and X is not None:
+            right = [each for each in (solution, found) if each and _covers(each, X)]
+            if right or solution is None:
+                return min(right, key=lambda each: each.error_bound, default=None)
+            reach = 2 * np.abs(solution.X - X).max()
+            if not reach < np.abs(solution.X).max() / 4:
+                return None
+            search.model.cluster_width = float(reach / np.abs(solution.X).max())
+            solution = attempt(method, refine, start)
+            return solution if solution and _covers(solution, X) else None
         # A bound that was inferred from the rate is never below 2⁻²⁶.
         if solution is None or solution.error_bound < 2.0**-26 or not solution.X.any():
             return solution
@@ -99,12 +113,16 @@ class NonsymmetricRiccati(ExtremalEquation):
         if width < solution.error_bound / 2:
             return solution
         search.model.cluster_width = float(width)
-        return super()._extremal(search, side, method, refine, start)
+        return attempt(method, refine, start)
 
     def _refusal(self, pencil: Pencil, side: int, word: str) -> MateqError:
         values, n = pencil.eigenvalues[np.argsort(side * pencil.eigenvalues.real)], pencil.n
-        mixed = clusters_of(n - 1, values, float(np.abs(pencil.M).max()))[-1].max() >= n
-        if mixed and parting(side * pencil.M, n):
+        size = float(np.abs(pencil.M).max())
+        cluster = clusters_of(n - 1, values, size)[-1]
+        # Rounding scatters the eigenvalues of a Jordan chain, and not those of a continuum.
+        scatter = np.ptp(values[cluster].real)
+        chain = scatter > max(1e-12 * size, side * values[cluster].real.mean())
+        if cluster.max() >= n and (chain or parting(side * pencil.M, n)):
             return ConvergenceError(
                 f"the {word} solution may exist, but was not found for want of precision: the "
                 f"eigenvalues of H near {format_number(values[n - 1])} are too close to tell which "
@@ -134,3 +152,17 @@ class NonsymmetricRiccati(ExtremalEquation):
             return solve_by_newton(self, self._model({}), None)
         except ConvergenceError:
             raise error from None
+
+
+def _too_few_stable(pencil: Pencil, side: int) -> bool:
+    """Whether H lacks n eigenvalues that changes of about 1e-12 in its entries can make stable."""
+    found = modes(pencil.M)
+    unstable = found.settled & (side * found.values.real > 64 * found.doubts)
+    # The list adds the means of clusters, and gives equal eigenvalues once.
+    return bool((~unstable).sum() < pencil.n and unstable.sum() > len(pencil.M) - pencil.n)
+
+
+def _covers(solution: Solution, X: Matrix) -> bool:
+    """Whether its bound reaches the solution that was rounded to X."""
+    reach = (solution.error_bound + 2.0**-52) * np.abs(solution.X).max()
+    return bool(np.abs(solution.X - X).max() <= reach)

@@ -8,6 +8,7 @@ import scipy.linalg
 from mateq import _core
 from mateq._matrices import Matrix, normalized
 from mateq._spectra import clusters_of
+from mateq.equations._methods._long_sign import left_of
 
 _WIDE_BITS = 100
 
@@ -20,6 +21,8 @@ class Parting:
     """The X for which [I; X] spans their subspace, as far as that form can tell."""
     angle: float
     """An estimate of the angle to the subspaces that take the close ones from the other side."""
+    sure: bool = False
+    """Whether the graph was found in so many digits that it is right to its last, and no angle."""
 
 
 def parting(M: Matrix, n: int) -> Parting | None:
@@ -39,6 +42,14 @@ def parting(M: Matrix, n: int) -> Parting | None:
         for gap, centre in gaps
         if gap > 2.0 ** (2 - _WIDE_BITS / 2)
     ]
+    # Near other eigenvalues, rounding can also feign or hide the gap in a long chain.
+    if angles or any(len(cluster) > 2 for cluster in shared):
+        count, sure_graph = left_of(M, float(min(gaps, key=lambda pair: pair[0])[1].real))
+        if count == n and sure_graph is not None:
+            return Parting(sure_graph, 0, sure=True)
+        members = {i for cluster in shared for i in cluster}
+        if members and count in (n - sum(i < n for i in members), n + sum(i >= n for i in members)):
+            return None  # All are on one side of their own computed mean.
     return Parting(graph if graph.size else None, max(angles)) if angles else None
 
 
