@@ -61,4 +61,8 @@ void standardize(Form form, Index k);
 // does nothing, if that would not be backward stable.
 bool swap_blocks(Form form, Index k, Index upper, Index lower);
 
+// Moves the chosen blocks to the front, and their flags with them. It stops early, with a valid
+// form, at a swap that fails. The 2 x 2 blocks are left to be standardized.
+void reorder(Form form, std::vector<bool>& chosen);
+
 }  // namespace mateq::qr

@@ -95,6 +95,22 @@ Schur<Complex> general_schur(Matrix<Complex> A, Digits /*digits*/) {
   return {std::move(A), {}, {}, std::move(Z), std::move(eigenvalues)};
 }
 
+// Does most or all of the work of LAPACK's reordering, several times as fast.
+void reorder_in_windows(Schur<double>& form, std::vector<bool>& chosen) {
+  constexpr Index least_worthwhile = 64;
+  const Index n = form.S.rows();
+  const double size = max_norm(form.S);
+  if (n < least_worthwhile || !form.T.empty() || !(size > 0x1p-200 && size < 0x1p200)) return;
+  for (Index k = 1; k < n; ++k) {
+    if (form.S(k, k - 1) != 0 && chosen[k] != chosen[k - 1]) return;
+  }
+  const qr::Form whole{form.S.view(), form.Z.view()};
+  qr::reorder(whole, chosen);
+  for (Index k = 1; k < n; ++k) {
+    if (form.S(k, k - 1) != 0) qr::standardize(whole, k - 1);
+  }
+}
+
 }  // namespace
 
 template <class F>
@@ -145,7 +161,9 @@ void reorder(Schur<F>& form, const std::vector<bool>& chosen) {
   const Index n = form.S.rows();
   checkpoint("ordering eigenvalues", n);
   std::vector<std::int64_t> select(n);
-  for (Index i = 0; i < n; ++i) fortran::store(select.data(), i, chosen[i] ? 1 : 0);
+  std::vector<bool> flags = chosen;
+  if constexpr (!is_complex<F>) reorder_in_windows(form, flags);
+  for (Index i = 0; i < n; ++i) fortran::store(select.data(), i, flags[i] ? 1 : 0);
   Quotients<F> lambda(n);
   std::vector<F> work(4 * n + 16);
   const auto size = std::ssize(work);
