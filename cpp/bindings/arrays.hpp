@@ -64,6 +64,8 @@ void bind_operators(py::module_& module);
 template <class T>
 void bind_solvers(py::module_& module);
 template <class T>
+void bind_stability(py::module_& module);
+template <class T>
 void bind_balls(py::module_& module);
 template <class T>
 void bind_boxes(py::module_& module);

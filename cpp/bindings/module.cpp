@@ -29,6 +29,7 @@ template <class T>
 void bind_scalar_type(py::module_ module) {
   bind_operators<T>(module);
   bind_solvers<T>(module);
+  bind_stability<T>(module);
   bind_balls<T>(module);
   bind_boxes<T>(module);
 }

@@ -136,6 +136,8 @@ void bind_pencil_methods(py::module_& module) {
         });
       }))
       .def_readonly("eigenvalues", &Schur<T>::eigenvalues)
+      .def("factors",
+           [](const Schur<T>& form) { return py::make_tuple(to_array(form.S), to_array(form.Z)); })
       .def("graph", [](const Schur<T>& form, const std::vector<bool>& chosen) {
         if (chosen.size() != form.eigenvalues.size())
           throw std::invalid_argument("one flag an eigenvalue");

@@ -82,6 +82,19 @@ def test_the_three_forms_agree_with_the_library(fields, kind, discrete):
         assert (found["converged"], found["matrices"]) == (True, list(SYSTEMS[kind]))
 
 
+def test_a_real_perturbation_and_a_proof(fields):
+    np.savez("spiral.npz", A=[[-1, 100], [-1, -1]])
+    found = fields("stability spiral.npz")
+    assert (found["value"], found["real"], found["proven"]) == (
+        pytest.approx(20 / 101),
+        False,
+        True,
+    )
+    found = fields("stability spiral.npz --real --output Delta.npy")
+    assert (found["value"], found["real"], found["proven"]) == (pytest.approx(1), True, False)
+    assert np.load("Delta.npy").dtype == float
+
+
 @pytest.mark.parametrize(("norm", "radius"), [("1", 1), ("2", math.sqrt(5) / 2), ("inf", 1.5)])
 def test_norms_and_the_saved_perturbation(fields, norm, radius):
     found = fields(f"surjectivity example.npz --norm {norm} --output Delta.npy")

@@ -166,6 +166,11 @@ POINTWISE = {
         lambda: mateq.stability_radius(STABLE / 8, 100 * B, C, discrete=True),
         lambda z: 0.01 / np.linalg.norm(C @ np.linalg.solve(z * np.eye(4) - STABLE / 8, B)),
     ),
+    # The trace and the determinant fix the one row that puts a pair of modes at z.
+    "real stability": (
+        lambda: mateq.stability_radius([[-0.2, -1], [1, 0]], [1, 0], real=True),
+        lambda z: np.hypot(2 * z.real + 0.2, abs(z) ** 2 - 1),
+    ),
     "stabilizability": (lambda: mateq.stabilizability_radius(A, B), lambda z: sigma_min(z, A, B)),
     "controllability": (
         lambda: mateq.controllability_radius(A, B, 9 * D, E, time_limit=0),

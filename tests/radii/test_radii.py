@@ -459,5 +459,6 @@ def test_huge_states_do_not_hide_a_transfer(n, mode, discrete):
     assert radius.upper == pytest.approx(2.0**-20, rel=1e-6)
     assert radius.converged
     unstructured = stability_radius(A, discrete=discrete)
-    assert unstructured.lower == 0
-    assert unstructured.upper < 1e-14
+    # The corner of the resolvent is 2^(20 n), and the rest adds 2^-40 of that.
+    assert unstructured.lower <= 2.0 ** (-20 * n)
+    assert unstructured.upper == pytest.approx(2.0 ** (-20 * n), rel=1e-9, abs=0)

@@ -26,6 +26,7 @@ def configure(parser: ArgumentParser) -> None:
     )
     add = parser.add_argument
     add("--discrete", action="store_true", default=None, help="the system is in discrete time")
+    add("--real", action="store_true", default=None, help="Delta is real; for stability only")
     add(
         "--norm",
         choices=("1", "2", "inf"),
@@ -58,7 +59,9 @@ def run(arguments: Namespace) -> str:
     given = load_inputs(kind, RADII[kind], arguments.inputs, arguments.model, {})
     if isinstance(given, Path):
         given = _from_model(kind, given)
-    report = RadiusReport(kind, given, arguments.norm or "2", bool(arguments.discrete))
+    report = RadiusReport(
+        kind, given, arguments.norm or "2", bool(arguments.discrete), bool(arguments.real)
+    )
     if output is not None:
         check_destination(output, given.files, max(report.blocks, 1))
     if plot is not None:

@@ -7,7 +7,7 @@ import mateq
 from mateq import Radius
 from mateq._cli._signatures import Signature, Signatures
 
-OPTIONS = ("discrete", "norm", "rtol", "time_limit")
+OPTIONS = ("real", "discrete", "norm", "rtol", "time_limit")
 """The parameters of the radius functions that are options, not data."""
 
 

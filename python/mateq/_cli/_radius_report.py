@@ -15,12 +15,15 @@ _DIGITS = 8
 class RadiusReport:
     """For one question. `output` is where the perturbation went, and `plot` the picture."""
 
-    def __init__(self, kind: str, inputs: Inputs[Radius], norm: str, discrete: bool) -> None:
+    def __init__(
+        self, kind: str, inputs: Inputs[Radius], norm: str, discrete: bool, real: bool
+    ) -> None:
         self._kind = kind
         self._names = inputs.signature.pick(inputs.data)
         self._origin = inputs.origin
         self._norm = norm
         self._discrete = discrete
+        self._real = real
         self.blocks = sum(name.startswith("D") and name != "D" for name in self._names)
 
     def as_text(self, radius: Radius, output: Path | None, plot: Path | None) -> str:
@@ -29,6 +32,8 @@ class RadiusReport:
         question = f"{self._kind}, {self._norm}-norm"
         if "discrete" in kind.options:
             question += f", {'discrete' if self._discrete else 'continuous'} time"
+        if self._real:
+            question += ", real Delta"
         rows = {
             "radius of": question,
             "data": self._origin,
@@ -57,6 +62,7 @@ class RadiusReport:
             "kind": self._kind,
             "norm": self._norm,
             "discrete": self._discrete,
+            "real": self._real,
             "matrices": self._names,
             "lower": printing.finite(radius.lower),
             "upper": printing.finite(radius.upper),

@@ -81,8 +81,7 @@ def system(
 
     A state-space object may stand in the place of A, and then has all three.
     """
-    if not isinstance(discrete, Integral | np.bool_) or discrete not in (0, 1):
-        raise InputError(f"discrete must be True or False, not {discrete!r}")
+    discrete = flag("discrete", discrete)
     if all(hasattr(A, attribute) for attribute in ("A", "B", "C", "dt")):
         if other is not None:
             raise InputError(f"{name} comes from the state-space object; pass D and E by keyword")
@@ -93,6 +92,13 @@ def system(
     if name == "B":
         return A, shaped("B", other, len(A), None, "A"), bool(discrete)
     return A, with_columns("C", other, len(A), "A") if name else A[:0], bool(discrete)
+
+
+def flag(name: str, value: object) -> bool:
+    """True or False, and nothing else."""
+    if not isinstance(value, Integral | np.bool_) or value not in (0, 1):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
 
 
 def positive(name: str, value: object, least: float, most: float) -> float:

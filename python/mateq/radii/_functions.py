@@ -7,16 +7,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from mateq._errors import InputError
 from mateq._input import MatrixLike, as_matrix
 from mateq._matrices import Matrix, adjoint, shifted
-from mateq.radii._arguments import BlocksLike, Structure, positive, system
+from mateq.radii._arguments import BlocksLike, Structure, flag, positive, system
 from mateq.radii._blocks import block_radius
 from mateq.radii._hautus import pair_radius
 from mateq.radii._problem import RadiusProblem
 from mateq.radii._radius import Radius, bracket
+from mateq.radii._real_stability import real_radius
 from mateq.radii._region import Region
 from mateq.radii._search import Budget
-from mateq.radii._stability import level_set_radius
+from mateq.radii._stability import complex_radius
 from mateq.radii._surjectivity import Surjection
 from mateq.radii._units import balancing_exponents, rescaled
 
@@ -160,25 +162,39 @@ def stability_radius(
     D: MatrixLike = None,
     E: MatrixLike = None,
     *,
+    real: bool = False,
     discrete: bool = False,
     rtol: float = 1e-6,
 ) -> Radius:
-    """The smallest complex Δ, in the 2-norm, for which A + D Δ E is not stable.
+    """The smallest Δ, in the 2-norm, for which A + D Δ E is not stable.
 
     It is 0 for an A that is not stable, and `point` is then the mode at fault. A state-space object
     may stand for A; its other matrices are not used.
 
+    Args:
+        real: whether Δ is real, as physical errors are. The data must then be real. By default Δ
+            is complex, which gives a radius that is no larger.
+
     >>> stability_radius([[-1, 4], [0, -1]])
     <Radius 0.236068 at 0>
+    >>> [round(stability_radius([[-1, 100], [-1, -1]], real=r).value, 3) for r in (False, True)]
+    [0.198, 1.0]
     """
     A, _, discrete = system(A, None, "", discrete)
     structure = Structure.checked(A.shape, "A", D, E)
     rtol = positive("rtol", rtol, 1e-14, 0.99)
+    name = "real stability" if flag("real", real) else "stability"
+    problem = RadiusProblem(name, A, A[:, :0], structure, _unstable(discrete))
+    D, E = structure.D, structure.E
+    if real:
+        for letter, M in zip("ADE", (A, D, E), strict=True):
+            if M is not None and M.imag.any():
+                raise InputError(f"real=True needs real data, but {letter} is complex")
+        A, D, E = A.real, D if D is None else D.real, E if E is None else E.real
     if A.size == 0:
         return _INDESTRUCTIBLE
-    problem = RadiusProblem("stability", A, A[:, :0], structure, _unstable(discrete))
-    radius = level_set_radius(A, structure.D, structure.E, problem.region, rtol)
-    return replace(radius, _problem=problem)
+    radius, response = complex_radius(A, D, E, problem.region, rtol)
+    return replace(real_radius(radius, response, rtol) if real else radius, _problem=problem)
 
 
 def _surjectivity(W: Matrix, D: Matrix, E: Matrix, norm: float, rtol: float) -> Radius:

@@ -10,8 +10,9 @@ from mateq.radii._stability import pointwise_radius
 
 def pointwise(problem: RadiusProblem, rtol: float = 1e-2) -> Pointwise:
     """The function that the search minimizes. With blocks, that of its upper bound."""
-    if problem.name == "stability":
-        return pointwise_radius(problem.A, *problem.pairs[0], problem.region, rtol)
+    if problem.name in ("stability", "real stability"):
+        real = problem.name != "stability"
+        return pointwise_radius(problem.A, *problem.pairs[0], problem.region, real=real)
     W, norm = np.hstack([problem.A, problem.B]), problem.structure.norm
     singles = [pair_pointwise(W, D, E, norm, problem.region, rtol) for D, E in problem.pairs]
     return lambda points: np.min([single(problem.turned(points)) for single in singles], axis=0)

@@ -35,12 +35,6 @@ class Region(Enum):
         left = 0 if self is Region.RIGHT else -radius
         return np.array([[left, radius, 0 if symmetric else -radius, radius]])
 
-    def edge(self, radius: float, *, symmetric: bool) -> Matrix:
-        """As `cover`, but cells of no width along the boundary."""
-        cells = self.cover(radius, symmetric=symmetric)
-        cells[:, 1] = cells[:, 0]
-        return cells
-
     def _at(self, x: Matrix, y: Matrix) -> Matrix:
         return x * np.exp(1j * y) if self is Region.OUTSIDE else x + 1j * y
 

@@ -19,8 +19,23 @@ from mateq.radii._surjectivity import ROUNDOFF, shifted_pair
 
 def complex_schur(A: Matrix) -> tuple[Matrix, Matrix]:
     """T and Z with A = Z T Zᴴ. A real A gets there faster through its real form."""
-    T, Z = scipy.linalg.schur(A)
-    return (T, Z) if np.iscomplexobj(A) else scipy.linalg.rsf2csf(T, Z)
+    kernels = _core.complex if np.iscomplexobj(A) else _core.real
+    T, Z = kernels.OrderedSchur(np.asfortranarray(A), None).factors()
+    if np.iscomplexobj(A):
+        return T, Z
+    # Each 2 × 2 block is [a b; c a] with b c < 0, and has the eigenvector (√|b|, ±i √|c|).
+    k = np.flatnonzero(T.diagonal(-1))
+    b, c = np.sqrt(np.abs(T[k, k + 1])), np.sqrt(np.abs(T[k + 1, k]))
+    cosine, sine = b / np.hypot(b, c), 1j * np.sign(T[k, k + 1]) * c / np.hypot(b, c)
+    modes = T[k, k] + 1j * b * c
+    T, Z = T.astype(complex), Z.astype(complex)
+    for M, s in ((T, sine), (T.T, -sine), (Z, sine)):
+        M[:, k], M[:, k + 1] = (
+            M[:, k] * cosine + M[:, k + 1] * s,
+            M[:, k] * s + M[:, k + 1] * cosine,
+        )
+    T[k + 1, k], T[k, k], T[k + 1, k + 1] = 0, modes, modes.conj()
+    return T, Z
 
 
 class SmallestSingularValue(Landscape):
@@ -57,18 +72,6 @@ class SmallestSingularValue(Landscape):
     def singular_vectors(self, point: complex) -> tuple[float, Matrix, Matrix]:
         """σ, u and vᴴ of the smallest singular value at a point."""
         W = shifted_pair(self._W, point)
-        if len(W) == W.shape[1] >= 64 and point == self.point and self.upper > 1e6 * self.noise:
-            # Any unit v gives a witness −(W v) vᴴ, and inverse iteration finds the best sooner.
-            factors, v = scipy.linalg.lu_factor(W), np.random.default_rng(0).standard_normal(len(W))
-            for _ in range(30):
-                v = scipy.linalg.lu_solve(
-                    factors, v / np.linalg.norm(v), trans=2, check_finite=False
-                )
-                v = scipy.linalg.lu_solve(factors, v / np.linalg.norm(v), check_finite=False)
-                v /= np.linalg.norm(v)
-                image = W @ v
-                if (size := float(np.linalg.norm(image))) <= self.upper * (1 + self._finest):
-                    return size, image / size, v.conj()
         U, values, Vh = scipy.linalg.svd(W, full_matrices=False)
         return float(values[-1]), U[:, -1], Vh[-1]
 
