@@ -57,7 +57,7 @@ def draw_equation(seed):
 def exact_solution(equation, near):
     """By Newton's method from `near`, to a step of 2⁻¹²⁰⁰ of the solution, in balls."""
     data, X = reference.precise_data(equation), reference.precise(near)
-    for _ in range(200):
+    for _ in range(1400):  # At a critical solution each step gains one bit.
         F, pairs = reference.expand(equation, data, X)
         K = reference.kronecker(pairs)
         step = K.solve(flint.acb_mat(K.nrows(), 1, F.mid().entries()), algorithm="lu")
