@@ -89,7 +89,9 @@ class ControlEncloser final : public Encloser<T> {
  public:
   ControlEncloser(const RiccatiEquation<T>& equation, bool hermitian,
                   const Approximation<T>& solved, const std::vector<Doubt<T>>& doubts)
-      : hermitian_(hermitian), X_{solved.enclosure().ball(), depth_for(solved.enclosure().X())} {
+      : hermitian_(hermitian),
+        meant_(solved.enclosure().meant()),
+        X_{solved.enclosure().ball(), depth_for(solved.enclosure().X())} {
     const RiccatiUnits units = units_of(equation, solved.units());
     this->unknown_units_ = units.X().inverse();
     this->gain_units_ = units.K().inverse();
@@ -123,7 +125,9 @@ class ControlEncloser final : public Encloser<T> {
   // Weights that measure each state by X do not depend on the units, and reach farthest.
   std::optional<Region<T>> by_bracket(double scale) {
     last_diagonal_.clear();
-    const Spectrum side = spectrum(*inverse_, equation_.time);
+    // The side selects the solution, so computed eigenvalues may only choose it where that is
+    // unique.
+    const Spectrum side = equation_.linear() ? spectrum(*inverse_, equation_.time) : meant_;
     if (!hermitian_ || side == Spectrum::mixed) return std::nullopt;
     search_.emplace(equation_, X_, inverse_, side == Spectrum::stable ? 1 : -1, scale);
     const Matrix<T>& X = X_.value.nearest();
@@ -212,6 +216,7 @@ class ControlEncloser final : public Encloser<T> {
   }
 
   bool hermitian_;
+  Spectrum meant_;
   Jet<T> X_;
   UncertainControl<T> equation_;
   SchurFactors<T> inverse_;
@@ -295,7 +300,7 @@ Radii Encloser<T>::radii(ConstView<T> X, ConstView<T> gain, double scale, bool a
       if (!gain.empty())
         keep_least(best.gain, distance(gain, region->gain, region->gain_radius, gain_units_));
       found = true;
-      if (any) break;
+      if (any && max_norm(best.gain) < infinity) break;
     } catch (const Breakdown&) {
       continue;
     }

@@ -36,7 +36,8 @@ class Fence {
     });
     if (!sizes) throw Breakdown("the weight of the inputs may be singular");
     const Bound rest = at_.residual.rest + at_.residual.drift();
-    Box box{scale, {}, sizes->front()};
+    gain_change_ = sizes->front();
+    Box box{scale, {}, gain_change_};
     allowance_ = Ball<T>(Matrix<T>::zeros(X.value.rows(), X.value.rows()));
     if (const Sizes w = rest(box); !w.empty()) allow({}, w, {}, 1, metric);
     for (const Change<T>& term : at_.residual.changes) {
@@ -53,6 +54,7 @@ class Fence {
   [[nodiscard]] const Matrix<T>& offset() const { return offset_; }
   [[nodiscard]] const Expansion<T>& at() const { return at_; }
   [[nodiscard]] const Ball<T>& allowance() const { return allowance_; }
+  [[nodiscard]] const Sizes& gain_change() const { return gain_change_; }
 
   // Whether sign F > 0 for all data.
   [[nodiscard]] bool holds(double sign) const {
@@ -97,7 +99,9 @@ class Fence {
     Ball<T> root(M.absent() ? Matrix<T>::zeros(n, n) : M.nearest());
     if (!M.absent()) root.radius = doubts(M);
     for (Index j = 0; j < own.rows(); ++j) {
-      const double size = round_up * ((sums(j, 0) + 0x1p-1000) / own(j, 0)) * factor + least_size;
+      constexpr double underflow = 0x1p-1000;
+      const double size =
+          round_up * ((sums(j, 0) + underflow) / own(j, 0) + underflow) * factor + least_size;
       if (M.absent()) root.words.front()(j, j) = size;
       for (Index i = 0; !M.absent() && i < n; ++i) {
         root.words.front()(i, j) *= std::sqrt(size);
@@ -114,6 +118,7 @@ class Fence {
   Matrix<T> offset_;
   Expansion<T> at_;
   Ball<T> allowance_;
+  Sizes gain_change_;
   mutable std::array<std::optional<bool>, 2> held_;
 };
 
@@ -150,6 +155,7 @@ class Bracket {
       return std::nullopt;
 
     // The solution is the middle plus Y, with -P <= 2 Y <= P.
+    const Jet<T> start = X;
     add(X.value, 1, scaled(exact_sum(upper, fence->offset()), -1), X.depth + 1);
     const Ball<T> half = scaled(P, -1);
     Box box{scale, outer(roots({}, half), roots({}, half)), {}};
@@ -168,10 +174,28 @@ class Bracket {
     });
     result.gain = std::move(gain.value);
     result.gain_radius = sizes ? sizes->front() : raised(linear, infinity);
+    if (!sizes && discrete && all_definite(fence->at().weight)) {
+      result.gain = fence->at().gain.value;
+      result.gain_radius = gain_from_below(equation, start, *fence, P, scale);
+    }
     return result;
   }
 
  private:
+  // In discrete time, with W > 0 and K those of the lower fence for the perturbed data, the gain is
+  // K + W^-1 B^H M (A - B K). Here M = (I + Y B W^-1 B^H)^-1 Y lies between 0 and P, as Y does.
+  static Sizes gain_from_below(const UncertainControl<T>& equation, Jet<T> X, const Fence<T>& lower,
+                               const Ball<T>& P, double scale) {
+    add(X.value, 1, Ball<T>(lower.offset()), X.depth + 1);
+    const Jet<T>& B = equation.B;
+    const Jet<T> left = (equation.R + B.H() * X * B).inverse() * B.H();
+    const Jet<T> loop = equation.A - B * lower.at().gain;
+    const Sizes M = outer(roots({}, P), roots({}, P));
+    const Bound move = left.size() * Bound([&M](Box& /*box*/) { return M; }) * loop.size();
+    Box box{scale, {}, lower.gain_change()};
+    return move(box) + lower.gain_change();
+  }
+
   // The roots of the diagonal of L P L^H. Those of the two sides bound L Y R, by Cauchy-Schwarz.
   static Sizes roots(const Ball<T>& L, const Ball<T>& P) {
     const Ball<T> M = product(product(L, P, 1), Op::none, L, Op::adjoint, 1);

@@ -44,7 +44,8 @@ class Enclosure {
   explicit Enclosure(const Point<T>& point)
       : X_(point.X()),
         unknown_(point.problem().units().unknown),
-        serial_(point.problem().serial()) {}
+        serial_(point.problem().serial()),
+        meant_(point.problem().branch()) {}
 
   // Nothing, if the residual is too large for the second-order term.
   static std::optional<Enclosure> checked(const Point<T>& point, const InverseBound<T>& bound) {
@@ -89,6 +90,7 @@ class Enclosure {
   [[nodiscard]] const Ball<T>& X() const { return X_; }
   [[nodiscard]] double radius(Index i, Index j) const { return times_up(rows_[i], cols_[j]); }
   [[nodiscard]] Basis basis() const { return basis_; }
+  [[nodiscard]] Spectrum meant() const { return meant_; }
 
   // A ball that holds the solution, if there is a basis.
   [[nodiscard]] Ball<T> ball() const {
@@ -179,6 +181,7 @@ class Enclosure {
   Ball<T> X_;
   Scaling unknown_;
   std::uint64_t serial_;
+  Spectrum meant_;
   ShortVector<double> rows_;
   ShortVector<double> cols_;
   Basis basis_ = Basis::none;

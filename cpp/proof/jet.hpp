@@ -134,8 +134,7 @@ struct Jet {
   // Z = -D V - D Z. A contraction for |Z| also shows that I + D is nonsingular. Throws Breakdown if
   // the value may be singular.
   [[nodiscard]] Jet inverse() const {
-    const Jet V{BallSolver<T>(value).solve(Ball<T>(Matrix<T>::identity(value.rows())), depth),
-                depth};
+    const Jet V{inverse_value(), depth};
     const Jet D = V * *this;
     Jet result = V;
     result.take_change(-1, D * V);
@@ -152,6 +151,22 @@ struct Jet {
   }
 
  private:
+  // A ball too wide for the solver, as a hull is, counts as a change of its centre.
+  [[nodiscard]] Ball<T> inverse_value() const {
+    try {
+      return BallSolver<T>(value).solve(Ball<T>(Matrix<T>::identity(value.rows())), depth);
+    } catch (const Breakdown&) {
+      if (value.radius.empty()) throw;
+    }
+    Jet narrow = fixed();
+    narrow.rest =
+        Bound([radius = std::exchange(narrow.value.radius, {})](Box& /*box*/) { return radius; });
+    Box box;
+    Ball<T> result = narrow.inverse().hull(box).value;
+    if (max_norm(result.radius) == infinity) throw Breakdown("a matrix to be inverted is singular");
+    return result;
+  }
+
   // L (this - value) R.
   [[nodiscard]] Jet change_between(const Ball<T>& L, const Ball<T>& R, int at_depth) const {
     const auto sandwich = [&](const Ball<T>& left, const Ball<T>& right) {
@@ -205,8 +220,17 @@ Jet<T> uncertain(ConstView<T> M, bool hermitian, const Doubt<T>& doubt, const Sc
   if (doubt.widths.rows() != M.rows() || doubt.widths.cols() != M.cols())
     throw std::invalid_argument("widths do not fit");
   Sizes sizes = scaled(doubt.widths, scaling);
+  const auto mirrors = [&](Index i, Index j) {
+    return doubt.widths(i, j) == doubt.widths(j, i) &&
+           scaling.rows[i] + scaling.cols[j] == scaling.rows[j] + scaling.cols[i];
+  };
   for (Index j = 0; j < M.cols(); ++j) {
-    for (Index i = 0; i < M.rows(); ++i) sizes(i, j) += doubt.widths(i, j) > 0 ? 0x1p-1000 : 0;
+    for (Index i = 0; i < M.rows(); ++i) {
+      if (doubt.widths(i, j) == 0) continue;
+      if (hermitian && !mirrors(i, j))
+        throw std::invalid_argument("the scaled changes would not be Hermitian");
+      sizes(i, j) += 0x1p-1000;
+    }
   }
   jet.changes.push_back(
       {{}, std::make_shared<const Widths>(Widths{std::move(sizes), !is_complex<T>, hermitian})});

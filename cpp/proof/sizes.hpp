@@ -8,6 +8,7 @@
 
 #include "ball/ball.hpp"
 #include "linalg/blas.hpp"
+#include "linalg/checkpoint.hpp"
 
 namespace mateq {
 
@@ -124,6 +125,7 @@ std::optional<std::array<Sizes, count>> fixed_point(Series h) {
   };
   std::array<Sizes, count> x;
   for (int step = 0; step < most_steps; ++step) {
+    checkpoint("bounding the higher terms", x[0].rows());
     std::array<Sizes, count> y = h(x);
     if (std::ranges::any_of(y, [](const Sizes& S) { return !(max_norm(S) < 0x1p400); })) break;
     if (std::ranges::equal(y, x, below)) return y;

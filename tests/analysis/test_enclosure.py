@@ -174,3 +174,38 @@ def test_norms_and_widths_are_not_mixed():
         solution.tolerance({"A": 1}, parameters=[{"Q": 1}])
     with pytest.raises(mateq.InputError, match="normwise"):
         solution.tolerance({"A": 1}, entrywise=True, method="exact")
+
+
+@pytest.mark.parametrize("form", ["rational plus", "rational minus"])
+def test_a_rational_equation_keeps_its_branch_over_a_wide_box(form):
+    equation, solution = problems.solved(form, 3)
+    widths = {"A": 0.02, "Q": 0.02}
+    radius = solution.enclosure(widths).radius
+    moves = attained(equation, solution, widths)
+    assert (moves <= radius).all()
+    assert radius.max() < 1.5 * moves.max()
+    # x + a² / x = 5 has two solutions up to a = 2.5.
+    assert 0.1 < mateq.Rational(2, 5).solve().tolerance({"A": 1}, entrywise=True) < 0.25
+
+
+def test_tolerance_is_not_misled_by_a_tiny_entry_or_a_tiny_width():
+    I, widths = np.eye(2), {"A": np.ones((2, 2))}
+    for build in (lambda A: mateq.Lyapunov(A, I), lambda A: mateq.Riccati(A, I, I)):
+        tiny, zero = (build([[-1, a], [1, -2]]).solve() for a in (1e-100, 0))
+        expected = zero.tolerance(widths, entrywise=True)
+        assert tiny.tolerance(widths, entrywise=True) == pytest.approx(expected, rel=0.1)
+    assert mateq.Lyapunov(-1, 1).solve().tolerance({"A": 1e-90, "Q": 1}, entrywise=True) < 1e90
+
+
+@pytest.mark.parametrize("form", ["dare", "dare E S"])
+def test_within_the_tolerance_the_gain_is_enclosed_too(form):
+    equation, solution = problems.solved(form, 3, 2)
+    tolerance = solution.tolerance(dict.fromkeys(equation.coefficients, 1), entrywise=True)
+    widths = dict.fromkeys(equation.coefficients, 0.99 * tolerance)
+    box = solution.enclosure(widths)
+    assert tolerance > 5e-3
+    assert np.isfinite(box.gain_radius).all()
+    worst = solution.worst_perturbation(widths, entrywise=True)
+    for sign in (1, -1):
+        moved = equation.perturbed({name: sign * M for name, M in worst.items()}).solve()
+        assert box_trials.share(moved, solution, box) <= 1

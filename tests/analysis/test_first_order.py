@@ -170,3 +170,48 @@ def test_the_condition_names_the_entry_that_matters_and_keeps_it_in_a_pickle():
     stored = pickle.loads(pickle.dumps(solution)).condition(norm="entrywise")
     assert stored == condition
     assert stored.most_influential() == condition.most_influential()
+
+
+def cheap_control():
+    A = np.vstack([-np.poly(-np.arange(1.0, 5))[1:], np.eye(3, 4)])
+    return mateq.Riccati(A, [1, 0, 0, 0], np.eye(4), 1e-16)
+
+
+@pytest.mark.parametrize("seed", [None, 2, 22, 33, 63, 78, 131], ids=str)
+def test_cancellation_costs_no_digits(seed):
+    """Cheap control, loops that are nearly nilpotent, and spectra next to the boundary."""
+    equation = cheap_control() if seed is None else problems.hard(seed)
+    solution = equation.solve()
+    X, draw = solution.X, problems.Draw(1, np.iscomplexobj(solution.X))
+    W = draw.matrix(*X.shape)
+    gradient, condition = solution.gradient(W), solution.condition(norm="entrywise")
+    for name, Z in equation.coefficients.items():
+        basis, J = exact_derivatives(equation, X, name)
+        change = random_change(equation, name, draw)
+        moved = (J @ np.tensordot(basis.conj(), change).real).reshape(X.shape)
+        G = np.tensordot((W.conj().ravel() @ J).real, basis, 1)
+        for found, exact in ((solution.derivative({name: change}), moved), (gradient[name], G)):
+            assert np.abs(found - exact).max() <= 1e-8 * np.abs(exact).max()
+        largest = exact_moves(equation, X, name, np.abs(Z)).max()
+        assert condition.absolute[name] == pytest.approx(largest, rel=1e-3)
+
+
+def test_rounding_does_not_pass_for_an_entrywise_condition():
+    """In double precision it comes out as 6e11."""
+    equation = problems.hard(104)
+    solution = equation.solve()
+    moves = exact_moves(equation, solution.X, "A", np.abs(equation.coefficients["A"]))
+    relative = solution.condition(norm="entrywise").relative["A"]
+    assert relative == pytest.approx(moves.max() / np.abs(solution.X).max(), rel=1e-5)
+
+
+def test_more_digits_serve_complex_directions_of_real_data():
+    solution = cheap_control().solve()
+    draw = problems.Draw(4, is_complex=True)
+    change, W = draw.matrix(4, 1), draw.matrix(4, 4)
+    moved = solution.derivative({"B": change})
+    data = {name: M + 0j for name, M in cheap_control().coefficients.items()}
+    ends = [mateq.Riccati(**data | {"B": data["B"] + h * change}).solve() for h in (1e-7, -1e-7)]
+    assert np.abs(moved - (ends[0].X - ends[1].X) / 2e-7).max() < 1e-3 * np.abs(moved).max()
+    total = np.vdot(solution.gradient(W)["B"], change).real
+    assert total == pytest.approx(np.vdot(W, moved).real, rel=1e-8)

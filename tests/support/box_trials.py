@@ -107,7 +107,8 @@ def trials(seed):
     for fraction in (0.99, 10 ** draw.rng.uniform(-2, 0)):
         scaled = times(fraction * min(tolerance, 100), widths, parameters)
         box = solution.enclosure(*scaled)
-        assert np.isfinite(box.radius).all(), (seed, fraction, tolerance)
+        for radius in (box.radius, box.gain_radius):
+            assert radius is None or np.isfinite(radius).all(), (seed, fraction, tolerance)
         worst = solution.worst_perturbation(scaled[0], entrywise=True, parameters=scaled[1])
         W = np.zeros(solution.X.shape, solution.X.dtype)
         W.flat[draw.rng.integers(W.size)] = draw.matrix(1, 1).item()

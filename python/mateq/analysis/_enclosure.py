@@ -35,7 +35,8 @@ class Enclosure:
         radius: for all data within the widths and parameters, the selected solution exists and
             differs from `Solution.X` by at most this, entry by entry. That is proven, rounding
             included. Where there is no proof, every entry is infinite.
-        gain_radius: the same for `RiccatiSolution.gain`; None if there is no gain.
+        gain_radius: the same for `RiccatiSolution.gain`; None if there is no gain. Beyond
+            `tolerance` it can be infinite where `radius` is not.
         reason: why there is no proof; None if there is one.
     """
 
@@ -55,6 +56,10 @@ def no_enclosure(X: Matrix, gain: Matrix | None, reason: str | None) -> Enclosur
     radius, gain_radius = (M if M is None else frozen(np.full(M.shape, np.inf)) for M in (X, gain))
     assert radius is not None
     return Enclosure(radius, gain_radius, reason)
+
+
+def _is_finite(radii: Matrix) -> bool:
+    return bool(np.isfinite(radii).all())
 
 
 class _Cell(NamedTuple):
@@ -100,9 +105,10 @@ class Encloser:
         # tries the next of those that `tolerance` does.
         first = math.floor(_STEPS * math.log2(self._extent)) + 1
         for step in range(first, first + (3 if size <= _LARGEST_DIVIDED else 0)):
-            if np.isinf(radii[0]):
-                radii = self._radii(max(self._scale_at(step), 1.0), any_proof=True)
-        if not np.isfinite(radii[:size]).all():
+            if not _is_finite(radii):
+                wider = self._radii(max(self._scale_at(step), 1.0), any_proof=True)
+                radii = np.minimum(radii, wider)
+        if not _is_finite(radii[:size]):
             reason = (
                 "no proof was found for so much uncertainty, or for an equation of this class and "
                 "size; tolerance(..., entrywise=True) says how much of it can be enclosed"
@@ -111,23 +117,26 @@ class Encloser:
         gain = None if self._gain is None else frozen(radii[size:].reshape(self._gain.shape))
         return Enclosure(frozen(radii[:size].reshape(self._X.shape)), gain)
 
-    def tolerance(self) -> float:
-        """In strides that double, from where the largest change is 2⁻⁶; then by bisection."""
+    def tolerance(self, constant: str) -> float:
+        """In strides that double, from where the largest change is 2⁻⁶; then by bisection.
+
+        The `constant` term of a linear equation may change by any amount.
+        """
         if not self._doubts:
             return math.inf
 
         def inside(step: int) -> bool:
-            return bool(np.isfinite(self._radii(self._scale_at(step), any_proof=True)[0]))
+            return _is_finite(self._radii(self._scale_at(step), any_proof=True))
 
         step = -6 * _STEPS
         upward = inside(step)
+        if upward and self._model.is_linear and list(self._doubts) == [constant]:
+            return math.inf
         stride = 2 * _STEPS if upward else -2 * _STEPS
         while inside(step + stride) == upward:
             step, stride = step + stride, 2 * stride
             if abs(stride) > 128 * _STEPS:
-                # For a linear equation, only the constant term can change by 2²⁴⁸ times itself.
-                endless = math.inf if self._model.is_linear else self._scale_at(step)
-                return endless if upward else 0.0
+                return self._scale_at(step) if upward else 0.0
         low, high = sorted((step, step + stride))
         while high - low > 1:
             middle = (low + high) // 2
@@ -164,7 +173,7 @@ class Encloser:
             return np.concatenate([M.ravel() for M in parts])
 
         radii = first_order = radii_at(1.0)
-        if self._divisible and not any_proof and np.isfinite(radii).all():
+        if self._divisible and not any_proof and _is_finite(radii):
             with np.errstate(all="ignore"):
                 near, nearer = radii_at(2.0**-6), radii_at(2.0**-7)
                 first_order = np.fmin(radii, near + 126 * np.abs(near - nearer))
@@ -179,7 +188,7 @@ class Encloser:
             with np.errstate(all="ignore"):
                 reach = np.max([cell.first_order for cell in cells], axis=0)
                 excess = [
-                    np.inf if np.isinf(c.radii[0]) else np.fmax.reduce(c.radii / reach)
+                    np.fmax.reduce(c.radii / reach) if _is_finite(c.radii) else np.inf
                     for c in cells
                 ]
             worst = int(np.argmax(excess))
@@ -234,14 +243,18 @@ class Encloser:
         return cell._replace(radii=radii, first_order=np.minimum(cell.first_order, radii))
 
     def _relative_sizes(self) -> Matrix:
-        """Of the widths, and of each parameter: the largest change as a fraction of its entry."""
+        """Of the widths, and of each parameter: the largest change as a fraction of its entry.
+
+        An entry that is all but zero must not put the box out of the reach of `tolerance`.
+        """
         result = np.zeros(1 + self._count)
         for name, (widths, slopes) in self._doubts.items():
             Z = np.abs(self._model.coefficients[name])
+            negligible = ldexp(Z.max(), -100)
             for k, M in enumerate((widths, *slopes)):
                 if M is not None:
                     with np.errstate(all="ignore"):
-                        fractions = np.abs(M) / np.where(Z > 0, Z, Z.max() or 1)
+                        fractions = np.abs(M) / np.where(negligible < Z, Z, Z.max() or 1)
                     result[k] = min(max(result[k], fractions.max()), 2.0**500)
         return result
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from mateq import _core
 from mateq._errors import SingularEquationError
-from mateq._matrices import FrozenMapping, Matrix, frozen, ldexp, normalized, shifted
+from mateq._matrices import FrozenMapping, Matrix, exponent_of, frozen, ldexp, normalized, shifted
 from mateq.analysis._condition import Condition
 from mateq.analysis._first_order import FirstOrder, solving
+from mateq.analysis._precise_first_order import PreciseFirstOrder, may_be_rounding
 from mateq.analysis._sensitivity import Scaled, Sensitivity
 from mateq.analysis._uncertainty import Uncertainty
 
@@ -20,6 +21,8 @@ from mateq.analysis._uncertainty import Uncertainty
 # the loop follows one entry at a time, so as to cost no more than the solve did.
 _LARGEST_EXHAUSTIVE, _LARGEST_BROAD = 16**2, 300**2
 _BREADTH = 6
+# Where double precision is not enough: the most entries that are all tried, and the most steps.
+_LARGEST_CONFIRMED, _CLIMBS = 6**2, 5
 
 
 class _Move(NamedTuple):
@@ -52,6 +55,45 @@ def _within(first: FirstOrder, name: str, widths: Matrix) -> Matrix:
     return np.minimum(widths, widths.T) if name in first.hermitian_names else widths
 
 
+def _confirmed(
+    sensitivity: Sensitivity, name: str, move: _Move, exponent: int
+) -> tuple[_Move, int]:
+    """The move with its exponent, if more digits agree; or else Hager's climb in those digits."""
+    first, X = PreciseFirstOrder(sensitivity), sensitivity.point.X
+    widths = _within(first, name, np.abs(first.model.coefficients[name]))
+    unit, size = normalized(widths)
+    shift = max(min(size - exponent, 1000), -1000)  # It keeps the gradient within range.
+
+    def moved(found: _Move) -> tuple[Matrix, int]:
+        return normalized(first.derivative({name: widths * _phases(found.gradients[0])}))
+
+    def at(entry: tuple[int, int], phase: complex) -> tuple[_Move, int]:
+        W = np.zeros_like(X)
+        W[entry] = ldexp(1, shift) * phase
+        G, e = normalized(first.gradient(W)[name])
+        return _Move(float(np.abs(G * unit).sum()), entry, [G * unit]), e + size - shift
+
+    def level(found: tuple[_Move, int]) -> float:
+        return math.log2(found[0].value) + found[1] if found[0].value else -math.inf
+
+    with np.errstate(all="ignore"):
+        change, e = moved(move)
+        checked = ldexp(abs(change[move.entry]), e - exponent)
+        if not np.isfinite(change).all() or abs(checked - move.value) <= 1e-6 * move.value:
+            return move, exponent
+        entries = [(i, j) for i, j in np.ndindex(X.shape) if i <= j or not first.structured]
+        starts = entries if X.size <= _LARGEST_CONFIRMED else [move.entry]
+        best = max((at(entry, 1) for entry in starts), key=level)
+        for _ in range(_CLIMBS):
+            change = moved(best[0])[0]
+            i, j = np.unravel_index(np.abs(change).argmax(), X.shape)
+            step = at((int(i), int(j)), _phases(change)[i, j])
+            if not level(step) > level(best) + 1e-6:
+                break
+            best = step
+    return best if math.isfinite(best[0].value) else (move, exponent)
+
+
 def entrywise_condition(sensitivity: Sensitivity, method: str) -> Condition:
     if method == "exact":
         sensitivity.require_dense('condition(method="exact")', 'Use method="estimate".')
@@ -73,8 +115,11 @@ def entrywise_condition(sensitivity: Sensitivity, method: str) -> Condition:
         return Condition(infinite, infinite, 0.0, "entrywise", method)
     unit, size_exponent = normalized(sensitivity.point.X)
     size = float(np.abs(unit).max())
-    for (name, L), move in zip(parts.items(), moves, strict=True):
-        exponent = L.exponent + first.inverse.exponent
+    for (name, L), found in zip(parts.items(), moves, strict=True):
+        move, exponent = found, L.exponent + first.inverse.exponent
+        gain = move.value, exponent - exponent_of(data[name])
+        if may_be_rounding(sensitivity, name, (inverse.value, first.inverse.exponent), gain):
+            move, exponent = _confirmed(sensitivity, name, move, exponent)
         absolute[name], entries[name] = ldexp(move.value, exponent), move.entry
         if move.value and size:
             relative[name] = ldexp(move.value / size, exponent - size_exponent)

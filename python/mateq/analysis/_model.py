@@ -145,4 +145,6 @@ class Model(ABC):
 class Modelled(Protocol):
     """An equation, as its solutions hold it."""
 
+    _constant: ClassVar[str]
+
     def _model(self, choices: Mapping[str, Any]) -> Model: ...

@@ -60,17 +60,23 @@ class MoreDigits:
         terms, dimension = derivative.unstructured().terms, self._expansion.dimension
         dense = dimension <= (SMALL_DIMENSION if method == "estimate" else LARGEST_DIMENSION)
         dense = dense or (norm == "1" and dimension <= LARGEST_DIMENSION)
-        rng = np.random.default_rng(0)
-        H = Ball.of(self._random(rng, derivative.shape))
+        H = Ball.of(self._random(np.random.default_rng(0), derivative.shape))
         with localcontext(ARITHMETIC), np.errstate(all="ignore"):
-            if self._is_clear(terms, H, 0, _NOISE[method], rng):
+            if self._is_clear(terms, H, 0, _NOISE[method]):
                 return None
             if dense and (value := self._by_kronecker(derivative, norm)):
                 return value
             for depth in self._expansion.depths[1:] if norm == "fro" else ():
-                if self._is_clear(terms, H, depth, _NOISE[method], rng):
+                if self._is_clear(terms, H, depth, _NOISE[method]):
                     return self._by_lanczos(terms, H.nearest, depth, method)
         return None
+
+    def with_error(self, W: Ball, depth: int, *, dual: bool = False) -> tuple[Ball, Ball]:
+        """Ω⁻¹(W), or that of the adjoint, and what the largest residual would move it by."""
+        Y, residual, _ = self._solve_dual(W, depth) if dual else self._solve(W, depth)
+        signs = self._random(np.random.default_rng(1), residual.shape)
+        noise = Ball.of(residual.nearest + signs * residual.doubts(), residual.exponent)
+        return Y, (self._search.dual() if dual else self._search).step(noise)
 
     def _solve(self, W: Ball, depth: int) -> Attempt:
         return best_attempt(self._expansion.omega.terms, W, depth, self._search)
@@ -83,14 +89,10 @@ class MoreDigits:
         M = rng.standard_normal(shape)
         return M + 1j * rng.standard_normal(shape) if self._expansion.is_complex else M
 
-    def _is_clear(
-        self, terms: Sequence[Term], H: Ball, depth: int, share: Decimal, rng: np.random.Generator
-    ) -> bool:
+    def _is_clear(self, terms: Sequence[Term], H: Ball, depth: int, share: Decimal) -> bool:
         """Whether the largest residual would move Ω⁻¹(terms(H)) by at most that share."""
         try:
-            Y, residual, _ = self._solve(apply(terms, H, depth), depth)
-            noise = residual.nearest + self._random(rng, residual.shape) * residual.doubts()
-            move = self._search.step(Ball.of(noise, residual.exponent))
+            Y, move = self.with_error(apply(terms, H, depth), depth)
         except _core.Breakdown:
             return False
         return frobenius_norm(move).value <= share * frobenius_norm(Y).value

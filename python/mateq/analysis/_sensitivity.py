@@ -223,19 +223,19 @@ class Sensitivity:
         value = self._computed(derivative, norm, method)
         if 0 in derivative.shape or value[0] == math.inf:
             return value
-        if not self._values_cancel and (
+        if not self.values_cancel and (
             derivative is self.identity
             or not may_cancel(derivative, self.norm(None, norm, method), value)
         ):
             return value
-        return self._more_digits.norm(exact(), norm, method) or value
+        return self.more_digits.norm(exact(), norm, method) or value
 
     @cached_property
-    def _values_cancel(self) -> bool:
+    def values_cancel(self) -> bool:
         return self.model.cancels(self._values)
 
     @cached_property
-    def _more_digits(self) -> MoreDigits:
+    def more_digits(self) -> MoreDigits:
         return MoreDigits(self.expansion, self.linearization)
 
     def _computed(self, derivative: Derivative, norm: str, method: str) -> tuple[float, int]:

@@ -16,9 +16,9 @@ from mateq._matrices import FrozenMapping, Matrix, frozen
 from mateq.analysis._condition import Condition, condition
 from mateq.analysis._enclosure import Encloser, Enclosure, no_enclosure
 from mateq.analysis._entrywise import entrywise_condition, worst_corner
-from mateq.analysis._first_order import FirstOrder
 from mateq.analysis._model import Model, Modelled, Point
 from mateq.analysis._perturbation import PerturbationAnalysis, PerturbationBound, absolute_sizes
+from mateq.analysis._precise_first_order import PreciseFirstOrder
 from mateq.analysis._residual_bound import residual_bound
 from mateq.analysis._sensitivity import Sensitivity
 from mateq.analysis._uncertainty import Changes, Uncertainty, checked_changes, rounded_up
@@ -114,7 +114,7 @@ class Solution:
         if self._X.size == 0:
             return self._X.copy()
         is_complex = any(np.iscomplexobj(M) for M in checked.values())
-        first = FirstOrder(self._differentiable, hermitian=hermitian, is_complex=is_complex)
+        first = PreciseFirstOrder(self._differentiable, hermitian=hermitian, is_complex=is_complex)
         return first.derivative(checked)
 
     def gradient(self, W: MatrixLike) -> dict[str, Matrix]:
@@ -130,7 +130,7 @@ class Solution:
         W = shaped("W", W, rows, cols, "X")
         if self._X.size == 0:
             return {name: np.zeros_like(Z) for name, Z in self._model.coefficients.items()}
-        return FirstOrder(self._differentiable, is_complex=np.iscomplexobj(W)).gradient(W)
+        return PreciseFirstOrder(self._differentiable, is_complex=np.iscomplexobj(W)).gradient(W)
 
     def enclosure(
         self, widths: Changes | None = None, parameters: Iterable[Changes] | None = None
@@ -193,7 +193,7 @@ class Solution:
             if method != "auto":
                 raise InputError("method is for the normwise tolerance only")
             if encloser := self._encloser(box):
-                return encloser.tolerance()
+                return encloser.tolerance(self._equation._constant)
         else:
             deltas = absolute_sizes(self._model.coefficients, sizes, relative)
             if analysis := self._perturbation_analysis(method):
