@@ -99,7 +99,7 @@ void bind_formula(py::module_& module) {
       .def(
           py::init([=](const std::vector<MaybeArray<T>>& arrays, const std::vector<bool>& hermitian,
                        const Sum& monomials, const Sum& denominator, Pair unknown, Pair residual,
-                       int side, const Scalings& scalings) {
+                       int side, const Scalings& scalings, std::pair<double, double> circles) {
             Self self{
                 {{},
                  hermitian,
@@ -108,7 +108,8 @@ void bind_formula(py::module_& module) {
                  {unknown.first, unknown.second},
                  {residual.first, residual.second},
                  side == 0 ? Spectrum::mixed : (side > 0 ? Spectrum::stable : Spectrum::antistable),
-                 units_of(scalings)},
+                 units_of(scalings),
+                 {circles.first, circles.second}},
                 arrays};
             for (const MaybeArray<T>& array : arrays)
               self.equation.coefficients.push_back(view(array));
@@ -150,10 +151,12 @@ void bind_pencil_methods(py::module_& module) {
   module.def("unsymmetric_doubling", [](const Array<T>& M, Index n) {
     return to_array(without_gil([n, at = view(M)] { return unsymmetric_doubling(at, n); }));
   });
-  module.def("cyclic_reduction", [](const Array<T>& A, const Array<T>& Q, double sign) {
-    return to_array(
-        without_gil([sign, a = view(A), q = view(Q)] { return cyclic_reduction(a, q, sign); }));
-  });
+  module.def("cyclic_reduction",
+             [](const Array<T>& A, const Array<T>& Q, double sign, const MaybeArray<T>& B) {
+               return to_array(without_gil([sign, a = view(A), q = view(Q), b = view(B)] {
+                 return cyclic_reduction(a, q, sign, b);
+               }));
+             });
 }
 
 template <class T>

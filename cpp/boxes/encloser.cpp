@@ -233,6 +233,7 @@ class FormulaEncloser final : public Encloser<T> {
   FormulaEncloser(const Formula<T>& formula, const std::vector<int>& origins, bool has_gain,
                   const Approximation<T>& solved, const std::vector<Doubt<T>>& doubts)
       : branch_(formula.branch),
+        circles_(formula.circles),
         equation_(formula, doubts, origins, has_gain, depth_for(solved.enclosure().X())) {
     this->unknown_units_ = FormulaProblem<T>(formula, Symmetry::general).units().unknown;
     this->gain_units_ = equation_.gain_units();
@@ -261,13 +262,14 @@ class FormulaEncloser final : public Encloser<T> {
     if (!region || branch_ == Spectrum::mixed) return region;
     const Derivative<T> omega = equation_.derivative_throughout(scale, region->X, region->radius);
     const bool stays = offer_branch<T>(equation_.derivative(X_), {inverse_, Factoring::qz}, branch_,
-                                       [&](double shift, const auto& propose) {
-                                         return on_branch(omega, branch_, shift, propose);
+                                       circles_, [&](double shift, const auto& propose) {
+                                         return on_branch(omega, branch_, circles_, shift, propose);
                                        });
     return stays ? region : std::nullopt;
   }
 
   Spectrum branch_;
+  Circles circles_;
   std::shared_ptr<const Inverse<T>> inverse_;
   UncertainFormula<T> equation_;
   Jet<T> X_;

@@ -26,14 +26,17 @@ double quadratic_range(const Evaluation<T>& at, const InverseSize& bound) {
 inline constexpr double branch_slack = 0x1p-40;
 
 // Whether every member of Omega has its spectrum on that side. A shift parts the right pencil from
-// the mirror image of the left; it may leave that pencil on the wrong side by rounding only.
+// the mirror image of the left; it may leave that pencil on the wrong side by rounding only. In
+// discrete time it is the radius of one of the circles, and 0 stands for 1.
 template <class T>
-bool on_branch(const Derivative<T>& omega, Spectrum side, double shift,
+bool on_branch(const Derivative<T>& omega, Spectrum side, Circles circles, double shift,
                const typename Check<T>::Proposer& propose) {
   const std::optional<TwoTerm<T>> two = as_two_term(omega);
+  if (!two) return false;
   const double outward = side == Spectrum::stable ? shift : -shift;
-  return two && outward <= branch_slack * two->norm_bound() &&
-         StabilityCertificate<T>(side, shift).shows_side(omega, propose);
+  const bool allowed = two->time == Time::discrete ? circles.include(shift == 0 ? 1 : shift)
+                                                   : outward <= branch_slack * two->norm_bound();
+  return allowed && StabilityCertificate<T>(side, shift).shows_side(omega, propose);
 }
 
 // An X in scaled units, and how far from it the solution is.
@@ -105,13 +108,12 @@ class Enclosure {
   }
 
   // Shows that the solution is on the branch that the problem means.
-  void prove_branch(const Point<T>& point, double shift,
+  void prove_branch(const Point<T>& point, int depth, double shift,
                     const typename Check<T>::Proposer& propose) {
     const Problem<T>& problem = point.problem();
     if (problem.serial() != serial_) throw std::logic_error("another equation");
-    const Derivative<T> omega =
-        problem.evaluate(ball(), problem.symmetry(), point.depth()).derivative;
-    branch_ = branch_ || on_branch(omega, problem.branch(), shift, propose);
+    const Derivative<T> omega = problem.evaluate(ball(), problem.symmetry(), depth).derivative;
+    branch_ = branch_ || on_branch(omega, problem.branch(), problem.circles(), shift, propose);
   }
 
   // Whether the radius holds outright; whether the spectrum is shown to be on one side.

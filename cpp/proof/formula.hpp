@@ -36,6 +36,7 @@ struct Formula {
   Shape residual;
   Spectrum branch = Spectrum::mixed;                 // That of the solution meant, if one is.
   std::optional<FormulaUnits> units = std::nullopt;  // Without them, the user's.
+  Circles circles = {};                              // Those of the branch.
 };
 
 template <class T>
@@ -46,6 +47,7 @@ class FormulaProblem final : public Problem<T> {
 
   [[nodiscard]] bool linear() const override { return degree_ <= 1; }
   [[nodiscard]] Spectrum branch() const override { return formula_.branch; }
+  [[nodiscard]] Circles circles() const override { return formula_.circles; }
   [[nodiscard]] Evaluation<T> evaluate(const Ball<T>& X, Symmetry symmetry,
                                        int depth) const override;
 

@@ -134,7 +134,7 @@ class Check {
 // +Omega for antistable pencils. By Hoelder's inequality |Omega^-1(W)|_F^2 <= |W|_2^2 |P|_F |P'|_F.
 //
 // In continuous time A + shift E and B - shift F give the same Omega, and may be stable where A and
-// B are not.
+// B are not. In discrete time shift A and B / shift do, for a shift other than 0.
 template <class T>
 class StabilityCertificate final : public Check<T> {
  public:
@@ -148,16 +148,10 @@ class StabilityCertificate final : public Check<T> {
   [[nodiscard]] LinearProblem<T> equation(const Derivative<T>& omega,
                                           std::size_t k) const override {
     const std::optional<TwoTerm<T>> two = as_two_term(omega);
-    if (!two || (shift_ != 0 && two->time == Time::discrete)) throw Breakdown("no such form");
+    if (!two) throw Breakdown("no such form");
     auto pencil = k == 0 ? two->left : two->right;
-    if (shift_ != 0) {
-      Pencil<T> moved = *pencil;
-      Matrix<T> shift = Matrix<T>::zeros(moved.A.rows(), moved.A.rows());
-      shift_diagonal(shift.view(), k == 0 ? shift_ : -shift_);
-      const int depth = 2 * static_cast<int>(moved.A.words.size());
-      add(moved.A, 1, product(Ball<T>(std::move(shift)), moved.E, depth), depth);
-      pencil = std::make_shared<const Pencil<T>>(std::move(moved));
-    }
+    if (shift_ != 0)
+      pencil = std::make_shared<const Pencil<T>>(shifted(*pencil, two->time, k == 0));
     Matrix<T> C = Matrix<T>::zeros(pencil->A.rows(), pencil->A.rows());
     shift_diagonal(C.view(), this->side_ == Spectrum::stable ? 1 : -1);
     return {TwoTerm<T>{two->time, pencil, pencil}, Ball<T>(std::move(C)), Symmetry::hermitian};
@@ -192,6 +186,26 @@ class StabilityCertificate final : public Check<T> {
 
  private:
   static constexpr double proof_residual = 0x1p-4;
+
+  [[nodiscard]] Pencil<T> shifted(Pencil<T> pencil, Time time, bool left) const {
+    const Index n = pencil.A.rows();
+    const int depth = 2 * static_cast<int>(pencil.A.words.size());
+    Ball<T> factor(Matrix<T>::zeros(n, n));
+    if (time == Time::continuous) {
+      shift_diagonal(factor.words.front().view(), left ? shift_ : -shift_);
+      add(pencil.A, 1, product(factor, pencil.E, depth), depth);
+      return pencil;
+    }
+    if (!(shift_ > 0x1p-900 && shift_ < 0x1p900)) throw Breakdown("no such circle");
+    const double value = left ? shift_ : 1 / shift_;
+    shift_diagonal(factor.words.front().view(), value);
+    if (!left && std::fma(value, shift_, -1) != 0) {
+      factor.radius = Matrix<double>::zeros(n, n);
+      shift_diagonal(factor.radius.view(), 0x1p-52 * value);
+    }
+    pencil.A = product(factor, pencil.A, depth);
+    return pencil;
+  }
 
   // From the witnesses of the two sides, whose equations have the right-hand side unit I.
   static InverseSize size_from(const Ball<T>& left, const Ball<T>& right, double unit) {

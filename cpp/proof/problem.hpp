@@ -10,6 +10,15 @@ namespace mateq {
 // Where the eigenvalues of both pencils of a TwoTerm lie.
 enum class Spectrum : std::uint8_t { stable, antistable, mixed };
 
+// In discrete time: the radii, in scaled units, of the circles that may part the eigenvalues of the
+// right pencil from the reciprocals of the left ones.
+struct Circles {
+  double least = 1;
+  double largest = 1;
+
+  [[nodiscard]] bool include(double radius) const { return least <= radius && radius <= largest; }
+};
+
 template <class T>
 struct Evaluation {
   Ball<T> residual;
@@ -55,6 +64,7 @@ class Problem {
 
   // The side on which Omega must be at the solution that is meant; `mixed` if any will do.
   [[nodiscard]] virtual Spectrum branch() const { return Spectrum::mixed; }
+  [[nodiscard]] virtual Circles circles() const { return {}; }
 
   // Symmetry::hermitian promises that the problem and X both are. Throws Breakdown where F is not
   // defined, or this depth cannot tell.

@@ -44,6 +44,16 @@ Matrix<T> solve_coupled(const Matrix<T>& A, const Matrix<T>& B, const Matrix<T>&
   return Lu<T>(std::move(W)).solve(C);
 }
 
+// Only the product of their sizes matters, and one of them may grow.
+template <class T>
+void even_out(Matrix<T>& E, Matrix<T>& F) {
+  const double ratio = std::sqrt(frobenius_norm(F) / frobenius_norm(E));
+  if (ratio > 0 && ratio < infinity) {
+    scale(E.view(), ratio);
+    scale(F.view(), 1 / ratio);
+  }
+}
+
 }  // namespace
 
 // The Cayley pencil (M + gamma I, M - gamma I) is brought to the form ([E 0; -H I], [I -G; 0 F]),
@@ -72,30 +82,29 @@ Matrix<T> unsymmetric_doubling(ConstView<T> M, Index n) {
     more = H.take(1, product(product(F, H.X()), WE));
     E = product(E, WE);
     F = product(F, WF);
-    // Only the product of their sizes matters, and one of them may grow.
-    const double ratio = std::sqrt(frobenius_norm(F) / frobenius_norm(E));
-    if (ratio > 0 && ratio < infinity) {
-      scale(E.view(), ratio);
-      scale(F.view(), 1 / ratio);
-    }
+    even_out(E, F);
   }
   return H.X();
 }
 
 template <class T>
-Matrix<T> cyclic_reduction(ConstView<T> A, ConstView<T> Q, double sign) {
+Matrix<T> cyclic_reduction(ConstView<T> A, ConstView<T> Q, double sign, ConstView<T> B) {
+  const Symmetry symmetry = B.empty() ? Symmetry::hermitian : Symmetry::general;
   Matrix<T> below(A);
+  Matrix<T> above = B.empty() ? adjoint(below) : Matrix<T>(B);
   Matrix<T> middle(Q);
   Accumulator<T> X(middle);
   for (bool more = true; more; sign = 1) {
     const Lu<T> lu(middle);
     const Matrix<T> forward = lu.solve(below);
-    const Matrix<T> change = product(below, Op::adjoint, forward, Op::none, Symmetry::hermitian);
+    const Matrix<T> backward = lu.solve(above);
+    const Matrix<T> change = product(above, Op::none, forward, Op::none, symmetry);
     more = X.take(-sign, change);
     add(middle.view(), -sign, change);
-    add(middle.view(), -sign,
-        product(below, Op::none, lu.solve(adjoint(below)), Op::none, Symmetry::hermitian));
+    add(middle.view(), -sign, product(below, Op::none, backward, Op::none, symmetry));
     below = product(below, forward);
+    above = B.empty() ? adjoint(below) : product(above, backward);
+    if (!B.empty()) even_out(below, above);
   }
   return X.X();
 }
@@ -123,7 +132,9 @@ template Leftmost<double> wide_leftmost(ConstView<double>, Index);
 template Leftmost<Complex> wide_leftmost(ConstView<Complex>, Index);
 template Matrix<double> unsymmetric_doubling(ConstView<double>, Index);
 template Matrix<Complex> unsymmetric_doubling(ConstView<Complex>, Index);
-template Matrix<double> cyclic_reduction(ConstView<double>, ConstView<double>, double);
-template Matrix<Complex> cyclic_reduction(ConstView<Complex>, ConstView<Complex>, double);
+template Matrix<double> cyclic_reduction(ConstView<double>, ConstView<double>, double,
+                                         ConstView<double>);
+template Matrix<Complex> cyclic_reduction(ConstView<Complex>, ConstView<Complex>, double,
+                                          ConstView<Complex>);
 
 }  // namespace mateq

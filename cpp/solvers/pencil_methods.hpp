@@ -35,9 +35,9 @@ struct Leftmost {
 template <class T>
 Leftmost<T> wide_leftmost(ConstView<T> M, Index n);
 
-// Cyclic reduction for the solution of X + sign A^H X^-1 A = Q with the spectrum of X^-1 A inside
-// the unit circle. It too converges linearly in the critical case.
+// Cyclic reduction for the solution of X + sign B X^-1 A = Q that gives X^-1 A the n roots of least
+// modulus. An empty B is A^H, for a Hermitian Q. It too converges linearly in the critical case.
 template <class T>
-Matrix<T> cyclic_reduction(ConstView<T> A, ConstView<T> Q, double sign);
+Matrix<T> cyclic_reduction(ConstView<T> A, ConstView<T> Q, double sign, ConstView<T> B = {});
 
 }  // namespace mateq

@@ -37,11 +37,16 @@ class Certificates {
 
   // Without a shift where the spectrum is well on its side, and else with the one that leaves the
   // most room, short of putting the right pencil on the wrong side.
-  bool offer_branch(const Derivative<T>& omega, Spectrum side, const BranchCheck<T>& check) const {
+  bool offer_branch(const Derivative<T>& omega, Spectrum side, Circles circles,
+                    const BranchCheck<T>& check) const {
     if (!schur_ || side == Spectrum::mixed) return false;
     std::vector<double> shifts;
-    if (spectrum(*schur_, time_) == side) shifts.push_back(0);
-    if (const std::optional<double> middle = separating_shift(side)) {
+    if (spectrum(*schur_, time_) == side && circles.include(1)) shifts.push_back(0);
+    const std::optional<double> middle = separating_shift(side);
+    if (middle && time_ == Time::discrete) {
+      const double radius = std::clamp(*middle, circles.least, circles.largest);
+      if (radius != 1 || shifts.empty()) shifts.push_back(radius);
+    } else if (middle) {
       shifts.push_back(side == Spectrum::stable ? std::min(*middle, slack_)
                                                 : std::max(*middle, -slack_));
     }
@@ -62,15 +67,15 @@ class Certificates {
     const auto solver = [&](Side which) {
       if (shift == 0) return schur_->lyapunov(which);
       const StabilityCertificate<T> check(side, shift);
-      return factor(check.equation(omega, which == Side::left ? 0 : 1).omega().two_term(),
-                    factoring_);
+      return factor_carefully(check.equation(omega, which == Side::left ? 0 : 1).omega().two_term(),
+                              factoring_);
     };
     return {omega, side, solver(Side::left), solver(Side::right), shift};
   }
 
   // The s for which the left eigenvalues plus s and the right ones less s are as far on that side.
   [[nodiscard]] std::optional<double> separating_shift(Spectrum side) const {
-    if (time_ == Time::discrete) return std::nullopt;
+    if (time_ == Time::discrete) return separating_radius(side);
     const double sign = side == Spectrum::stable ? 1 : -1;
     const auto outermost = [&](Side which) {
       double result = -infinity;
@@ -80,6 +85,23 @@ class Certificates {
     const double left = outermost(Side::left);
     const double right = outermost(Side::right);
     return left + right < 0 ? std::optional(sign * (right - left) / 2) : std::nullopt;
+  }
+
+  // Of a circle between the right eigenvalues and the reciprocals of the left ones: as near to 1 as
+  // leaves room on both sides.
+  [[nodiscard]] std::optional<double> separating_radius(Spectrum side) const {
+    const bool stable = side == Spectrum::stable;
+    const auto outermost = [&](Side which) {
+      double result = 0x1p-400;
+      for (const Complex z : schur_->eigenvalues(which))
+        result = std::max(result, stable ? std::abs(z) : 1 / std::abs(z));
+      return result;
+    };
+    const double inner = outermost(stable ? Side::right : Side::left);
+    const double outer = 1 / outermost(stable ? Side::left : Side::right);
+    if (!(inner < outer)) return std::nullopt;
+    const double room = std::min(std::sqrt(outer / inner), 4.0);
+    return std::min(std::max(1.0, inner * room), outer / room);
   }
 
   // A linear solver has tried this before it took to probes.
@@ -136,11 +158,16 @@ void prove(Settled<T>& settled, Iterate<T>& iterate, const Factored<T>& factored
         iterate, *factored.inverse, [&](const auto& omega) { return certificates.bound(omega); });
     if (!proven || (settled.tight && !proven->tight)) return;
     settled = std::move(*proven);
-    certificates.offer_branch(iterate.at().derivative, iterate.problem().branch(),
-                              [&](double shift, const auto& propose) {
-                                settled.enclosure.prove_branch(iterate, shift, propose);
-                                return settled.enclosure.proven();
-                              });
+    const auto check = [&](double shift, const auto& propose) {
+      // Eigenvalues next to the boundary need Omega to more than double precision.
+      for (const int depth : {iterate.depth(), std::min(iterate.depth() + 2, iterate.limit())}) {
+        settled.enclosure.prove_branch(iterate, depth, shift, propose);
+        if (settled.enclosure.proven()) return true;
+      }
+      return false;
+    };
+    const Problem<T>& problem = iterate.problem();
+    certificates.offer_branch(iterate.at().derivative, problem.branch(), problem.circles(), check);
   } catch (const Breakdown&) {
     return;
   }
@@ -148,13 +175,13 @@ void prove(Settled<T>& settled, Iterate<T>& iterate, const Factored<T>& factored
 
 template <class T>
 bool offer_branch(const Derivative<T>& omega, const Factored<T>& factored, Spectrum side,
-                  const BranchCheck<T>& check) {
-  return Certificates<T>(omega, factored).offer_branch(omega, side, check);
+                  Circles circles, const BranchCheck<T>& check) {
+  return Certificates<T>(omega, factored).offer_branch(omega, side, circles, check);
 }
 
-#define MATEQ_PROVING_INSTANCES(T)                                                  \
-  template void prove(Settled<T>&, Iterate<T>&, const Factored<T>&);                \
-  template bool offer_branch<T>(const Derivative<T>&, const Factored<T>&, Spectrum, \
+#define MATEQ_PROVING_INSTANCES(T)                                                           \
+  template void prove(Settled<T>&, Iterate<T>&, const Factored<T>&);                         \
+  template bool offer_branch<T>(const Derivative<T>&, const Factored<T>&, Spectrum, Circles, \
                                 const BranchCheck<T>&);
 MATEQ_FOR_DOUBLES(MATEQ_PROVING_INSTANCES)
 

@@ -17,6 +17,6 @@ using BranchCheck = std::function<bool(double shift, const typename Check<T>::Pr
 // Offers shifts and witnesses for `on_branch`, until the check passes. Returns whether it did.
 template <class T>
 bool offer_branch(const Derivative<T>& omega, const Factored<T>& factored, Spectrum side,
-                  const BranchCheck<T>& check);
+                  Circles circles, const BranchCheck<T>& check);
 
 }  // namespace mateq

@@ -32,6 +32,7 @@ from mateq.equations._polynomial import Linear, Power, Quadratic
 from mateq.equations._rational import Rational
 from mateq.equations._riccati._classes import DiscreteRiccati, Riccati, RiccatiSolution
 from mateq.equations._sylvester import Sylvester
+from mateq.equations._unilateral import UnilateralQuadratic
 from mateq.radii._functions import (
     controllability_radius,
     detectability_radius,
@@ -71,6 +72,7 @@ __all__ = [
     "Solution",
     "Sylvester",
     "TooLargeError",
+    "UnilateralQuadratic",
     "controllability_radius",
     "detectability_radius",
     "gallery",

@@ -1,4 +1,4 @@
-"""Test problems: four families with known solutions, five small examples, and a physical model.
+"""Test problems: four families with known solutions, five small examples, and four models.
 
 The families are those of Konstantinov and Petkov, "Condition and error estimates in the solution of
 Lyapunov and Riccati equations".
@@ -31,6 +31,7 @@ from mateq.equations._generalized_sylvester import GeneralizedSylvester
 from mateq.equations._lyapunov import DiscreteLyapunov, Lyapunov
 from mateq.equations._rational import Rational
 from mateq.equations._riccati._classes import DiscreteRiccati, Riccati
+from mateq.equations._unilateral import UnilateralQuadratic
 
 __all__ = [
     "bass_example",
@@ -38,7 +39,10 @@ __all__ = [
     "discrete_riccati_family",
     "lyapunov_family",
     "mass_spring_chain",
+    "new_keynesian_model",
+    "queue",
     "riccati_family",
+    "strip_lead",
 ]
 
 
@@ -164,6 +168,47 @@ def mass_spring_chain(
     B, C = np.zeros((2 * masses, 1)), np.zeros((1, 2 * masses))
     B[-1, 0], C[0, masses - 1] = 1 / mass, 1
     return A, B, C
+
+
+def new_keynesian_model(inflation_response: float = 1.5) -> UnilateralQuadratic:
+    """A E[x(t+1)] + B x(t) + C x(t−1) = 0, whose stable solution is x(t) = X x(t−1).
+
+    x is the output gap y, inflation π, the interest rate r and a demand shock d:
+
+        y = E[y⁺] − (r − E[π⁺]) + d,    π = 0.99 E[π⁺] + 0.1 y,
+        r = 0.7 r⁻ + 0.3 · inflation_response · π,    d = 0.9 d⁻.
+
+    It is determinate if the response is above 1 (the Taylor principle).
+    """
+    response = _number("inflation_response", inflation_response, 0)
+    A = [[-1, -1, 0, 0], [0, -0.99, 0, 0], [0, 0, 0, 0], [0, 0, 0, 0]]
+    B = [[1, 0, 1, -1], [-0.1, 1, 0, 0], [0, -0.3 * response, 1, 0], [0, 0, 0, 1]]
+    return UnilateralQuadratic(A, B, np.diag([0, 0, -0.7, -0.9]))
+
+
+def queue(load: float, phases: int = 3) -> UnilateralQuadratic:
+    """One server of rate 1, with arrivals whose rate depends on a phase and averages `load`.
+
+    The phases follow each other in a ring, at rate 1, and the arrival rates rise evenly along it.
+    The minimal solution has the probabilities of each phase when the queue first gets shorter.
+    """
+    _require_count("phases", phases)
+    require_memory(64 * int(phases) ** 2, f"A queue with {phases} phases")
+    I = np.eye(phases)
+    arrivals = np.diag(_number("load", load, 0) * (2 * np.arange(phases) + 1) / phases)
+    return UnilateralQuadratic(arrivals, np.roll(I, 1, axis=1) - 2 * I - arrivals, I)
+
+
+def strip_lead(energy: float, width: int = 3, *, broadening: float = 1e-10) -> Rational:
+    """A semi-infinite strip of the square lattice, with hopping −1. Its band is within ±4.
+
+    X⁻¹ is the retarded Green's function of its first column of sites.
+    """
+    _require_count("width", width)
+    require_memory(128 * int(width) ** 2, f"A lead of width {width}")
+    z = _number("energy", energy, -1e300) + 1j * _number("broadening", broadening, 0)
+    I = np.eye(width)
+    return Rational(-I, z * I + np.eye(width, k=1) + np.eye(width, k=-1), B=-I)
 
 
 class _Transformation:

@@ -17,6 +17,7 @@ CASES = {
     "linear": (mateq.Linear(N, PAIRS), {}),
     "nonsymmetric-riccati": (mateq.NonsymmetricRiccati(M - I, N - 2 * I, P, W), {}),
     "quadratic": (mateq.Quadratic(N, PAIRS, [(M, N, P), (W, P, M)]), {}),
+    "unilateral-quadratic": (mateq.UnilateralQuadratic(M, 2 * I + N, P), {}),
     "power": (mateq.Power(N, PAIRS, M, W, 3), {"s": 3}),
     "fractional-affine": (mateq.FractionalAffine(I + M, I + N, P - 4 * I, W, M), {}),
     "rational": (mateq.Rational(M, 2 * I, sign=-1), {"sign": -1}),

@@ -47,7 +47,8 @@ UNITS = {
     "quadratic": ({"Q": 1, "D1": -1, "D2": -1}, "QAC"),
     "power": ({"C": 1, "D": -1, "E": -1}, "CAD"),
     "fractional": ({"C": 1, "D": 1, "E": 1}, "ABCD"),
-    "rational": ({"A": 1, "Q": 1}, ""),
+    "rational": ({"A": 1, "Q": 1, "B": 1}, ""),
+    "unilateral": ({"A": -1, "C": 1}, "ABC"),
 }
 
 

@@ -34,6 +34,9 @@ def test_small_equations_of_every_class_are_proven(form, is_complex):
         "nonsymmetric",
         "rational plus",
         "rational minus",
+        "rational plus general",
+        "unilateral",
+        "unilateral singular",
         "linear two",
     ],
 )

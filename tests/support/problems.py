@@ -37,6 +37,10 @@ PLANTED_FORMS = [
     "fractional",
     "rational plus",
     "rational minus",
+    "rational plus general",
+    "rational minus general",
+    "unilateral",
+    "unilateral singular",
 ]
 # Riccati equations with a solution that is chosen by its poles, and not Hermitian from order 2.
 CHOSEN_FORMS = ["care chosen E S", "care chosen G", "dare chosen E S", "dare chosen G"]
@@ -49,6 +53,7 @@ NONLINEAR = (
     mateq.Power,
     mateq.FractionalAffine,
     mateq.Rational,
+    mateq.UnilateralQuadratic,
 )
 
 
@@ -121,6 +126,7 @@ def build(form, data):
         "generalized": mateq.GeneralizedSylvester,
         "nonsymmetric": mateq.NonsymmetricRiccati,
         "fractional": mateq.FractionalAffine,
+        "unilateral": mateq.UnilateralQuadratic,
     }
     return (classes[family].from_g if "G" in data else classes[family])(**data)
 
@@ -156,6 +162,15 @@ def planted(form, n, draw):
     family, *options = form.split()
     if family in ("linear", "quadratic", "power"):
         return planted_polynomial(form, n, draw)
+    if family == "unilateral":
+        X, A, W = draw.of_norm(n, n, 0.7), draw.of_norm(n, n, 0.6), draw.near_identity(n)
+        if "singular" in options and n > 1:
+            A[-1] = 0
+        return {"A": A, "B": W - A @ X, "C": -W @ X}, X
+    if family == "rational" and "general" in options:
+        X, A, B = draw.near_identity(n), draw.of_norm(n, n, 0.6), draw.of_norm(n, n, 0.5)
+        Q = X + (1 if "plus" in options else -1) * B @ np.linalg.solve(X, A)
+        return {"A": A, "Q": Q, "B": B}, X
     if family == "rational":
         X, A = np.eye(n) + draw.gram(n, n) / 4, draw.of_norm(n, n, 0.7)
         Q = X + (1 if "plus" in options else -1) * A.conj().T @ np.linalg.solve(X, A)

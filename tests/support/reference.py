@@ -33,7 +33,8 @@ def solve(A, B):
 def precise_data(equation):
     """The coefficients, with the Hermitian parts where the equation means those."""
     data = {name: precise(M) for name, M in equation.coefficients.items()}
-    if isinstance(equation, mateq.Riccati | mateq.DiscreteRiccati | mateq.Rational):
+    hermitian = isinstance(equation, mateq.Rational) and "B" not in data
+    if hermitian or isinstance(equation, mateq.Riccati | mateq.DiscreteRiccati):
         for name in set("QRG") & set(data):
             data[name] = (data[name] + H(data[name])) / 2
     return data
@@ -74,10 +75,13 @@ def expand(equation, data, X):
     if isinstance(equation, mateq.FractionalAffine):
         B, C, D, Y = data["B"], data["C"], data["D"], solve(X, I)
         return C + A * X + X * B + D * Y * E, [(A, I), (I, B), (-D * Y, Y * E)]
+    if isinstance(equation, mateq.UnilateralQuadratic):
+        W = A * X + data["B"]
+        return W * X + data["C"], [(A, X), (W, I)]
     Q = data["Q"]
     if isinstance(equation, mateq.Rational):
-        Y, sign = solve(X, I), equation.sign
-        return X + sign * H(A) * Y * A - Q, [(I, I), (-sign * H(A) * Y, Y * A)]
+        Y, sign, B = solve(X, I), equation.sign, data.get("B", H(A))
+        return X + sign * B * Y * A - Q, [(I, I), (-sign * B * Y, Y * A)]
     if isinstance(equation, mateq.Lyapunov):
         return A * X * H(E) + E * X * H(A) + Q, [(A, H(E)), (E, H(A))]
     if isinstance(equation, mateq.DiscreteLyapunov):

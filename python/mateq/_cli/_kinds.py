@@ -45,6 +45,7 @@ KINDS = {
     "generalized-sylvester": Kind(mateq.GeneralizedSylvester),
     "linear": Kind(mateq.Linear),
     "nonsymmetric-riccati": Kind(mateq.NonsymmetricRiccati),
+    "unilateral-quadratic": Kind(mateq.UnilateralQuadratic),
     "quadratic": Kind(mateq.Quadratic),
     "power": Kind(mateq.Power),
     "fractional-affine": Kind(mateq.FractionalAffine),

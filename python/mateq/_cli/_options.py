@@ -25,7 +25,8 @@ def add_solve_options(parser: ArgumentParser, title: str) -> None:
         "--select",
         metavar="WHICH",
         help="Riccati kinds: stabilizing (the default) or antistabilizing; rational: maximal "
-        "(the default) or minimal; or for any of these the eigenvalues, such as -1,-2+1j,-2-1j",
+        "(the default) or minimal; unilateral-quadratic: minimal (the default), maximal or stable; "
+        "or for any of these the eigenvalues, such as -1,-2+1j,-2-1j",
     )
     add(
         "--marginal",

@@ -36,6 +36,7 @@ class Solution:
         choices: Mapping[str, Any],
         *,
         refined: bool,
+        inferred_bound: float | None = None,
     ) -> None:
         self._equation = equation
         self._X = frozen(X)
@@ -43,6 +44,8 @@ class Solution:
         self._refined = refined
         if X.size == 0:
             self._error_bound, self._proven = 0.0, True
+        elif inferred_bound is not None:
+            self._error_bound, self._proven = inferred_bound, False
         else:
             self._error_bound = math.inf if solved is None else solved.relative_error(X)
             self._proven = solved is not None and solved.proven()
@@ -65,7 +68,7 @@ class Solution:
         That includes the branch, where `select` is a word such as "stabilizing". Otherwise the
         bound rests on random probes, which fail with probability below 1e-11, or the branch on
         computed eigenvalues; or, for a marginal or critical solution, whose bound is above 1e-8, it
-        rests on the observed rate of convergence.
+        rests on the observed rate of convergence. It is false too for a queue with zero drift.
         """
         return self._proven
 

@@ -35,7 +35,7 @@ class Equation(ABC, Generic[SolutionType]):
     _solution_type = cast("Callable[..., SolutionType]", Solution)
     _constant: ClassVar[str] = "C"
     """The term without X, which has the shape of the residual."""
-    _always_hermitian: ClassVar[tuple[str, ...]] = ()
+    _always_hermitian: tuple[str, ...] = ()
     """These are stored as given, and stand for their exact Hermitian parts."""
     _maybe_hermitian: ClassVar[tuple[str, ...]] = ()
     """These stand for themselves, and are made Hermitian if they are so up to rounding."""

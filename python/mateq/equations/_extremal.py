@@ -1,7 +1,9 @@
 """The base of the pencil equations that choose a solution at one end of the spectrum."""
 
+import copy
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -51,23 +53,25 @@ class ExtremalEquation(Equation[Solution]):
             start = self._with_unknown("start", start)[1]
         elif method == "newton":
             raise InputError('method="newton" with select= needs start=')
-        search = PencilSearch(self, self._model({}), self._pencil)
         if select is not None and not isinstance(select, str):
-            return search.solve(select, method, refine, start)
+            return PencilSearch(self, self._model({}), self._pencil).solve(
+                select, method, refine, start
+            )
         word = choice("select", next(iter(self._sides)) if select is None else select, self._sides)
         if 0 in self._shape:
             return self._empty_solution()
         if start is not None and not self._complex:
             start = start.real
-        pencil, side = search.pencil, self._sides[word]
-        search.model.side = side
+        side = self._sides[word]
+        model = self._model({"side": side, "word": word})
+        search = PencilSearch(self, model, self._pencil, {"word": word})
         solution = self._extremal(search, side, method, refine, start)
         if solution is not None:
             return solution
         if method != "auto" and self._extremal(search, side, "auto", refine, None) is not None:
             raise method_failed(method, word)
         asked = select is not None or method != "auto"
-        return self._instead(self._refusal(pencil, side, word), side, asked=asked)
+        return self._instead(self._refusal(search.pencil, side, word), side, asked=asked)
 
     def solutions(self) -> list[Solution]:
         """Every isolated solution of a small equation, complex and non-Hermitian ones included.
@@ -79,6 +83,23 @@ class ExtremalEquation(Equation[Solution]):
         return PencilSearch(self, self._model({}), self._pencil).solutions()
 
     def _extremal(
+        self,
+        search: PencilSearch[Solution],
+        side: int,
+        method: str,
+        refine: bool,
+        start: Matrix | None,
+    ) -> Solution | None:
+        if search.model.circles and search.model.constants:
+            # Roots that are merely close deserve every method, before they count as one.
+            model = copy.copy(search.model)
+            model.constants = ()
+            isolated = replace(search, model=model, make_pencil=lambda _: search.pencil)
+            if found := self._by_methods(isolated, side, method, refine, start):
+                return found
+        return self._by_methods(search, side, method, refine, start)
+
+    def _by_methods(
         self,
         search: PencilSearch[Solution],
         side: int,

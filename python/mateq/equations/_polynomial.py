@@ -122,7 +122,8 @@ class Quadratic(NewtonEquation):
     The terms are linear = [(A1, B1), …] and quadratic = [(C1, D1, E1), …].
 
     There are many solutions as a rule. By default the search starts at X = 0, which gives the
-    smallest where the quadratic terms are weak, and then at multiples of the identity.
+    smallest where the quadratic terms are weak, and then at multiples of the identity. For
+    A X² + B X + C = 0 use `UnilateralQuadratic`, which gives the stable or the minimal solution.
 
     >>> Quadratic(2, [(-3, 1)], [(1, 1, 1)]).solve().X
     array([[1.]])

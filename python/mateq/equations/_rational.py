@@ -1,4 +1,4 @@
-"""The equations X ± Aᴴ X⁻¹ A = Q."""
+"""The equations X ± Aᴴ X⁻¹ A = Q and X ± B X⁻¹ A = Q."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -10,10 +10,11 @@ import scipy.linalg
 
 from mateq._errors import ConvergenceError, InputError, MateqError, format_number
 from mateq._input import MatrixLike, shaped, square
-from mateq._matrices import Matrix, adjoint
+from mateq._matrices import Matrix, adjoint, shifted
 from mateq._spectra import eigenvalues_within
 from mateq.analysis._solution import Solution
 from mateq.equations._extremal import ExtremalEquation
+from mateq.equations._methods import _circles as circles
 from mateq.equations._methods import _selection as selection
 from mateq.equations._methods._formula import Formula
 from mateq.equations._methods._formula_model import FormulaModel
@@ -29,6 +30,10 @@ class Rational(ExtremalEquation):
     for sign = +1 if Q + z A + conj(z) Aᴴ is semidefinite on the unit circle. Where that is singular
     the equation is critical: it is solved, to half the digits or fewer. A and Q may be singular.
 
+    With B it is X + sign · B X⁻¹ A = Q, for any Q. By default X⁻¹ A then has the n least roots of
+    det(sign · B z² − Q z + A), which must not be outside the unit circle. For a lead with
+    Q = (E + i η) I − H and B = Aᴴ, that X⁻¹ is the retarded surface Green's function.
+
     >>> Rational(2, 5).solve().X
     array([[4.]])
     """
@@ -42,39 +47,57 @@ class Rational(ExtremalEquation):
         "antistabilizing": -1,
     }
 
-    def __init__(self, A: MatrixLike, Q: MatrixLike, *, sign: int = +1) -> None:
+    def __init__(
+        self, A: MatrixLike, Q: MatrixLike, *, sign: int = +1, B: MatrixLike | None = None
+    ) -> None:
         if not isinstance(sign, Real) or sign not in (1, -1):
             raise InputError(f"sign must be +1 or -1, not {sign!r}")
         matrices = {"A": square("A", A)}
         matrices["Q"] = shaped("Q", Q, len(matrices["A"]), len(matrices["A"]), "A")
         self._sign: int = int(sign)
-        super().__init__(matrices, {"Q": Q})
+        if B is not None:
+            matrices["B"] = shaped("B", B, len(matrices["A"]), len(matrices["A"]), "A")
+            self._always_hermitian = ()
+        super().__init__(matrices, {"Q": Q} if B is None else {})
+
+    def _counts_as_hermitian(self, name: str, M: Matrix, given: MatrixLike) -> bool:
+        try:
+            return super()._counts_as_hermitian(name, M, given)
+        except InputError as error:
+            raise InputError(
+                f"{error} For X + B X^-1 A = Q with any Q, such as the complex symmetric one of a "
+                "lead, pass B=A.conj().T, or your own B=."
+            ) from None
 
     @property
     def sign(self) -> int:
-        """That of the term Aᴴ X⁻¹ A."""
+        """That of the term with X⁻¹."""
         return self._sign
 
     def _model(self, choices: Mapping[str, Any]) -> FormulaModel:
-        formula = Formula(
-            "X", "A' inv A" if self._sign > 0 else "-A' inv A", "-Q", denominator=["X"]
-        )
-        return FormulaModel(
-            *self._data, formula, self._shape, {}, True, ("A", "Q"), choices.get("side", 0)
-        )
+        left, side = "B" if "B" in self._matrices else "A'", choices.get("side", 0)
+        formula = Formula("X", f"{'-' * (self._sign < 0)}{left} inv A", "-Q", denominator=["X"])
+        model = FormulaModel(*self._data, formula, self._shape, {}, left != "B", ("A", "Q"), side)
+        if left == "B":
+            model.circles = (1.0, math.inf) if side < 0 else (0.0, 1.0)
+            model.root_powers = {"A": 1, "X": -1}
+        return model
 
     def _pencil(self, model: FormulaModel) -> Pencil:
         size = max(float(np.abs(M).max()) for M in model.scaled_data.values())
         unit = 2.0 ** (math.frexp(size)[1] - 1)
-        A, Q = (M / unit for M in model.scaled_data.values())
+        A, Q, *B = (M / unit for M in model.scaled_data.values())
         I, zero = np.eye(len(A)), np.zeros(A.shape)
         M = np.block([[A, zero], [self._sign * Q, -self._sign * I]])
-        return Pencil(M, np.block([[zero, I], [adjoint(A), zero]]), model, unit)
+        L = np.block([[zero, I], [B[0] if B else adjoint(A), zero]])
+        return Pencil(shifted(M, model.root_exponent), L, model, unit)
 
     def _by_doubling(self, pencil: Pencil, side: int) -> Matrix | None:
-        A, Q = (M / pencil.unit for M in pencil.model.scaled_data.values())
-        # Q − X solves the equation with Aᴴ, and is the maximal solution there if X is the minimal.
-        X = self._kernels.cyclic_reduction(A if side > 0 else adjoint(A), Q, self._sign)
+        A, Q, *given = (M / pencil.unit for M in pencil.model.scaled_data.values())
+        B = given[0] if given else adjoint(A)
+        # Q − X solves the equation with A and B exchanged, and is maximal there if X is minimal.
+        A, B = (A, B) if side > 0 else (B, A)
+        X = self._kernels.cyclic_reduction(A, Q, self._sign, B if given else None)
         return pencil.solution_from(X if side > 0 else Q - X)
 
     def _ranks(self, values: Matrix, side: int) -> Matrix:
@@ -85,12 +108,16 @@ class Rational(ExtremalEquation):
 
     def _choices(self, pencil: Pencil, side: int, halve: bool) -> Iterator[list[int]]:
         values = pencil.eigenvalues
+        if pencil.model.circles:
+            return circles.root_choices(values, self._ranks(_scaled_roots(pencil), side), halve)
         return selection.lowest(
             values, self._ranks(values, side), pencil.n, selection.CLOSE, halve=halve
         )
 
     def _is_extremal(self, pencil: Pencil, X: Matrix, side: int, slack: float) -> bool:
         A = pencil.model.scaled_data["A"]
+        if pencil.model.circles:
+            return slack == np.inf or self._parts_roots(pencil.model, X, side, slack)
         # For a small Q all poles are next to the unit circle, and only the signs of X tell.
         if self._has_definite_solution(pencil.model) and (
             side > 0 or not self._kernels.singular_to_precision(A)
@@ -101,7 +128,16 @@ class Rational(ExtremalEquation):
         poles = eigenvalues_within(np.linalg.solve(X, A), slack)
         return np.array_equal(X, adjoint(X)) and bool(self._ranks(poles, side).max() <= slack)
 
+    def _parts_roots(self, model: FormulaModel, X: Matrix, side: int, slack: float) -> bool:
+        """sign · B z² − Q z + A = (sign · B z − X) (z − X⁻¹ A)."""
+        A, _, B = model.scaled_data.values()
+        own, others = (eigenvalues_within(np.linalg.solve(X, M), slack) for M in (A, B))
+        own, others = own[np.abs(own) > 1e-12], self._sign / others[np.abs(others) > 1e-12]
+        return circles.are_parted(own, others, side, model.scaled_circles, slack)
+
     def _has_definite_solution(self, model: FormulaModel) -> bool:
+        if model.circles:
+            return False
         return bool(self._sign < 0 < scipy.linalg.eigvalsh(model.scaled_data["Q"])[0])
 
     def _instead(self, error: MateqError, side: int, *, asked: bool) -> Solution:
@@ -116,7 +152,18 @@ class Rational(ExtremalEquation):
     def _obstacle(self, pencil: Pencil, side: int) -> str:
         values = pencil.eigenvalues
         ranks = np.abs(self._ranks(values, side))
-        if ranks.min() < 100 * selection.CLOSE:
+        if pencil.model.circles:
+            inside, on, counts = circles.count_at_unit_circle(values)
+            if tie := circles.tie_among(values, self._ranks(_scaled_roots(pencil), side)):
+                return (
+                    f"{tie}. For a lead, add a broadening to Q: 1e-12j times the hopping will do. "
+                    "Otherwise select= takes the eigenvalues wanted."
+                )
+            if side > 0 and inside + on < pencil.n:
+                return f"X^-1 A cannot be stable. {counts} select= takes the eigenvalues wanted."
+            if side < 0 and inside > pencil.n:
+                return f"{inside} of the {len(values)} roots are inside the unit circle."
+        elif ranks.min() < 100 * selection.CLOSE:
             return (
                 f"the pencil has the eigenvalue {format_number(values[ranks.argmin()])} on the "
                 "unit circle, so A is too large beside Q for a Hermitian solution. solutions() "
@@ -127,3 +174,8 @@ class Rational(ExtremalEquation):
             "null vector, or one too ill conditioned to compute. Remove that direction, or look at "
             "solutions()."
         )
+
+
+def _scaled_roots(pencil: Pencil) -> Matrix:
+    roots = pencil.eigenvalues
+    return np.where(np.isfinite(roots), shifted(roots, -pencil.model.root_exponent), np.inf)

@@ -55,6 +55,7 @@ class Formula:
         hermitian: Sequence[str],
         units: Units,
         side: int,
+        circles: tuple[float, float] = (1.0, 1.0),
     ) -> _core.Formula:
         """The core's form, of the user's data."""
         given = self._given(data)
@@ -72,7 +73,15 @@ class Formula:
             scalings.append((rows.tolist(), cols.tolist(), shift))
         unknown, residual = ((len(units[k].rows), len(units[k].cols)) for k in (UNKNOWN, RESIDUAL))
         return kernels.Formula(
-            list(given.values()), flags, monomials, denominator, unknown, residual, side, scalings
+            list(given.values()),
+            flags,
+            monomials,
+            denominator,
+            unknown,
+            residual,
+            side,
+            scalings,
+            circles,
         )
 
     def doubts(

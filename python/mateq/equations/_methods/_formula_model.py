@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 
 from mateq import _core
 from mateq._errors import ConvergenceError
-from mateq._matrices import Matrix, adjoint
+from mateq._matrices import Matrix, adjoint, ldexp
 from mateq._proof._exact import Exact, Factor
 from mateq._proof._terms import Derivative
 from mateq.analysis._majorant import MajorantOf, Norms
@@ -23,6 +23,12 @@ from mateq.equations._methods._units import balanced_units, plain_units
 # In powers of two: a change of units too small to matter, a size whose products are safe from
 # overflow, and one that a double still holds.
 _MILD, _MODERATE, _RANGE = 8, 200, 1000
+
+# How far apart rounding may leave the solutions that belong to a double root.
+_DOUBLE_ROOT = 2.0**-23
+
+Circles: TypeAlias = tuple[float, float]
+"""The least and the largest radius."""
 
 
 @dataclass
@@ -41,6 +47,10 @@ class FormulaModel(Model):
     """Without them, those that balance the data."""
     cluster_width: float = 0.0
     """How far, relative to X, the solution meant may be from the others of a critical cluster."""
+    circles: Circles | None = None
+    """Those that may part the solution's roots from the others. None is the unit circle."""
+    root_powers: Mapping[str, int] = field(default_factory=dict)
+    """The powers of the factors that these roots scale with."""
     working_copies = 80
 
     @property
@@ -66,6 +76,16 @@ class FormulaModel(Model):
     @cached_property
     def scaled_data(self) -> dict[str, Matrix]:
         return {name: self.units[name].from_user(M) for name, M in self.data.items()}
+
+    @property
+    def root_exponent(self) -> int:
+        """The user's roots are the scaled ones times 2 to this power."""
+        return sum(power * self.units[name].shift for name, power in self.root_powers.items())
+
+    @property
+    def scaled_circles(self) -> Circles:
+        least, largest = (ldexp(r, -self.root_exponent) for r in self.circles or (1.0, 1.0))
+        return least, largest
 
     def in_user_units(self) -> Self:
         """The last resort, for data that balancing harms."""
@@ -186,7 +206,9 @@ class FormulaModel(Model):
     def _in_core(self, X: Matrix) -> "_core.Formula":
         """Over a field that holds X."""
         kernels = _core.complex if np.iscomplexobj(X) else self.kernels
-        return self.formula.native(kernels, self.data, self.hermitian_names, self.units, self.side)
+        return self.formula.native(
+            kernels, self.data, self.hermitian_names, self.units, self.side, self.scaled_circles
+        )
 
     def _holds(self, X: Matrix) -> bool:
         """Whether X is of moderate size in these units."""
@@ -200,7 +222,11 @@ class FormulaModel(Model):
         return all(abs(own) < _MODERATE or abs(own - others) <= _MILD for own, others in tops)
 
     def _solve_critical(self, start: Matrix, hermitian: bool, /) -> "_core.Approximation | None":
-        return self._in_core(start).solve_critical(start, hermitian, self.cluster_width)
+        if self.circles is None:
+            return self._in_core(start).solve_critical(start, hermitian, self.cluster_width)
+        # That search knows the unit circle only, so the equation is left to judge the branch.
+        anywhere = replace(self, side=0, chosen_units=self.units)
+        return anywhere._in_core(start).solve_critical(start, hermitian, _DOUBLE_ROOT)
 
     def _solve(
         self, blind: bool, start: Matrix, hermitian: bool, /
@@ -242,7 +268,18 @@ class FormulaModel(Model):
                 break
         if best is None and failure is not None:
             raise failure
+        if best is not None and self.circles and self.side and not best.proven():
+            return self._proven_at(best.X(), hermitian) or best
         return best
+
+    def _proven_at(self, X: Matrix, hermitian: bool) -> "_core.Approximation | None":
+        """Factors at a rough start, or in graded units, cannot place roots next to the circle."""
+        plain = self.in_user_units()
+        for model in [self] if self._is_like(plain) else [plain, self]:
+            solved = model._in_core(X).solve(X, hermitian)
+            if solved is not None and solved.proven():
+                return solved
+        return None
 
     def _rebalanced(self, like: Matrix | None = None, *, constants: bool = True) -> Self:
         units = balanced_units(self.formula, self.data, self._shapes, like, constants=constants)

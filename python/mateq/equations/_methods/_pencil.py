@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Generic
+from typing import Any, Generic
 
 import numpy as np
 import scipy.linalg
@@ -132,6 +132,8 @@ class PencilSearch(Generic[SolutionType]):
     equation: Equation[SolutionType]
     model: FormulaModel
     make_pencil: Callable[[FormulaModel], Pencil]
+    choices: Mapping[str, Any] = field(default_factory=dict)
+    """What the equation needs, besides the side, to make that model again."""
 
     def __post_init__(self) -> None:
         self.equation._require_memory(BY_EIGENVALUES)
@@ -236,7 +238,7 @@ class PencilSearch(Generic[SolutionType]):
             error = solved.relative_error(X)
             # A proof of the branch overrules computed eigenvalues, as if they had no digit.
             if error < 1 and is_wanted(X, np.inf if self.model.side and solved.proven() else error):
-                choices = {**BY_EIGENVALUES, "side": self.model.side}
+                choices = {**BY_EIGENVALUES, **self.choices, "side": self.model.side}
                 return equation._deliver(solved, choices, refine, first)
         return None
 
