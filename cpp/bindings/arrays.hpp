@@ -45,7 +45,7 @@ Array<T> to_array(Matrix<T> matrix) {
 
 // Lets other threads run, and Ctrl-C stop the work.
 template <class Work>
-auto without_gil(Work work) {
+auto without_gil(const Work& work) {
   Watcher watcher;
   const py::gil_scoped_release release;
   return work();

@@ -144,7 +144,8 @@ class MoveSearch {
     double best = 0;
     double largest = 0;
     double width = std::numbers::pi / 2;
-    for (int steps = 32; width > 1e-6; width /= steps, steps = 3) {
+    for (int pass = 0; pass < 11; ++pass) {
+      const int steps = pass == 0 ? 32 : 3;
       const double centre = best;
       for (int k = -steps; k <= steps; ++k) {
         const double p = centre + width * k / steps;
@@ -152,6 +153,7 @@ class MoveSearch {
           std::tie(largest, best) = std::pair(value, p);
       }
       if (1.001 * largest <= level) break;
+      width /= steps;
     }
     for (std::size_t k = 0; k < first.size(); ++k) {
       scale(first[k].view(), std::cos(best));

@@ -58,12 +58,13 @@ class Fence {
 
   // Whether sign F > 0 for all data.
   [[nodiscard]] bool holds(double sign) const {
-    if (!held_[sign > 0]) {
+    std::optional<bool>& held = held_[sign > 0];
+    if (!held) {
       Ball<T> margin = negated(allowance_);
       add(margin, sign, at_.residual.value, 1);
-      held_[sign > 0] = all_definite(std::move(margin));
+      held = all_definite(std::move(margin));
     }
-    return *held_[sign > 0];
+    return *held;
   }
 
  private:
@@ -139,11 +140,13 @@ class Bracket {
     X.value.radius = {};
     mirror_upper(X.value);
     for (Ball<T>& slope : X.slopes) mirror_upper(slope);
-    std::optional<Fence<T>> fence;
+    std::unique_ptr<const Fence<T>> fence;
     const auto passes = [&](double side) {
       fence.reset();
       const Make make = [&](Matrix<T> offset, const Matrix<T>& metric) -> const Fence<T>& {
-        return fence.emplace(equation, X, std::move(offset), scale, metric);
+        fence.reset();  // Two at once would raise the peak of memory.
+        fence = std::make_unique<const Fence<T>>(equation, X, std::move(offset), scale, metric);
+        return *fence;
       };
       return propose(side, make) && fence && fence->holds(-side * sign);
     };

@@ -14,13 +14,14 @@ double eigenvalue_ceiling(Matrix<T> H, double guess) {
   scale(H.view(), -1);
   const auto n = static_cast<double>(H.rows());
   const double start = guess > 0 ? guess : 0;
-  const double least = 5 * n * (n + 2) * unit_roundoff * std::max(start, norm / n);
-  for (double margin = least; margin > 0 && start + margin < norm; margin *= 16) {
+  double margin = 5 * n * (n + 2) * unit_roundoff * std::max(start, norm / n);
+  while (margin > 0 && start + margin < norm) {
     const double c = start + margin;
     Matrix<T> gap = H;
     shift_diagonal(gap.view(), c);
     // The diagonal of c I - H was rounded, by at most u (c + norm).
     if (positive_definite(std::move(gap))) return c + 4 * unit_roundoff * (c + norm);
+    margin *= 16;
   }
   return norm;
 }

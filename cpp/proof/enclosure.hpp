@@ -109,7 +109,7 @@ class Enclosure {
 
   // Shows that the solution is on the branch that the problem means.
   void prove_branch(const Point<T>& point, int depth, double shift,
-                    const typename Check<T>::Proposer& propose) {
+                    const Check<T>::Proposer& propose) {
     const Problem<T>& problem = point.problem();
     if (problem.serial() != serial_) throw std::logic_error("another equation");
     const Derivative<T> omega = problem.evaluate(ball(), problem.symmetry(), depth).derivative;

@@ -40,7 +40,7 @@ struct Jet {
   int depth = 0;
   std::vector<Ball<T>> slopes{};  // An absent or missing one is zero.
   std::vector<Change<T>> changes{};
-  Bound rest{};
+  Bound rest{};  // NOLINT(readability-redundant-member-init): so that it can be left out.
 
   [[nodiscard]] bool constant() const { return slopes.empty() && changes.empty() && rest.zero(); }
 

@@ -120,7 +120,7 @@ class ModalMajorant {
     }
     for (Index i = 0; i < n; ++i) {
       const double exact = round_up * (resonance(F, i) + errors(i, i));
-      if (exact < sum(i, i)) sum(i, i) = exact;
+      sum(i, i) = std::min(sum(i, i), exact);
     }
     return sum;
   }

@@ -64,6 +64,7 @@ struct Box {
   double scale = 1;  // The widths and the parameters are multiplied by it.
   Sizes unknown;     // Of the change of X,
   Sizes gain;        // and of the gain.
+  // NOLINTNEXTLINE(readability-redundant-member-init): so that it can be left out.
   std::map<const void*, Sizes> known{};
 };
 

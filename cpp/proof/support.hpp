@@ -16,7 +16,7 @@ class Support {
   // a(k, l) and b(k, l) multiply entry (k, l) of delta and its conjugate. Their errors, and the
   // rounding here, which is below 8 u w (|a| + |b|), are the caller's to add.
   template <class A, class B>
-  void take(const Widths& widths, A a, B b) {
+  void take(const Widths& widths, const A& a, const B& b) {
     for (Index l = 0; l < widths.sizes.cols(); ++l) {
       for (Index k = 0; k < widths.sizes.rows(); ++k) {
         const double w = widths.sizes(k, l);

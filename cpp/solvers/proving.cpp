@@ -37,6 +37,7 @@ class Certificates {
 
   // Without a shift where the spectrum is well on its side, and else with the one that leaves the
   // most room, short of putting the right pencil on the wrong side.
+  // NOLINTNEXTLINE(modernize-use-nodiscard): the check may keep the result itself.
   bool offer_branch(const Derivative<T>& omega, Spectrum side, Circles circles,
                     const BranchCheck<T>& check) const {
     if (!schur_ || side == Spectrum::mixed) return false;

@@ -1,6 +1,6 @@
 """Equations moved to the corners of a box of data, and solved again.
 
-From tests/: `python -m support.box_trials 1000`, which makes ten trials a seed.
+From tests/: `python -m support.box_trials 320`, which makes 36 trials a seed.
 """
 
 import sys
@@ -95,7 +95,7 @@ def draw_problem(seed):
 
 
 def trials(seed):
-    """Yields move / radius for ten corners of one box, at up to 99% of the tolerance."""
+    """Yields move / radius for 36 corners of two boxes, at up to 99% of the tolerance."""
     try:
         equation, solution, draw = draw_problem(seed)
     except mateq.MateqError:
@@ -110,12 +110,13 @@ def trials(seed):
         for radius in (box.radius, box.gain_radius):
             assert radius is None or np.isfinite(radius).all(), (seed, fraction, tolerance)
         worst = solution.worst_perturbation(scaled[0], entrywise=True, parameters=scaled[1])
-        W = np.zeros(solution.X.shape, solution.X.dtype)
-        W.flat[draw.rng.integers(W.size)] = draw.matrix(1, 1).item()
-        noise = {name: draw.matrix(*Z.shape) for name, Z in equation.coefficients.items()}
-        steepest, other = (corner(equation, *scaled, G) for G in (solution.gradient(W), noise))
-        opposite = [{name: -M for name, M in c.items()} for c in (worst, steepest)]
-        for changes in (worst, steepest, other, *opposite):
+        corners = [worst]
+        for _ in range(4):
+            W = np.zeros(solution.X.shape, solution.X.dtype)
+            W.flat[draw.rng.integers(W.size)] = draw.matrix(1, 1).item()
+            noise = {name: draw.matrix(*Z.shape) for name, Z in equation.coefficients.items()}
+            corners += [corner(equation, *scaled, G) for G in (solution.gradient(W), noise)]
+        for changes in corners + [{name: -M for name, M in c.items()} for c in corners]:
             inside = {name: M * (1 - 1e-3) for name, M in changes.items()}
             yield share(solved_again(equation, solution, inside), solution, box)
 
