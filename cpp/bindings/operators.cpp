@@ -2,6 +2,7 @@
 #include "estimators/largest_move.hpp"
 #include "estimators/one_norm.hpp"
 #include "estimators/two_norm.hpp"
+#include "kernels/triangular.hpp"
 #include "linalg/blas.hpp"
 #include "operators/packing.hpp"
 #include "operators/sensitivity.hpp"
@@ -59,6 +60,42 @@ Operator<T> make_sensitivity(const Linearization<T>& linearization,
   });
 }
 
+// The estimators run without the GIL, and may copy or drop the action there.
+template <class T>
+typename Operator<T>::Action action_of(py::function function, Space range) {
+  const std::shared_ptr<py::function> held(new py::function(std::move(function)),
+                                           [](const py::function* pointer) {
+                                             const py::gil_scoped_acquire acquire;
+                                             delete pointer;
+                                           });
+  return [held, range](Matrix<T> X) {
+    const py::gil_scoped_acquire acquire;
+    const auto image = (*held)(to_array(std::move(X))).template cast<Array<T>>();
+    Matrix<T> Y(view(image));
+    if (Y.rows() != range.rows || Y.cols() != range.cols) {
+      throw std::invalid_argument("the image does not fit the operator");
+    }
+    return Y;
+  };
+}
+
+template <class T>
+std::pair<Array<T>, int> triangular_solution(bool discrete, const Array<T>& A, const Array<T>& B,
+                                             const Array<T>& C, bool hermitian) {
+  const TriangularPencil<T> left{view(A), {}};
+  const TriangularPencil<T> right{view(hermitian ? A : B), {}};
+  Matrix<T> X(view(C));
+  const auto fits = [](ConstView<T> M, Index n) { return M.rows() == n && M.cols() == n; };
+  if (!fits(left.A, X.rows()) || !fits(right.A, X.cols())) {
+    throw std::invalid_argument("shapes differ");
+  }
+  const int exponent = without_gil([&] {
+    return solve_triangular(discrete ? Time::discrete : Time::continuous, left, right, X.view(),
+                            symmetry(hermitian));
+  });
+  return {to_array(std::move(X)), exponent};
+}
+
 }  // namespace
 
 template <class T>
@@ -108,6 +145,14 @@ void bind_operators(py::module_& module) {
     return sum_of_terms(terms_of(tuples), {domain.first, domain.second, symmetry(hermitian_domain)},
                         {range.first, range.second, symmetry(hermitian_range)});
   });
+  module.def("operator_of",
+             [](py::function forward, py::function backward, Pair domain, Pair range) {
+               const Space from{domain.first, domain.second};
+               const Space to{range.first, range.second};
+               return Operator<T>{from, to, action_of<T>(std::move(forward), to),
+                                  action_of<T>(std::move(backward), from)};
+             });
+  module.def("solve_triangular", &triangular_solution<T>);
   module.def("largest_moves", &find_largest_moves<T>);
 }
 

@@ -22,6 +22,7 @@ from mateq._files import load
 from mateq.analysis._condition import Condition
 from mateq.analysis._enclosure import Enclosure
 from mateq.analysis._perturbation import PerturbationBound
+from mateq.analysis._restricted import SetAside
 from mateq.analysis._solution import Solution
 from mateq.equations._equation import Equation
 from mateq.equations._fractional_affine import FractionalAffine
@@ -68,6 +69,7 @@ __all__ = [
     "Rational",
     "Riccati",
     "RiccatiSolution",
+    "SetAside",
     "SingularEquationError",
     "Solution",
     "Sylvester",

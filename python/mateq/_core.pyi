@@ -1,5 +1,5 @@
 import builtins
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol, TypeAlias, type_check_only
 
 from mateq._matrices import Matrix
@@ -165,6 +165,17 @@ class Kernels(Protocol):
         hermitian_range: bool,
         /,
     ) -> Operator: ...
+    def operator_of(
+        self,
+        forward: Callable[[Matrix], Matrix],
+        backward: Callable[[Matrix], Matrix],
+        domain: tuple[int, int],
+        range: tuple[int, int],
+        /,
+    ) -> Operator: ...
+    def solve_triangular(
+        self, discrete: bool, A: Matrix, B: Matrix, C: Matrix, hermitian: bool, /
+    ) -> tuple[Matrix, int]: ...
     def largest_moves(
         self, inverse: Operator, groups: Sequence[Sequence[Operator]], X: Matrix, breadth: int, /
     ) -> list[tuple[float, tuple[int, int], list[Matrix]]]: ...

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-SOLVE_KEYWORDS = ("method", "start", "select", "marginal")
+SOLVE_KEYWORDS = ("method", "start", "select", "marginal", "singular")
 """The options that are passed on to an equation's `solve`."""
 
 
@@ -24,14 +24,20 @@ def add_solve_options(parser: ArgumentParser, title: str) -> None:
     add(
         "--select",
         metavar="WHICH",
-        help="Riccati kinds: stabilizing (the default) or antistabilizing; rational: maximal "
-        "(the default) or minimal; unilateral-quadratic: minimal (the default), maximal or stable; "
+        help="Riccati kinds: stabilizing (the default), antistabilizing, or minimal to leave alone "
+        "the modes that cost nothing; rational: maximal (the default) or minimal; "
+        "unilateral-quadratic: minimal (the default), maximal or stable; "
         "or for any of these the eigenvalues, such as -1,-2+1j,-2-1j",
     )
     add(
         "--marginal",
         action="store_true",
         help="riccati, discrete-riccati: accept poles on the stability boundary",
+    )
+    add(
+        "--singular",
+        action="store_true",
+        help="lyapunov, discrete-lyapunov, sylvester: solve a singular but consistent equation",
     )
     add(
         "--uncertainty",

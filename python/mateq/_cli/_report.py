@@ -87,13 +87,30 @@ class Report:
     def _accuracy_rows(self) -> dict[str, str]:
         bound = self._solution.error_bound
         basis = "proven" if self._solution.proven else "not strictly proven"
-        return {
+        rows = {
             "accuracy": f"{count_digits(bound)} right",
             "error bound": f"{two_digits(bound)} of the largest entry of X, {basis}",
         }
+        if aside := self._solution.set_aside:
+            rows["set aside"] = (
+                f"dimension {aside.dimension}, at a distance of {aside.distance:.1e} from exactly "
+                "singular data"
+            )
+        return rows
 
     def _accuracy_fields(self) -> dict[str, object]:
-        return {"error_bound": finite(self._solution.error_bound), "proven": self._solution.proven}
+        solution = self._solution
+        fields: dict[str, object] = {
+            "error_bound": finite(solution.error_bound),
+            "proven": solution.proven,
+        }
+        if aside := solution.set_aside:
+            fields["set_aside"] = {
+                "dimension": aside.dimension,
+                "distance": aside.distance,
+                "eigenvalues": [point_as_json(z) for z in aside.eigenvalues],
+            }
+        return fields
 
     def _sensitivity_rows(self) -> dict[str, str]:
         condition, discrete = self._solution.condition(), KINDS[self._kind].discrete

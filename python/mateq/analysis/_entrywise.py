@@ -94,24 +94,23 @@ def _confirmed(
     return best if math.isfinite(best[0].value) else (move, exponent)
 
 
-def entrywise_condition(sensitivity: Sensitivity, method: str) -> Condition:
+def entrywise_condition(first: FirstOrder, method: str) -> Condition:
+    sensitivity = first.sensitivity
     if method == "exact":
         sensitivity.require_dense('condition(method="exact")', 'Use method="estimate".')
-    first, data = FirstOrder(sensitivity), sensitivity.model.coefficients
+    data = sensitivity.model.coefficients
     absolute, relative = dict.fromkeys(data, 0.0), dict.fromkeys(data, 0.0)
     influence = {name: frozen(np.zeros(Z.shape)) for name, Z in data.items()}
     entries = dict.fromkeys(data, (0, 0))
-    parts = {}
-    for name, Z in data.items():
-        if Z.any():
-            unit, exponent = normalized(Z)
-            parts[name] = _weighted(first, name, _within(first, name, np.abs(unit)), exponent)
-    whole = first.kernels.entrywise(np.ones(first.model.residual_shape), first.structured)
+    parts, nonzero = {}, [name for name, Z in data.items() if Z.any()]
     try:
-        groups = [[L.unit] for L in parts.values()] + [[whole]]
+        for name in nonzero:
+            unit, exponent = normalized(data[name])
+            parts[name] = _weighted(first, name, _within(first, name, np.abs(unit)), exponent)
+        groups = [[L.unit] for L in parts.values()] + [[first.constant_part()]]
         *moves, inverse = _largest_moves(first, groups, method == "exact")
     except (_core.Breakdown, SingularEquationError):
-        infinite = FrozenMapping(absolute | dict.fromkeys(parts, math.inf))
+        infinite = FrozenMapping(absolute | dict.fromkeys(nonzero, math.inf))
         return Condition(infinite, infinite, 0.0, "entrywise", method)
     unit, size_exponent = normalized(sensitivity.point.X)
     size = float(np.abs(unit).max())

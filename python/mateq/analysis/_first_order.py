@@ -54,16 +54,25 @@ class FirstOrder:
 
     def part(self, name: str) -> Scaled:
         """The derivative of the residual. A Hermitian coefficient changes by the Hermitian part."""
+        L, shape = self._any_part(name), self.sensitivity.derivatives[name].shape
+        if name not in self.hermitian_names or self.takes_hermitian(name):
+            return L
+        halves = [(None, None, conjugated, 0.5) for conjugated in (False, True)]
+        mean = self.kernels.sum_of_terms(halves, shape, False, shape, False)
+        return Scaled(L.unit @ mean, L.exponent)
+
+    def _any_part(self, name: str) -> Scaled:
         derivative = self.sensitivity.derivatives[name]
         terms, exponent = multiplied_terms(
             derivative if self.structured else derivative.unstructured()
         )
         shape, own = derivative.shape, self.takes_hermitian(name)
         L = self.kernels.sum_of_terms(terms, shape, own, self.model.residual_shape, self.structured)
-        if name in self.hermitian_names and not own:
-            halves = [(None, None, conjugated, 0.5) for conjugated in (False, True)]
-            L = L @ self.kernels.sum_of_terms(halves, shape, False, shape, False)
         return Scaled(L, exponent)
+
+    def constant_part(self) -> _core.Operator:
+        """The part of a term that is simply added to the residual."""
+        return self.kernels.entrywise(np.ones(self.model.residual_shape), self.structured)
 
     def residual_change(self, changes: Mapping[str, Matrix]) -> tuple[Matrix, int]:
         """(C, e): it is C 2^e."""

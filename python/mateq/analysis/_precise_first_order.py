@@ -31,6 +31,8 @@ def may_be_rounding(
 
     Each of the two is (x, e), for x 2^e, and `inverse` is the norm of Ω⁻¹.
     """
+    if not sensitivity.has_more_digits:
+        return False
     excess = max(sensitivity.point.solved.solve_error() / EPSILON, 1.0)
     return sensitivity.values_cancel or may_cancel(
         sensitivity.derivatives[name], (excess * inverse[0], inverse[1]), gain

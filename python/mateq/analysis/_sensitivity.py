@@ -83,6 +83,9 @@ def _unless_singular(linearize: Callable[[], _core.Linearization]) -> _core.Line
 class Sensitivity:
     """How X answers to each coefficient, at one point."""
 
+    has_more_digits = True
+    """Whether Ω can be solved with in ball arithmetic."""
+
     def __init__(self, model: Model, point: Point) -> None:
         self.model = model
         self.point = point

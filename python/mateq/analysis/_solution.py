@@ -16,17 +16,28 @@ from mateq._matrices import FrozenMapping, Matrix, frozen
 from mateq.analysis._condition import Condition, condition
 from mateq.analysis._enclosure import Encloser, Enclosure, no_enclosure
 from mateq.analysis._entrywise import entrywise_condition, worst_corner
+from mateq.analysis._first_order import FirstOrder
 from mateq.analysis._model import Model, Modelled, Point
 from mateq.analysis._perturbation import PerturbationAnalysis, PerturbationBound, absolute_sizes
 from mateq.analysis._precise_first_order import PreciseFirstOrder
 from mateq.analysis._residual_bound import residual_bound
+from mateq.analysis._restricted import (
+    Restricted,
+    RestrictedFirstOrder,
+    RestrictedSensitivity,
+    SetAside,
+)
 from mateq.analysis._sensitivity import Sensitivity
 from mateq.analysis._uncertainty import Changes, Uncertainty, checked_changes, rounded_up
 from mateq.analysis._worst_perturbation import worst_perturbation
 
+_FRAGILE = "modes were set aside, and the least change of the data can remove such a solution"
+
 
 class Solution:
     """An X, and how far it can be trusted. `solve` and `assess` of an equation make it."""
+
+    _set_aside: SetAside | None = None
 
     def __init__(
         self,
@@ -50,6 +61,8 @@ class Solution:
             self._error_bound = math.inf if solved is None else solved.relative_error(X)
             self._proven = solved is not None and solved.proven()
         self._solved = solved
+        if isinstance(solved, Restricted):
+            self._set_aside = solved.set_aside
 
     @property
     def X(self) -> Matrix:
@@ -72,12 +85,24 @@ class Solution:
         """
         return self._proven
 
+    @property
+    def set_aside(self) -> SetAside | None:
+        """The modes that `singular=True` or `select="minimal"` left out; None if there are none.
+
+        With such modes, an `error_bound` that is not `proven` is an estimate, and covers the
+        exactly singular data nearby. The condition and the derivatives are for changes that keep
+        the modes as they are. Others can remove the solution, so perturbation bounds are infinite.
+        """
+        return self._set_aside
+
     def residual_bound(self) -> float:
         """The classical error estimate, as SLICOT's FERR: for comparison.
 
         It is of first order, so for a nonlinear equation it can fall below the error.
         """
-        return residual_bound(self._at_X, self._X) if self._X.size else 0.0
+        if self._X.size == 0:
+            return 0.0
+        return residual_bound(self._at_solution if self._set_aside else self._at_X, self._X)
 
     def condition(self, *, norm: str = "fro", method: str = "estimate") -> Condition:
         """The sensitivity of the solution to each coefficient.
@@ -101,7 +126,9 @@ class Solution:
         if key not in self._conditions:
             at = self._at_solution
             self._conditions[key] = (
-                entrywise_condition(at, method) if norm == "entrywise" else condition(at, *key)
+                entrywise_condition(self._first_order(at), method)
+                if norm == "entrywise"
+                else condition(at, *key)
             )
         return self._conditions[key]
 
@@ -117,7 +144,7 @@ class Solution:
         if self._X.size == 0:
             return self._X.copy()
         is_complex = any(np.iscomplexobj(M) for M in checked.values())
-        first = PreciseFirstOrder(self._differentiable, hermitian=hermitian, is_complex=is_complex)
+        first = self._first_order(self._differentiable, hermitian=hermitian, is_complex=is_complex)
         return first.derivative(checked)
 
     def gradient(self, W: MatrixLike) -> dict[str, Matrix]:
@@ -133,7 +160,7 @@ class Solution:
         W = shaped("W", W, rows, cols, "X")
         if self._X.size == 0:
             return {name: np.zeros_like(Z) for name, Z in self._model.coefficients.items()}
-        return PreciseFirstOrder(self._differentiable, is_complex=np.iscomplexobj(W)).gradient(W)
+        return self._first_order(self._differentiable, is_complex=np.iscomplexobj(W)).gradient(W)
 
     def enclosure(
         self, widths: Changes | None = None, parameters: Iterable[Changes] | None = None
@@ -149,7 +176,10 @@ class Solution:
 
         Without either, the radius bounds the error of each entry.
         """
-        encloser = self._encloser(Uncertainty.checked(self._model, widths, parameters))
+        box = Uncertainty.checked(self._model, widths, parameters)
+        if self._set_aside and self._proven:
+            return self._restricted_enclosure(box)
+        encloser = self._encloser(box)
         if encloser is not None:
             return encloser.enclosure()
         reason = "the solution itself is not proven" if self._X.size else None
@@ -218,6 +248,8 @@ class Solution:
                 result is the corner of the box that moves an entry of X most, to first order.
         """
         coefficients = self._model.coefficients
+        if self._set_aside:
+            raise SingularEquationError(f"there is no worst perturbation: {_FRAGILE}")
         if box := self._box(sizes, relative, entrywise, parameters):
             names = box.names
             changes = worst_corner(self._at_solution, box) if self._X.size else {}
@@ -244,9 +276,26 @@ class Solution:
             raise InputError("beside parameters, the sizes must be widths: pass entrywise=True")
         return box
 
+    def _restricted_enclosure(self, box: Uncertainty) -> Enclosure:
+        """Only for exact data. X and the gain are also those of an ordinary equation."""
+        if any(w.any() for w in box.widths.values()) or box.parameters:
+            return no_enclosure(self._X, self._gain, _FRAGILE)
+        solved = self._solved
+        assert isinstance(solved, Restricted)
+        assert solved.deflated is not None
+        try:
+            centre = self._X, self._gain
+            return Encloser(*solved.deflated, centre, box, lambda _: math.inf).enclosure()
+        except (_core.Breakdown, SingularEquationError):
+            return no_enclosure(self._X, self._gain, "no proof was found for single entries")
+
+    @property
+    def _first_order(self) -> type[FirstOrder]:
+        return RestrictedFirstOrder if self._set_aside else PreciseFirstOrder
+
     def _encloser(self, box: Uncertainty) -> Encloser | None:
         """None without a proven solution, or with nothing in it."""
-        if self._X.size == 0 or self._solved is None:
+        if self._X.size == 0 or self._set_aside or self._solved is None:
             return None
         try:
             centre = self._X, self._gain
@@ -269,7 +318,11 @@ class Solution:
     @property
     def _differentiable(self) -> Sensitivity:
         point = self._at_solution.point
-        if self._solved is not None and not point.solved.relative_error(point.X) < 1e-8:
+        if (
+            not self._set_aside
+            and self._solved is not None
+            and not point.solved.relative_error(point.X) < 1e-8
+        ):
             raise SingularEquationError(
                 "X has no derivative that can be computed: the solution is marginal or critical, "
                 "or so near to that that half of its digits are unknown"
@@ -279,7 +332,7 @@ class Solution:
     def _perturbation_analysis(self, method: str) -> PerturbationAnalysis | None:
         """None if there is no solution to perturb, nothing in it, or only a critical one."""
         choice("method", method, ("auto", "estimate", "upper", "exact"))
-        if self._X.size == 0 or self._solved is None or not self._is_sharp:
+        if self._X.size == 0 or self._set_aside or self._solved is None or not self._is_sharp:
             return None
         if method == "auto":
             method = self._at_solution.automatic_method
@@ -315,12 +368,14 @@ class Solution:
         """The analysis at the true solution, or at X if there is none."""
         if self._solved is None:
             return self._at_X
+        if isinstance(self._solved, Restricted):
+            return RestrictedSensitivity(self._model, self._solved)
         X = self._X if self._refined else self._solved.X()
         return Sensitivity(self._model, Point(self._solved, X))
 
     @cached_property
     def _at_X(self) -> Sensitivity:
-        if self._refined and self._solved is not None:
+        if self._refined and not self._set_aside and self._solved is not None:
             return self._at_solution
         try:
             at = self._model.native().linearize(self._X)
@@ -338,7 +393,8 @@ class Solution:
         names = ("equation", "X", "choices", "refined", "error_bound", "proven", "conditions")
         # The public attributes are what a subclass has cached, such as the gain.
         cached = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        return {name: getattr(self, f"_{name}") for name in names} | {"cached": cached}
+        kept = (*names, "set_aside") if self._set_aside else names
+        return {name: getattr(self, f"_{name}") for name in kept} | {"cached": cached}
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
         private = {f"_{name}": value for name, value in state.items()}
@@ -353,6 +409,8 @@ class Solution:
         if self._X.size == 0:
             return f"<{title}>"
         accuracy = f"{count_digits(self._error_bound)} right (error bound {self._error_bound:.1e})"
+        if self._set_aside:
+            accuracy += f"; set aside: dimension {self._set_aside.dimension}"
         try:
             estimate = self.condition()
         except MateqError:

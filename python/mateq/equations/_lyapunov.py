@@ -18,12 +18,13 @@ from mateq._proof._exact import Exact, Factor
 from mateq._proof._terms import Derivative, Term, TwoTerm, flipped
 from mateq.analysis._majorant import Majorant, MajorantOf, Norms
 from mateq.analysis._model import EPSILON, Doubt, Point
+from mateq.equations._aside._in_range import Pencils
 from mateq.equations._equation import require_nonsingular_e
-from mateq.equations._two_term import TwoTermEquation, TwoTermModel, singularity
+from mateq.equations._two_term import ResonantEquation, ResonantModel, singularity
 
 
 @dataclass
-class LyapunovModel(TwoTermModel):
+class LyapunovModel(ResonantModel):
     discrete: bool
     needs_hermitian = False
 
@@ -31,11 +32,10 @@ class LyapunovModel(TwoTermModel):
     def hermitian(self) -> bool:
         return "Q" in self.hermitian_names
 
-    def native(self) -> _core.LinearEquation:
+    @property
+    def pencils(self) -> Pencils:
         m = self.coefficients
-        return self.kernels.LinearEquation(
-            self.discrete, m["A"], m.get("E"), None, None, m["Q"], self.hermitian
-        )
+        return Pencils(self.discrete, m["A"], m.get("E"), None, m["Q"])
 
     def check_structure(self) -> None:
         require_nonsingular_e(self)
@@ -129,7 +129,7 @@ def lyapunov_rounding(A: Matrix, E: Matrix | None, X: Matrix, discrete: bool) ->
     return (2 * n + 3) * (product(A, X, E.T) + product(E, X, A.T))
 
 
-class _AnyLyapunov(TwoTermEquation):
+class _AnyLyapunov(ResonantEquation):
     _discrete: ClassVar[bool]
     _constant = "Q"
     _maybe_hermitian = ("Q",)
@@ -143,7 +143,7 @@ class _AnyLyapunov(TwoTermEquation):
         super().__init__(matrices, {"Q": Q})
 
     def _model(self, choices: Mapping[str, Any]) -> LyapunovModel:
-        return LyapunovModel(*self._data, self._discrete)
+        return LyapunovModel(*self._data, self._discrete, singular="singular" in choices)
 
 
 class Lyapunov(_AnyLyapunov):

@@ -16,15 +16,17 @@ from mateq._proof._exact import Exact, Factor
 from mateq._proof._terms import Derivative, Term, TwoTerm
 from mateq.analysis._majorant import Majorant, MajorantOf, Norms
 from mateq.analysis._model import EPSILON, Doubt, Point
+from mateq.equations._aside._in_range import Pencils
 from mateq.equations._methods._formula import Formula
 from mateq.equations._methods._formula_model import as_formula
-from mateq.equations._two_term import TwoTermEquation, TwoTermModel, singularity
+from mateq.equations._two_term import ResonantEquation, ResonantModel, singularity
 
 
-class SylvesterModel(TwoTermModel):
-    def native(self) -> _core.LinearEquation:
+class SylvesterModel(ResonantModel):
+    @property
+    def pencils(self) -> Pencils:
         A, B, C = self.coefficients.values()
-        return self.kernels.LinearEquation(False, A, None, adjoint(B), None, -C, False)
+        return Pencils(False, A, None, adjoint(B), -C)
 
     def omega(self, at: Mapping[str, Exact]) -> TwoTerm:
         return TwoTerm(False, (at["A"], None), (at["B"].H, None))
@@ -63,7 +65,7 @@ class SylvesterModel(TwoTermModel):
         )
 
 
-class Sylvester(TwoTermEquation):
+class Sylvester(ResonantEquation):
     """A X + X B = C.
 
     It has a unique solution if A and −B have no eigenvalue in common.
@@ -79,4 +81,4 @@ class Sylvester(TwoTermEquation):
         super().__init__(matrices, {})
 
     def _model(self, choices: Mapping[str, Any]) -> SylvesterModel:
-        return SylvesterModel(*self._data)
+        return SylvesterModel(*self._data, singular="singular" in choices)

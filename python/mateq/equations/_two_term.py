@@ -4,18 +4,25 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Any
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, cast
 
 import numpy as np
 
 from mateq import _core
 from mateq._errors import SingularEquationError
-from mateq._input import choice
+from mateq._input import MatrixLike, choice
 from mateq._matrices import Matrix
 from mateq._modes import Modes
 from mateq.analysis._model import Model
 from mateq.analysis._solution import Solution
+from mateq.equations._aside._in_range import Pencils, views
 from mateq.equations._equation import Equation
+
+# SciPy raises ValueError where a step has overflowed.
+_NO_DECISION = (_core.Breakdown, ValueError)
+_GOOD_ENOUGH = 1e-11
 
 
 class TwoTermModel(Model):
@@ -47,6 +54,51 @@ class TwoTermModel(Model):
             return None
 
 
+@dataclass
+class ResonantModel(TwoTermModel):
+    """With `singular`, that of the solution in the range of Ω."""
+
+    singular: bool = field(default=False, kw_only=True)
+
+    @property
+    @abstractmethod
+    def pencils(self) -> Pencils: ...
+
+    def native(self) -> _core.LinearEquation:
+        discrete, A, E, B, C = self.pencils
+        return self.kernels.LinearEquation(discrete, A, E, B, None, C, self.hermitian)
+
+    def solve(self, keep_unrefined: bool = False) -> _core.Approximation:
+        if not self.singular:
+            return super().solve(keep_unrefined)
+        self.check_structure()
+
+        def ordinary(model: Model) -> _core.Approximation | None:
+            return cast("TwoTermModel", model).native().solve(keep_unrefined)
+
+        error, best, least = None, None, 1.0
+        with np.errstate(all="ignore"), suppress(*_NO_DECISION):
+            for equation in views(self, self.pencils):
+                found = equation.solution(ordinary)
+                if found is None:
+                    error = equation.inconsistency()
+                elif (bound := found.relative_error(found.X())) < least:
+                    best, least = found.as_approximation(), bound
+                if least < _GOOD_ENOUGH:
+                    break
+        solved = best or ordinary(self)
+        if solved is None:
+            raise error or self.singularity()
+        return solved
+
+    def is_consistent(self) -> bool:
+        """Whether the equation is singular, and yet has a solution in the range of Ω."""
+        with np.errstate(all="ignore"), suppress(SingularEquationError, *_NO_DECISION):
+            self.check_structure()
+            return any(equation.is_consistent for equation in views(self, self.pencils))
+        return False
+
+
 class TwoTermEquation(Equation[Solution]):
     """Solved in Schur coordinates, then refined."""
 
@@ -67,6 +119,52 @@ class TwoTermEquation(Equation[Solution]):
 
     @abstractmethod
     def _model(self, choices: Mapping[str, Any]) -> TwoTermModel: ...
+
+
+class ResonantEquation(TwoTermEquation):
+    """It has one natural solution also where it is singular, if it is consistent."""
+
+    def solve(
+        self, *, method: str = "auto", refine: bool = True, singular: bool = False
+    ) -> Solution:
+        """The solution, with an error bound below 1.
+
+        Args:
+            method: "auto" or "schur", which are the same.
+            refine: False gives the X of the plain direct method, with its own error bound.
+            singular: for a singular but consistent equation, give the solution in the range of Ω.
+                That is the convergent integral or sum if A is semistable, and the solution of least
+                norm if the matrices are normal. See `Solution.set_aside`.
+
+        Raises:
+            SingularEquationError: if there is no unique solution; with `singular`, if the equation
+                is inconsistent.
+        """
+        choice("method", method, ("auto", "schur"))
+        if 0 in self._shape:
+            return self._empty_solution()
+        choices = {"singular": True} if singular else {}
+        model = self._model(choices)
+        try:
+            return self._deliver(model.solve(not refine), choices, refine)
+        except SingularEquationError as error:
+            if singular or not model.is_consistent():
+                raise
+            raise SingularEquationError(
+                f"{error} The equation is consistent: pass singular=True for the solution that has "
+                "no part in those modes."
+            ) from None
+
+    def assess(self, X: MatrixLike, *, singular: bool = False) -> Solution:
+        """A `Solution` for an X that was computed elsewhere, which it holds unchanged.
+
+        The error is measured against the solution that `solve` would give, and is infinite if
+        there is none.
+        """
+        return self._assess(X, {"singular": True} if singular else {})
+
+    @abstractmethod
+    def _model(self, choices: Mapping[str, Any]) -> ResonantModel: ...
 
 
 def singularity(

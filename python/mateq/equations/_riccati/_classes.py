@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from mateq import _core
-from mateq._errors import InputError, SingularEquationError
+from mateq._errors import InputError, MateqError, NoSolutionError, SingularEquationError
 from mateq._input import MatrixLike, choice, shaped, square
 from mateq._matrices import Matrix, adjoint, frozen
 from mateq.analysis._model import Model
@@ -19,6 +20,7 @@ from mateq.equations._methods._formula_model import FormulaModel
 from mateq.equations._methods._pencil import BY_EIGENVALUES, Pencil, PencilSearch, method_failed
 from mateq.equations._methods._selection import CLOSE, lowest, scale_of
 from mateq.equations._riccati._diagnosis import diagnose
+from mateq.equations._riccati._minimal import MinimalModel
 from mateq.equations._riccati._model import RiccatiModel, feedback
 from mateq.equations._riccati._pencil import riccati_pencil
 
@@ -26,7 +28,7 @@ _METHODS = ("auto", "doubling", "schur", "qz", "bass", "newton")
 
 
 def _choices(select: str, marginal: bool) -> dict[str, Any]:
-    select = choice("select", select, ("stabilizing", "antistabilizing"))
+    select = choice("select", select, ("stabilizing", "antistabilizing", "minimal"))
     return {"select": select, "marginal": bool(marginal)}
 
 
@@ -58,7 +60,11 @@ class RiccatiSolution(Solution):
         return self.gain
 
     def _feedback(self) -> _core.RiccatiApproximation:
-        if isinstance(self._model, RiccatiModel) and _core.is_hermitian(self._X):
+        if (
+            isinstance(self._model, RiccatiModel)
+            and not self._set_aside
+            and _core.is_hermitian(self._X)
+        ):
             return feedback(self._at_X.point)
         try:
             return self._equation._extremal({}).native().feedback(self._X)
@@ -127,8 +133,10 @@ class _AnyRiccati(Equation[RiccatiSolution]):
                 checks.
             refine: False gives that first X, with its own error bound.
             start: an X to try first. It does not change which solution is returned.
-            select: "stabilizing"; "antistabilizing" for all poles unstable; or the poles wanted,
-                whose solution need not be real or Hermitian.
+            select: "stabilizing"; "antistabilizing" for all poles unstable; "minimal" for the least
+                positive semidefinite solution, which leaves alone the modes that cost nothing (see
+                `Solution.set_aside`); or the poles wanted, whose solution need not be real or
+                Hermitian.
             marginal: accept poles on the stability boundary. Half the digits or more are then lost.
 
         Raises:
@@ -148,16 +156,49 @@ class _AnyRiccati(Equation[RiccatiSolution]):
         model.check_structure()
         if 0 in self._shape:
             return self._empty_solution()
-        first = self._by_bass(select) if method == "bass" else None
+        if select == "minimal":
+            return self._minimal(method, refine, start)
+        try:
+            solved, first = self._search(model, select, method, refine, start)
+        except NoSolutionError as error:
+            if select != "stabilizing" or not self._has_minimal():
+                raise
+            raise NoSolutionError(
+                f'{error} Modes that cost nothing need not be stabilized: pass select="minimal" '
+                "for the optimal cost."
+            ) from None
+        return self._deliver(solved, choices, refine, first)
+
+    def _search(
+        self, model: RiccatiModel, select: str, method: str, refine: bool, start: Matrix | None
+    ) -> tuple[_core.Approximation, Matrix | None]:
+        """The solution, and the first X if that is not the core's."""
+        first = self._by_bass(model) if method == "bass" else None
         if method != "bass":
             solved = model.solve(method, start, keep_unrefined=not refine)
         else:
             solved = None if first is None else model.solve("newton", first)
         if solved is not None:
-            return self._deliver(solved, choices, refine, first)
+            return solved, first
         if method != "auto" and model.solve("auto", None) is not None:
             raise method_failed(method, select)
-        raise diagnose(model.data, self._discrete, select, marginal)
+        raise diagnose(model.data, self._discrete, select, model.marginal or select == "minimal")
+
+    def _minimal(self, method: str, refine: bool, start: Matrix | None) -> RiccatiSolution:
+        model = self._minimal_model()
+        model.check_cost()
+        solved, first = self._search(model.ordinary, "minimal", method, refine, start)
+        solution = self._deliver(model.restricted(solved), {"select": "minimal"}, refine, first)
+        solution._proven = solution.proven and model.is_least(solved)
+        return solution
+
+    def _has_minimal(self) -> bool:
+        """Whether there is a minimal solution that leaves some modes alone."""
+        model = self._minimal_model()
+        with suppress(MateqError):
+            model.check_cost()
+            return model.costless is not None and model.ordinary.solve("auto", None) is not None
+        return False
 
     def assess(
         self, X: MatrixLike, *, select: MatrixLike = "stabilizing", marginal: bool = False
@@ -170,7 +211,13 @@ class _AnyRiccati(Equation[RiccatiSolution]):
         if not isinstance(select, str):
             equation, X = self._with_unknown("X", X)
             return equation._by_eigenvalues().assess(X, select)
-        return self._assess(X, _choices(select, marginal))
+        solution = self._assess(X, _choices(select, marginal))
+        if select == "minimal":
+            model = solution._equation._minimal_model()
+            model.check_cost()
+            if solution.proven and solution._solved is not None:
+                solution._proven = model.is_least(solution._solved)
+        return solution
 
     def solutions(self) -> list[RiccatiSolution]:
         """Every isolated solution of a small equation, as in `NonsymmetricRiccati.solutions`."""
@@ -184,7 +231,12 @@ class _AnyRiccati(Equation[RiccatiSolution]):
     def _model(self, choices: Mapping[str, Any]) -> Model:
         if choices.get("select") == BY_EIGENVALUES["select"]:
             return self._extremal({}).by_formula()
-        return self._extremal(choices)
+        return (
+            self._minimal_model() if choices.get("select") == "minimal" else self._extremal(choices)
+        )
+
+    def _minimal_model(self) -> MinimalModel:
+        return MinimalModel(*self._data, self._discrete, "stabilizing", False)
 
     def _extremal(self, choices: Mapping[str, Any]) -> RiccatiModel:
         select, marginal = choices.get("select", "stabilizing"), choices.get("marginal", False)
@@ -198,9 +250,9 @@ class _AnyRiccati(Equation[RiccatiSolution]):
         extremal.check_structure()
         return riccati_pencil(model or extremal.by_formula(), self._discrete)
 
-    def _by_bass(self, select: str) -> Matrix | None:
-        pencil = self._pencil()
-        values, side = pencil.eigenvalues, 1 if select == "stabilizing" else -1
+    def _by_bass(self, model: RiccatiModel) -> Matrix | None:
+        pencil = self._pencil(model.by_formula())
+        values, side = pencil.eigenvalues, 1 if model.select == "stabilizing" else -1
         ranks = side * (np.abs(values) if self._discrete else values.real / scale_of(values))
         X = pencil.first_solution(next(lowest(values, ranks, pencil.n, CLOSE)), "bass")
         return None if X is None else (X + adjoint(X) if self._complex else (X + X.T).real) / 2

@@ -5,7 +5,7 @@ and concerns an eigenvalue that such changes hardly move. Neither depends on the
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -19,7 +19,7 @@ from mateq.equations._riccati._pencil import extended_pencil
 # A mode is hidden if it is so after relative changes of this size in the entries.
 _HIDDEN = 1e-10
 _ROUNDING = 1e-14
-_MOST_MODES = 24
+_MOST_MODES, _MOST_STATES = 24, 10
 _LEVEL = "In H-infinity design this means that the level gamma is too low: raise it."
 
 
@@ -52,8 +52,7 @@ def seems_solvable(data: Mapping[str, Matrix], discrete: bool, select: str) -> b
     """Whether the cost is semidefinite, and no mode is found hidden from it or from the inputs."""
     with np.errstate(all="ignore"):
         try:
-            cost = min(map(_least_eigenvalue, _weights(data)))
-            if cost < -_ROUNDING * len(data["A"]):
+            if not has_semidefinite_cost(data):
                 return False
             diagnosis = _Diagnosis(data, discrete, select)
             return diagnosis.unreached() is None and diagnosis.unseen() is None
@@ -61,14 +60,19 @@ def seems_solvable(data: Mapping[str, Matrix], discrete: bool, select: str) -> b
             return False
 
 
-def _weights(data: Mapping[str, Matrix]) -> list[Matrix]:
+def has_semidefinite_cost(data: Mapping[str, Matrix]) -> bool:
+    """Up to rounding."""
+    return min(map(least_eigenvalue, weights(data))) >= -_ROUNDING * len(data["A"])
+
+
+def weights(data: Mapping[str, Matrix]) -> list[Matrix]:
     """The matrices of the cost."""
     if "S" in data:
         return [np.block([[data["Q"], data["S"]], [adjoint(data["S"]), data["R"]]])]
     return [data["Q"], data["R"] if "R" in data else data["G"]]
 
 
-def _least_eigenvalue(M: Matrix) -> float:
+def least_eigenvalue(M: Matrix) -> float:
     """That of the Hermitian M, in the units that give it a diagonal of 1, -1 and 0."""
     roots = np.sqrt(np.abs(M.diagonal()))
     if M[roots == 0].any():
@@ -77,8 +81,8 @@ def _least_eigenvalue(M: Matrix) -> float:
     return float(np.linalg.eigvalsh(np.asarray(M / roots / roots[:, None]))[0])
 
 
-def _hides(A: Matrix, E: Matrix, B: Matrix, z: complex, own: Matrix) -> bool:
-    """Hautus's test, entry by entry: whether wᴴ [A − z E, B] = 0 for a w with a part in `own`.
+def _hides(A: Matrix, E: Matrix, B: Matrix, z: complex, own: Matrix) -> Matrix | None:
+    """Hautus's test, entry by entry: a w with wᴴ [A − z E, B] = 0 and a part in `own`, as a mask.
 
     A norm would not do. The least singular value is also small for a long chain of couplings.
     """
@@ -88,15 +92,28 @@ def _hides(A: Matrix, E: Matrix, B: Matrix, z: complex, own: Matrix) -> bool:
         largest = sizes.max(axis=axis, keepdims=True)
         largest[largest == 0] = 1
         M, sizes = M / largest, sizes / largest
-    w = scipy.linalg.svd(M, full_matrices=False)[0][:, -1].conj()
-    for noise in (0, 1e-14, 1e-12, 1e-9):
-        w[np.abs(w) < noise] = 0
+    vector = scipy.linalg.svd(M, full_matrices=False)[0][:, -1].conj()
+    for noise in (1e-9, 1e-12, 1e-14, 0):
+        w = np.where(np.abs(vector) < noise, 0, vector)
         if w[own].any() and (np.abs(w @ M) <= _HIDDEN * (np.abs(w) @ sizes)).all():
-            return True
-    return False
+            return np.asarray(w != 0)
+    return None
 
 
-def _hidden(A: Matrix, E: Matrix, B: Matrix, found: Modes, suspect: Matrix) -> int | None:
+class _Hidden(NamedTuple):
+    mode: int
+    states: Matrix
+    """Which of them make it up."""
+
+    def __str__(self) -> str:
+        *first, last = map(str, np.flatnonzero(self.states))
+        if len(first) >= _MOST_STATES:
+            first, last = first[:_MOST_STATES], f"{len(first) + 1 - _MOST_STATES} more"
+        listed = f"states {', '.join(first)} and {last}" if first else f"state {last}"
+        return f"That mode is made of {listed}, counting from 0."
+
+
+def _hidden(A: Matrix, E: Matrix, B: Matrix, found: Modes, suspect: Matrix) -> _Hidden | None:
     """One of the suspect modes that B does not reach."""
     n, suspects = len(A), np.flatnonzero(suspect)
     if len(suspects) == 0:
@@ -110,8 +127,8 @@ def _hidden(A: Matrix, E: Matrix, B: Matrix, found: Modes, suspect: Matrix) -> i
         suspects = suspects[np.argsort(reach[nearest])[: _MOST_MODES // 4]]
     for k in suspects:
         z = values[k] if abs(found.values[k]) > found.doubts[k] else 0
-        if _hides(A, E, B, z, found.block_of_state == found.blocks[k]):
-            return int(k)
+        if (states := _hides(A, E, B, z, found.block_of_state == found.blocks[k])) is not None:
+            return _Hidden(int(k), states)
     return None
 
 
@@ -119,11 +136,11 @@ class _Diagnosis:
     def __init__(self, data: Mapping[str, Matrix], discrete: bool, select: str) -> None:
         self.data = data
         self.discrete = discrete
-        self.sign = 1 if select == "stabilizing" else -1
+        self.sign = -1 if select == "antistabilizing" else 1
         self.boundary = "the unit circle" if discrete else "the imaginary axis"
         self.A, self.E = data["A"], data.get("E", np.eye(len(data["A"])))
         self.modes = modes(self.A, data.get("E"))
-        self.weight = _least_eigenvalue(data["R"] if "R" in data else data["G"])
+        self.weight = least_eigenvalue(data["R"] if "R" in data else data["G"])
 
     def beyond(self, values: Matrix) -> Matrix:
         """How far each eigenvalue lies on the wrong side of the boundary."""
@@ -139,7 +156,7 @@ class _Diagnosis:
         if "G" in self.data:
             return self.data["G"]
         B, R = self.data["B"], self.data["R"]
-        opposed = max(self.weight, _least_eigenvalue(-R)) < -_ROUNDING
+        opposed = max(self.weight, least_eigenvalue(-R)) < -_ROUNDING
         if not opposed or "S" in self.data or _core.complex.singular_to_precision(R):
             return B
         rows, columns, _ = even_units(0 * R, R)
@@ -148,13 +165,15 @@ class _Diagnosis:
         G = left @ right
         return np.where(np.abs(G) > _ROUNDING * (np.abs(left) @ np.abs(right)), G, 0)
 
-    def unreached(self) -> int | None:
+    def unreached(self) -> _Hidden | None:
         """A mode that feedback would have to move, and cannot."""
         found = self.modes
         suspect = self.on_boundary(found) | found.settled & (self.beyond(found.values) > 0)
-        return _hidden(self.A, self.E, self.inputs(), found, suspect)
+        hidden = _hidden(self.A, self.E, self.inputs(), found, suspect)
+        # The left eigenvector weighs the equations, and E turns those into states.
+        return hidden and hidden._replace(states=np.abs(self.E[hidden.states]).sum(axis=0) > 0)
 
-    def unseen(self) -> int | None:
+    def unseen(self) -> _Hidden | None:
         """A mode on the boundary that costs nothing."""
         if "S" in self.data:
             return None
@@ -164,17 +183,17 @@ class _Diagnosis:
     def reason(self, marginal: bool) -> str | None:
         if (k := self.unreached()) is not None:
             return (
-                f"the mode with eigenvalue {self.modes.name(k)} cannot be moved by the inputs, "
-                f"so (A, {'B' if 'B' in self.data else 'G'}) is not "
+                f"the mode with eigenvalue {self.modes.name(k.mode)} cannot be moved by the "
+                f"inputs, so (A, {'B' if 'B' in self.data else 'G'}) is not "
                 f"{'stabilizable' if self.sign > 0 else 'antistabilizable'}. Add an input that "
-                "reaches it, or remove it from the model."
+                f"reaches it, or remove it from the model. {k}"
             )
         accept = "" if marginal else " To accept poles on the boundary, pass marginal=True."
         if (k := self.unseen()) is not None:
             return (
-                f"the mode with eigenvalue {self.modes.name(k)} lies on {self.boundary} "
+                f"the mode with eigenvalue {self.modes.name(k.mode)} lies on {self.boundary} "
                 f"and Q does not observe it, so optimal feedback leaves it there. Give it some "
-                f"weight in Q.{accept}"
+                f"weight in Q. {k}{accept}"
             )
         if (self.sign < 0 and self.discrete) or not self.cost_is_benign():
             return self.pencil_reason(accept)
@@ -182,11 +201,11 @@ class _Diagnosis:
 
     def cost_is_benign(self) -> bool:
         """Whether only an unreached or an unseen mode can keep the solution from existing."""
-        Q = _weights(self.data)[0]
+        Q = weights(self.data)[0]
         if "S" in self.data:
-            return _least_eigenvalue(Q) > _ROUNDING
+            return least_eigenvalue(Q) > _ROUNDING
         least_weight = _ROUNDING if "R" in self.data else -_ROUNDING * len(Q)
-        return self.weight > least_weight and _least_eigenvalue(Q) > -_ROUNDING * len(Q)
+        return self.weight > least_weight and least_eigenvalue(Q) > -_ROUNDING * len(Q)
 
     def pencil_reason(self, accept: str) -> str | None:
         M, L = extended_pencil(self.data, self.discrete)

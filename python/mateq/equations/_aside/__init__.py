@@ -1,0 +1,1 @@
+"""Setting aside the modes that make an equation singular, and solving for the rest."""
