@@ -69,6 +69,8 @@ template <class T>
 void bind_balls(py::module_& module);
 template <class T>
 void bind_boxes(py::module_& module);
+template <class T>
+void bind_gramians(py::module_& module);
 
 void bind_input(py::module_& module);
 void bind_pair_radii(py::module_& module);

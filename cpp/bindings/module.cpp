@@ -32,6 +32,7 @@ void bind_scalar_type(py::module_ module) {
   bind_stability<T>(module);
   bind_balls<T>(module);
   bind_boxes<T>(module);
+  bind_gramians<T>(module);
 }
 
 }  // namespace

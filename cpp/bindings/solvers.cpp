@@ -29,6 +29,16 @@ auto bind_equation(py::module_& module, const char* name) {
       });
 }
 
+// The same equation with the constant term root root^H.
+template <class Self, class T>
+Self with_root(Self self, const Array<T>& root) {
+  self.equation.root = view(root);
+  if (self.equation.root.rows() != self.equation.A.rows())
+    throw std::invalid_argument("shapes differ");
+  self.arrays.emplace_back(root);
+  return self;
+}
+
 template <class T>
 void bind_linear(py::module_& module) {
   using Self = Held<LinearEquation, T>;
@@ -39,6 +49,7 @@ void bind_linear(py::module_& module) {
             {time_of(discrete), view(A), view(E), view(B), view(F), view(C), symmetry(hermitian)},
             {A, E, B, F, C}};
       }))
+      .def("with_root", &with_root<Self, T>)
       .def("solve", [](const Self& self, bool keep_unrefined) {
         return without_gil([&] { return solve(self.equation, keep_unrefined); });
       });
@@ -60,6 +71,7 @@ void bind_riccati(py::module_& module) {
             {time_of(discrete), view(A), view(E), view(B), view(Q), view(R), view(S), view(G)},
             {A, E, B, Q, R, S, G}};
       }))
+      .def("with_root", &with_root<Self, T>)
       .def("feedback",
            [](const Self& self, const Array<T>& X) {
              return without_gil(

@@ -155,17 +155,39 @@ bool cholesky_succeeds(Matrix<T> A) {
 }
 
 template <class T>
-void apply_qr_adjoint(Matrix<T> A, View<T> B) {
-  if (A.empty()) return;
-  std::vector<T> tau(A.cols());
+Qr<T>::Qr(Matrix<T> A) : factors_(std::move(A)), tau_(factors_.cols()) {
+  if (factors_.empty()) return;
   Integer info;
   fortran::with_workspace<T>([&](T* work, Index size) {
-    fortran::call<T>(Routine::geqrf, A.rows(), A.cols(), A, tau.data(), work, size, &info);
+    fortran::call<T>(Routine::geqrf, factors_.rows(), factors_.cols(), factors_, tau_.data(), work,
+                     size, &info);
   });
+}
+
+template <class T>
+void Qr<T>::apply(Op op, View<T> B) const {
+  if (factors_.empty()) return;
+  const char transposed = is_complex<T> ? 'C' : 'T';
+  Integer info;
   fortran::with_workspace<T>([&](T* work, Index size) {
-    fortran::call<T>(Routine::unmqr, 'L', is_complex<T> ? 'C' : 'T', B.rows(), B.cols(), A.cols(),
-                     A, tau.data(), B, work, size, &info);
+    fortran::call<T>(Routine::unmqr, 'L', op == Op::none ? 'N' : transposed, B.rows(), B.cols(),
+                     factors_.cols(), factors_, tau_.data(), B, work, size, &info);
   });
+}
+
+template <class T>
+Matrix<T> Qr<T>::triangle() const {
+  Matrix<T> R = Matrix<T>::zeros(factors_.cols(), factors_.cols());
+  for (Index j = 0; j < R.cols(); ++j) std::copy_n(factors_.column(j), j + 1, &R(0, j));
+  return R;
+}
+
+template <class T>
+Matrix<T> Qr<T>::basis() const {
+  Matrix<T> Q = Matrix<T>::zeros(factors_.rows(), factors_.cols());
+  shift_diagonal(Q(Q.all_cols(), Q.all_cols()), 1);
+  apply(Op::none, Q.view());
+  return Q;
 }
 
 template class Lu<float>;
@@ -177,7 +199,7 @@ template std::optional<Matrix<double>> cholesky_factor(Matrix<double>);
 template std::optional<Matrix<Complex>> cholesky_factor(Matrix<Complex>);
 template bool cholesky_succeeds(Matrix<double>);
 template bool cholesky_succeeds(Matrix<Complex>);
-template void apply_qr_adjoint(Matrix<double>, View<double>);
-template void apply_qr_adjoint(Matrix<Complex>, View<Complex>);
+template class Qr<double>;
+template class Qr<Complex>;
 
 }  // namespace mateq

@@ -30,8 +30,19 @@ bool cholesky_succeeds(Matrix<T> A);
 template <class T>
 std::optional<Matrix<T>> cholesky_factor(Matrix<T> A);
 
-// B = Q^H B, where A = Q R. For double and Complex.
+// A = Q R by reflections, for an A that is no wider than tall. For double and Complex.
 template <class T>
-void apply_qr_adjoint(Matrix<T> A, View<T> B);
+class Qr {
+ public:
+  explicit Qr(Matrix<T> A);
+
+  void apply(Op op, View<T> B) const;        // B = op(Q) B, with the square Q.
+  [[nodiscard]] Matrix<T> triangle() const;  // The square R.
+  [[nodiscard]] Matrix<T> basis() const;     // The columns of Q that go with it.
+
+ private:
+  Matrix<T> factors_;
+  ShortVector<T> tau_;
+};
 
 }  // namespace mateq

@@ -1,6 +1,7 @@
 // Linear equations, Omega(X) + C = 0.
 #pragma once
 
+#include "ball/gram.hpp"
 #include "proof/problem.hpp"
 
 namespace mateq {
@@ -45,6 +46,7 @@ struct LinearEquation {
   ConstView<T> F;
   ConstView<T> C;
   Symmetry symmetry = Symmetry::general;  // If Hermitian, C stands for its Hermitian part.
+  ConstView<T> root{};  // In the place of a Hermitian C, which is then exactly root root^H.
 };
 
 // X = 2^rows X' 2^cols, before a common factor that the size of C decides.
@@ -80,14 +82,18 @@ LinearProblem<T> scale_equation(const LinearEquation<T>& equation, const States&
 
   Scaling constant{left.rows, right.rows, -time};
   Scaling unknown{states.rows, states.cols};
-  unknown.shift =
-      std::max(scaled_exponent(equation.C, constant), scaled_exponent(X, unknown.inverse()))
-          .value_or(0);
+  std::optional<int> size = scaled_exponent(equation.C, constant);
+  if (const auto half = factor_exponent(equation.root, constant.rows)) size = 2 * *half - time;
+  unknown.shift = std::max(size, scaled_exponent(X, unknown.inverse())).value_or(0);
   constant.shift -= unknown.shift;
-  Matrix<T> C(equation.C);
-  const bool hermitian = equation.symmetry == Symmetry::hermitian;
+  const auto scaled_constant = [&] {
+    if (!equation.root.empty()) return scaled_gram(equation.root, constant);
+    Matrix<T> C(equation.C);
+    const bool hermitian = equation.symmetry == Symmetry::hermitian;
+    return scaled(hermitian ? hermitian_part(std::move(C)) : Ball<T>(std::move(C)), constant);
+  };
   return {std::move(omega),
-          scaled(hermitian ? hermitian_part(std::move(C)) : Ball<T>(std::move(C)), constant),
+          scaled_constant(),
           equation.symmetry,
           {std::move(unknown), constant.inverse(), time}};
 }

@@ -2,6 +2,8 @@
 
 #include <optional>
 
+#include "ball/gram.hpp"
+
 namespace mateq {
 namespace {
 
@@ -26,7 +28,8 @@ RiccatiProblem<T>::RiccatiProblem(const RiccatiEquation<T>& equation, const Ricc
             scaled_ball(equation.A, units.A()),
             scaled_ball(equation.E, units.E()),
             scaled_ball(equation.B, units.B()),
-            scaled_ball(equation.Q, units.Q(), Symmetry::hermitian),
+            equation.root.empty() ? scaled_ball(equation.Q, units.Q(), Symmetry::hermitian)
+                                  : scaled_gram(equation.root, units.Q()),
             scaled_ball(equation.R, units.R(), Symmetry::hermitian),
             scaled_ball(equation.S, units.S()),
             scaled_ball(equation.G, units.G(), Symmetry::hermitian)},

@@ -27,6 +27,8 @@ struct RiccatiEquation {
   ConstView<T> R;
   ConstView<T> S;
   ConstView<T> G;
+  ConstView<T>
+      root{};  // If given, the constant is exactly root root^H, and Q only guides the units.
 };
 
 // The user's x and u are 2^states and 2^inputs times the scaled ones, the cost 2^cost times, and

@@ -33,7 +33,7 @@ std::pair<Block, Block> least_squares(const Block& A, ConstView<Complex> B) {
   Block both(A.rows(), right.end);
   assign(both(A.all_rows(), top), A);
   assign(both(A.all_rows(), right), B);
-  apply_qr_adjoint(A, both.view());
+  Qr<Complex>{A}.apply(Op::adjoint, both.view());
   return {Lu<Complex>(Block(both(top, top))).solve(Block(both(top, right))),
           Block(both({top.end, A.rows()}, right))};
 }
@@ -142,12 +142,10 @@ class ColumnGains {
     repair_ =
         at.ratio < 1 ? at.reach * vector_norm(rows.entries(), norm) / (1 - at.ratio) : infinity;
     if (inverses.kernel().empty()) return;
-    // With K = Q R, the top of Q^H gives the orthonormal basis, and R^-1 of it the way back.
+    // With K = Q R, Q gives the orthonormal basis, and R^-1 of it the way back.
     const Block K = inverses.weighted(inverses.kernel(), at.penalty);
     const Block inverse = least_squares(K, Block::identity(K.rows())).first;
-    Block Q = Block::identity(K.rows());
-    apply_qr_adjoint(K, Q.view());
-    const Block basis = adjoint<Complex>(Q(K.all_cols(), K.all_rows()));
+    const Block basis = Qr<Complex>(K).basis();
     steer_ = product(inverses.kernel(), product(inverse, basis));
     rows_ = {0, at.penalty > 0 ? E.rows() + at.Y.rows() : E.rows()};
     solver_.emplace(Block(basis(rows_, basis.all_cols())), norm);

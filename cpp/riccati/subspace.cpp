@@ -123,8 +123,9 @@ Ball<T> by_qz(const RiccatiData<T>& data, Spectrum wanted) {
   const Range inputs{states.end, all.end};
   // Rows orthogonal to the columns of the inputs leave a pencil of order 2 n.
   const Range kept{inputs.size(), all.end};
-  apply_qr_adjoint(Matrix<T>(M(all, inputs)), L(all, states));
-  apply_qr_adjoint(Matrix<T>(M(all, inputs)), M(all, states));
+  const Qr<T> qr(Matrix<T>(M(all, inputs)));
+  qr.apply(Op::adjoint, L(all, states));
+  qr.apply(Op::adjoint, M(all, states));
   const bool discrete = data.time == Time::discrete;
   return Ball<T>(graph<T>(schur(Matrix<T>(M(kept, states)), Matrix<T>(L(kept, states))),
                           centre<T>(data.E), wanted,

@@ -155,7 +155,7 @@ template <class T>
 std::shared_ptr<Approximation<T>> solve_from(const LinearEquation<T>& equation,
                                              const States& balanced, bool keep_unrefined) {
   const bool descriptor = !equation.E.empty() || !equation.F.empty();
-  const Index order = std::max(equation.C.rows(), equation.C.cols());
+  const Index order = std::max(equation.A.rows(), equation.B.rows());
   std::shared_ptr<Approximation<T>> best;
   double best_error = infinity;
   for (const Factoring factoring : {Factoring::schur, Factoring::qz, Factoring::wide}) {
@@ -205,22 +205,28 @@ std::shared_ptr<Approximation<T>> solve(const LinearEquation<T>& equation, bool 
 }
 
 template <class T>
+LinearProblem<T> balanced_problem(const LinearEquation<T>& equation, ConstView<T> X) {
+  return scale_equation(equation, balanced_states(equation), X);
+}
+
+template <class T>
 std::shared_ptr<Approximation<T>> linearize(const LinearEquation<T>& equation, ConstView<T> X) {
   LinearEquation<T> any = equation;
   if (!is_hermitian(X)) any.symmetry = Symmetry::general;
-  const LinearProblem<T> problem = scale_equation(any, balanced_states(any), X);
+  const LinearProblem<T> problem = balanced_problem(any, X);
   const Iterate<T> iterate(problem, Ball<T>(scaled(X, problem.units().unknown.inverse())), 0);
   return std::make_shared<Approximation<T>>(iterate);
 }
 
 template <class T>
 Matrix<T> residual(const LinearEquation<T>& equation, ConstView<T> X) {
-  return accurate_residual(scale_equation(equation, balanced_states(equation), X), X);
+  return accurate_residual(balanced_problem(equation, X), X);
 }
 
 #define MATEQ_LINEAR_INSTANCES(T)                                                               \
   template std::shared_ptr<Approximation<T>> solve(const LinearEquation<T>&, bool);             \
   template std::shared_ptr<Approximation<T>> linearize(const LinearEquation<T>&, ConstView<T>); \
+  template LinearProblem<T> balanced_problem(const LinearEquation<T>&, ConstView<T>);           \
   template Matrix<T> residual(const LinearEquation<T>&, ConstView<T>);
 MATEQ_FOR_DOUBLES(MATEQ_LINEAR_INSTANCES)
 

@@ -11,6 +11,10 @@ template <class T>
 std::shared_ptr<Approximation<T>> solve(const LinearEquation<T>& equation,
                                         bool keep_unrefined = false);
 
+// The equation in the units that a solve tries first.
+template <class T>
+LinearProblem<T> balanced_problem(const LinearEquation<T>& equation, ConstView<T> X = {});
+
 // The equation at any X.
 template <class T>
 std::shared_ptr<Approximation<T>> linearize(const LinearEquation<T>& equation, ConstView<T> X);

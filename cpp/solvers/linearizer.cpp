@@ -119,6 +119,15 @@ Linearization<T> Linearizer<T>::rough_linearization() const {
   return result;
 }
 
+template <class T>
+SchurFactors<T> Linearizer<T>::schur_form() const {
+  const bool plain =
+      factored_.factoring == Factoring::schur || factored_.factoring == Factoring::qz;
+  auto own = std::dynamic_pointer_cast<const SchurInverse<T>>(factored_.inverse);
+  if (own && plain && !stale_) return own;
+  return factor_carefully(derivative_.two_term(), Factoring::schur);
+}
+
 // The solver factored at an earlier iterate, so eigenvalues get a factorization of their own.
 template <class T>
 std::vector<Complex> Linearizer<T>::eigenvalues() const {

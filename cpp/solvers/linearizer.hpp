@@ -46,6 +46,11 @@ class Linearizer {
   // An estimate of the relative error of the solves of `linearization`.
   [[nodiscard]] double solve_error() const { return polished().error; }
 
+  // Of a derivative with two terms: its time, and its Schur form in double precision, which is the
+  // solver's if that is one.
+  [[nodiscard]] Time time() const { return derivative_.two_term().time; }
+  [[nodiscard]] SchurFactors<T> schur_form() const;
+
   // Of the left pencil of the derivative.
   [[nodiscard]] std::vector<Complex> eigenvalues() const;
 
