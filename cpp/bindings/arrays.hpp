@@ -68,6 +68,8 @@ void bind_stability(py::module_& module);
 template <class T>
 void bind_balls(py::module_& module);
 template <class T>
+void bind_dissipation(py::module_& module);
+template <class T>
 void bind_boxes(py::module_& module);
 template <class T>
 void bind_gramians(py::module_& module);

@@ -31,6 +31,7 @@ void bind_scalar_type(py::module_ module) {
   bind_solvers<T>(module);
   bind_stability<T>(module);
   bind_balls<T>(module);
+  bind_dissipation<T>(module);
   bind_boxes<T>(module);
   bind_gramians<T>(module);
 }

@@ -7,6 +7,9 @@ from mateq._matrices import Matrix
 _Maybe: TypeAlias = Matrix | None
 _Sum: TypeAlias = Sequence[tuple[float, Sequence[int]]]
 _Ball: TypeAlias = tuple[Sequence[Matrix], _Maybe, int]
+_Rows: TypeAlias = tuple[int, Matrix, Matrix, Matrix]
+_Dominance: TypeAlias = tuple[_Rows, Matrix]
+_Solve: TypeAlias = Callable[[Matrix], Matrix] | None
 _Exponents: TypeAlias = Sequence[int]
 _Doubts: TypeAlias = Sequence[tuple[_Maybe, Sequence[_Maybe]]]
 
@@ -117,9 +120,41 @@ class Loop(Protocol):
     def transfer(self, z: builtins.complex, V: Matrix, /) -> Matrix: ...
 
 @type_check_only
+class Dissipation(Protocol):
+    def relative_error(
+        self,
+        ZH: Matrix,
+        top: Matrix,
+        YH: Matrix,
+        exponents: _Exponents,
+        C: Matrix,
+        N: Matrix,
+        K: Matrix,
+        solve: _Solve,
+        precise: int,
+        /,
+    ) -> float: ...
+
+@type_check_only
 class Kernels(Protocol):
     """The core for one scalar type."""
 
+    def Dissipation(
+        self,
+        A: _Rows,
+        E: _Rows,
+        WH: Matrix,
+        inputs: tuple[Matrix, Matrix] | None,
+        discrete: bool,
+        left: _Rows,
+        right: _Rows,
+        damping: _Dominance,
+        mass: _Dominance | None,
+        least: float,
+        solve: _Solve,
+        /,
+    ) -> Dissipation: ...
+    def sparse_floor(self, M: _Rows, proposal: _Dominance, /) -> float: ...
     def LinearEquation(
         self,
         discrete: bool,
