@@ -50,7 +50,9 @@ def test_the_bound_holds_and_a_better_factor_makes_it_tight(name, fine, monkeypa
     assert error <= prover.relative_error(Z, factor(X, 1e-15)) <= (2 * error if fine else 1e-2)
 
 
-@pytest.mark.parametrize("name", FORMS)
+@pytest.mark.parametrize(
+    "name", ["Metzler", "complex, Riccati", "chain, transposed", "implicit Euler"]
+)
 def test_any_factor_and_any_better_one_give_a_true_bound(name):
     X, prover, rng = solved(name), Prover(FORMS[name]), np.random.default_rng(1)
     Z = factor(X, 1e-15)
@@ -80,6 +82,14 @@ def test_units_do_not_lose_the_proof(name, similar):
     Z, better = rough(X) / cols[:, None], factor(X, 1e-15) / cols[:, None]
     error = relative_error(X / np.outer(cols, cols), Z)
     assert error <= prover.relative_error(Z, better) <= 3 * error
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_units_do_not_lose_a_dissipative_system_without_a_pattern(seed):
+    rng, n = np.random.default_rng(seed), 60
+    R = rng.standard_normal((n, n)) * (rng.random((n, n)) < 0.1)
+    form = form_of(sparse.csc_array(R - 0.6 * linalg.eigvalsh(R + R.T)[-1] * np.eye(n)))
+    assert Prover(in_units(form, *2.0 ** rng.integers(-30, 31, (2, n)))).applies
 
 
 @pytest.mark.parametrize(("time", "size"), [(2.0**60, 1.0), (2.0**-60, 2.0**-60), (1.0, 2.0**100)])

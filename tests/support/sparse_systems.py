@@ -11,14 +11,11 @@ def second_difference(n):
     return sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n))
 
 
-def flow(side, speed=10.0, spreading=0.0):
-    """Convection and diffusion on a square. A flow that spreads fast is not dissipative."""
+def flow(side, speed=10.0):
+    """Convection and diffusion on a square."""
     h, I = 1 / (side + 1), sparse.eye_array(side)
-    x = h * np.arange(1, side + 1)
     slope = sparse.diags_array([-1.0, 1.0], offsets=[-1, 1], shape=(side, side)) / (2 * h)
-    line = (
-        -second_difference(side) / h**2 - sparse.diags_array(speed - spreading * (x - 0.5)) @ slope
-    )
+    line = -second_difference(side) / h**2 - speed * slope
     return sparse.csc_array(sparse.kron(line, I) + sparse.kron(I, -second_difference(side) / h**2))
 
 
@@ -95,7 +92,7 @@ def systems(side):
     """Forms by name, of order side², which must be even."""
     n = side * side
     I, heat, mass = sparse.eye_array(n), *elements(side)
-    spreading = flow(side, 0, 3.5 * side)
+    uneven = flow(side) @ sparse.diags_array(np.random.default_rng(0).uniform(0.02, 1, n))
     turned = flow(side) + 1j * sparse.diags_array(np.linspace(0, 50, n))
     twist = sparse.diags_array(np.exp(1j * np.arange(n)))
     twisted = [sparse.csc_array(twist @ M @ twist.conj()) for M in (heat, mass)]
@@ -104,7 +101,7 @@ def systems(side):
         "flow": (flow(side), None),
         "elements": (heat, mass),
         "elements with flow": (heat + flow(side) / n, mass),
-        "Metzler": (spreading, None),
+        "Metzler": (uneven, None),
         "cascade": (
             sparse.diags_array(
                 [np.r_[np.full(5, 3.0), np.full(n - 6, 0.5)], -np.ones(n)], offsets=[-1, 0]
@@ -124,7 +121,7 @@ def systems(side):
         forms[f"{name}, Riccati"] = form_of(*transposed, riccati=True)
     steps = {
         "explicit Euler": (I + step * flow(side), None),
-        "explicit Euler, Metzler": (I + step / 2 * spreading, None),
+        "explicit Euler, Metzler": (I + step * uneven, None),
         "implicit Euler": (I, I - 0.01 * flow(side)),
         "Crank-Nicolson": (mass + 0.001 * heat, mass - 0.001 * heat),
         "complex steps": (I + step * turned, None),

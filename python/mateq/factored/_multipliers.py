@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import TypeAlias
 
 import numpy as np
-from scipy.sparse import bmat, csr_array
+from scipy.sparse import bmat, coo_array, csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components, minimum_spanning_tree
 
 from mateq.factored._dominance import (
@@ -83,7 +83,7 @@ def _row_sizes(A: csr_array, E: csr_array) -> Iterator[Vector]:
         yield np.asarray(abs(factors.solve(weights * u, trans="T") / u))
     yield tree.scales(None)
     if off_diagonal(E).nnz == 0:
-        yield from _balance(A)
+        yield from _balances(A)
 
 
 def _mutual(M: csr_array) -> csr_array:
@@ -134,17 +134,32 @@ class _Tree:
         return t
 
 
-def _balance(A: csr_array) -> Iterator[Vector]:
-    """The t with tᵢ |aᵢⱼ| nearest to tⱼ |aⱼᵢ|, by least squares in the logarithms."""
-    graph = _mutual(A).tocoo()
-    if graph.nnz == 0:
+def _potentials(graph: coo_array, steps: Vector) -> Vector:
+    """The x with xᵢ − xⱼ nearest to the step of each edge (i, j), by weighted least squares."""
+    n, both = graph.shape[0], csr_array(graph + graph.T)
+    pull = np.bincount(graph.row, graph.data * steps, n)
+    pull -= np.bincount(graph.col, graph.data * steps, n)
+    degrees = both @ np.ones(n)
+    degrees[np.unique(connected_components(both, directed=False)[1], return_index=True)[1]] += 1
+    factors = eliminate(csr_array(diagonal(degrees) - both))
+    return np.zeros(n) if factors is None else np.asarray(factors.solve(pull))
+
+
+def _balances(A: csr_array) -> Iterator[Vector]:
+    """Two t that no choice of units changes: for symmetric moduli, and for the least moduli."""
+    graph = coo_array(_mutual(A))
+    if graph.nnz:
+        yield np.exp2(_potentials(graph, np.log2(_ratios(A, graph.row, graph.col))))
+    unit = diagonal(abs(A.diagonal()) ** -0.5)
+    squares = coo_array((unit @ abs(off_diagonal(A)) @ unit).power(2))
+    if not (squares.nnz and np.isfinite(squares.data).all()):
         return
-    n = A.shape[0]
-    pull = np.bincount(graph.row, graph.data * np.log2(_ratios(A, graph.row, graph.col)), n)
-    degrees = np.bincount(graph.row, graph.data, n)
-    degrees[np.unique(connected_components(graph, directed=False)[1], return_index=True)[1]] += 1
-    if factors := eliminate(csr_array(diagonal(degrees) - graph)):
-        yield np.exp2(factors.solve(pull))
+    pattern = coo_array((np.ones(squares.nnz), (squares.row, squares.col)), shape=A.shape)
+    t = np.exp2(_potentials(pattern, -4 - np.log2(squares.data)))
+    # Osborne's iteration lowers Σ |aᵢⱼ|² tᵢ / tⱼ. The floor holds a state that is coupled one way.
+    for _ in range(50):
+        t = t * ((squares.T @ t / t + 0.01) / (t * (squares @ (1 / t)) + 0.01)) ** 0.25
+    yield t
 
 
 def _only_entries(M: csr_array) -> Vector:

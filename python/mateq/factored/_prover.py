@@ -203,8 +203,13 @@ def _solve_rows(factors: SuperLU, FH: Matrix) -> Matrix:
     return adjoint(factors.solve(adjoint(FH)))
 
 
+def _norm(Z: Matrix) -> float:
+    """The Frobenius norm, without a copy."""
+    return float(linalg.norm(Z.ravel("K"), check_finite=False)) if Z.size else 0.0
+
+
 def _usable(Z: Matrix) -> bool:
-    return bool(Z.size and 2.0**-400 < abs(Z).max() < 2.0**400)
+    return 2.0**-400 < _norm(Z) < 2.0**400
 
 
 def _pieces(n: int) -> list[slice]:
@@ -297,7 +302,7 @@ def _bound(certificate: _Certificate, Z: Matrix, source: Matrix) -> float:
     K = _least_squares(G, moments)
     if not (len(exponents) and np.isfinite(exponents).all()):
         return np.inf
-    top = linalg.eigh(_gram(Z, np.full(len(Z), 1 / abs(Z).max())))[1][:, -1:]
+    top = linalg.eigh(_gram(Z, np.full(len(Z), 1 / _norm(Z))))[1][:, -1:]
     sizes = linalg.norm(N, axis=0, check_finite=False)
     precise = (
         len(N) if fine else int(np.flatnonzero(sizes > 1e-3 * sizes.max()).max(initial=-1)) + 1
