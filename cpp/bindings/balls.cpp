@@ -1,23 +1,9 @@
-#include "ball/floating.hpp"
-#include "bindings/arrays.hpp"
+#include "bindings/ball_parts.hpp"
 #include "proof/eigenvalue_bound.hpp"
 #include "solvers/approximation.hpp"
 
 namespace mateq::bindings {
 namespace {
-
-// The words, the radius and the exponent of a FloatingBall.
-template <class T>
-using Parts = std::tuple<std::vector<Array<T>>, MaybeArray<double>, int>;
-
-template <class T>
-FloatingBall<T> from_parts(const Parts<T>& given) {
-  const auto& [words, radius, exponent] = given;
-  FloatingBall<T> X{{}, exponent};
-  for (const Array<T>& word : words) X.unit.words.emplace_back(view(word));
-  if (radius) X.unit.radius = Matrix<double>(view(radius));
-  return X;
-}
 
 template <class T>
 Parts<T> to_parts(FloatingBall<T> X) {

@@ -1,5 +1,5 @@
 #include "ball/ball.hpp"
-#include "bindings/arrays.hpp"
+#include "bindings/ball_parts.hpp"
 #include "proof/pair_radius.hpp"
 #include "radii/singular_values.hpp"
 #include "radii/structured_gain.hpp"
@@ -20,6 +20,13 @@ Curve<T> to_curve(const CurveFields<T>& fields) {
 }
 
 template <class T>
+Ball<T> to_plain_ball(const Parts<T>& given) {
+  FloatingBall<T> X = from_parts<T>(given);
+  const Scaling scaling{Exponents(X.unit.rows()), Exponents(X.unit.cols()), X.exponent};
+  return scaled(std::move(X.unit), scaling);
+}
+
+template <class T>
 void bind_pair_check(py::module_& module, const char* name) {
   using Check = PairCheck<T>;
   using M = const Array<T>&;
@@ -27,10 +34,10 @@ void bind_pair_check(py::module_& module, const char* name) {
       .def(py::init([](M W, Sweep sweep) {
         return without_gil([sweep, w = view(W)] { return Check(w, sweep); });
       }))
-      .def(py::init([](M W, M D, M E, M Z, Sweep sweep) {
-        return without_gil([sweep, w = view(W), d = view(D), e = view(E), z = view(Z)] {
-          return Check(w, d, e, z, sweep);
-        });
+      .def(py::init([](const Parts<T>& W, const Parts<T>& D, const Parts<T>& E, M Z, Sweep sweep) {
+        return without_gil([sweep, w = to_plain_ball<T>(W), d = to_plain_ball<T>(D),
+                            e = to_plain_ball<T>(E),
+                            z = view(Z)] { return Check(w, d, e, z, sweep); });
       }))
       .def("reduced",
            [](const Check& check) {

@@ -83,7 +83,11 @@ class Loop {
       if (!all_definite(R)) return {};
       const Ball<T> DPA = product(DP, A_, depth);
       subtract(S, A_, PA);
-      subtract(S, DPA, BallSolver<T>(std::move(R)).solve(DPA, depth));
+      try {
+        subtract(S, DPA, BallSolver<T>(std::move(R)).solve(DPA, depth));
+      } catch (const Breakdown&) {
+        return {};  // R is known to too few digits.
+      }
     } else {
       add_adjoint(S, depth);
       subtract(S, DP, DP);

@@ -24,6 +24,8 @@ Ball<T> exact_copy(ConstView<T> X) {
   return Ball<T>(Matrix<T>(X));
 }
 
+int depth_for(Index order) { return deepest(order) / 4 + 1; }
+
 // A little more than `guess`, and at least the 2-norm of M.
 template <class T>
 double norm_near(const Ball<T>& M, double guess) {
@@ -64,19 +66,20 @@ double surjectivity_bound(ConstView<Complex> W, ConstView<Complex> D, ConstView<
 template <class T>
 PairCheck<T>::PairCheck(ConstView<T> W, Sweep sweep)
     : sweep_(sweep),
-      depth_(deepest(W.rows()) / 4 + 1),
+      depth_(depth_for(W.rows())),
       A_(exact_copy(W(W.all_rows(), W.all_rows()))),
       B_(exact_copy(W(W.all_rows(), {W.rows(), W.cols()}))) {
   form_squares();
 }
 
 template <class T>
-PairCheck<T>::PairCheck(ConstView<T> W, ConstView<T> D, ConstView<T> E, ConstView<T> Z, Sweep sweep)
-    : PairCheck(W, sweep) {
-  const Range states = W.all_rows();
+PairCheck<T>::PairCheck(const Ball<T>& W, const Ball<T>& D, const Ball<T>& E, ConstView<T> Z,
+                        Sweep sweep)
+    : sweep_(sweep), depth_(depth_for(W.rows())) {
+  const Range states{0, W.rows()};
   const Range inputs{W.rows(), W.cols()};
   if (max_norm(Z(states, inputs)) != 0) throw Breakdown("Z is not block triangular");
-  stretch_ = norm_near(product(exact_copy(E), exact_copy(Z), depth_), 1);
+  stretch_ = norm_near(product(E, exact_copy(Z), depth_), 1);
 
   const ConstView<T> X = Z(states, states);
   const Exponents none(X.cols());
@@ -86,9 +89,12 @@ PairCheck<T>::PairCheck(ConstView<T> W, ConstView<T> D, ConstView<T> E, ConstVie
     const Scaling same_rows{rows.rows, Exponents(N.cols())};
     return solver.solve(scaled(std::move(N), same_rows), depth_);
   };
-  A_ = divided(product(exact_copy(W), exact_copy(Z(W.all_cols(), states)), depth_));
-  if (inputs.size() > 0) B_ = divided(product(B_, exact_copy(Z(inputs, inputs)), depth_));
-  D_ = divided(exact_copy(D));
+  const auto reduced = [&](Range columns) {
+    return divided(product(W, exact_copy(Z(Z.all_rows(), columns)), depth_));
+  };
+  A_ = reduced(states);
+  B_ = inputs.size() > 0 ? reduced(inputs) : Ball<T>(Matrix<T>(W.rows(), 0));
+  D_ = divided(D);
   form_squares();
 }
 

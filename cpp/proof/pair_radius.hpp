@@ -34,8 +34,9 @@ class PairCheck {
   PairCheck(ConstView<T> W, Sweep sweep);
 
   // Z = [X 0; K U] is a proposal that makes E Z a contraction, and the pair becomes X^-1 W Z.
-  // Throws Breakdown if X is not proven regular, or E Z is too large.
-  PairCheck(ConstView<T> W, ConstView<T> D, ConstView<T> E, ConstView<T> Z, Sweep sweep);
+  // Throws Breakdown if X is not proven regular, or E Z is too large. The bound holds for all
+  // members.
+  PairCheck(const Ball<T>& W, const Ball<T>& D, const Ball<T>& E, ConstView<T> Z, Sweep sweep);
 
   // For the search: the pair and its D, rounded. An empty D is the identity.
   [[nodiscard]] const Matrix<T>& A() const { return A_.nearest(); }

@@ -166,7 +166,8 @@ class ColumnGains {
     if (point_only || stays_open_) return {gain, plain.over_cell};
     slack = std::max(slack, gain * at_.ratio * at_.ratio / 100);
     const double bound = std::min(plain.over_cell, over_cell(x, slack));
-    stays_open_ = bound > level_;
+    // The cell of the minimum itself is always a little above the level, and has to close.
+    stays_open_ = bound > level_ * (1 + 0x1p-20);
     return {gain, bound};
   }
 

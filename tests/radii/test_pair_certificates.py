@@ -23,9 +23,11 @@ from mateq import (
     controllability_radius,
     detectability_radius,
     observability_radius,
+    stability_radius,
     stabilizability_radius,
     surjectivity_radius,
 )
+from mateq._proof._balls import Ball
 from mateq.radii._region import Region
 from mateq.radii._structured import Gain
 from mateq.radii._surjectivity import Surjection
@@ -76,12 +78,17 @@ def test_the_check_on_circles(greatest):
 
 
 def test_the_check_of_the_structure():
-    W, D, E, right = np.array([[-1.0, 1]]), np.eye(1), np.eye(2), _core.Sweep.RIGHT
-    for Z in (2 * E, np.array([[0.5, 0.1], [0, 0.5]]), np.diag([0.0, 1])):
+    W, D, E = map(Ball.of, (np.array([[-1.0, 1]]), np.eye(1), np.eye(2)))
+    right = _core.Sweep.RIGHT
+    for Z in (2 * np.eye(2), np.array([[0.5, 0.1], [0, 0.5]]), np.diag([0.0, 1])):
         with pytest.raises(_core.Breakdown):
             _core.RealPairCheck(W, D, E, Z, right)
     stretched = _core.RealPairCheck(W, D, E, np.diag([1, 1.1]), right)
     assert 1.2 < stretched.lower_bound([(0, 2.2, [np.eye(1)], True, 2)]) < 2**0.5
+    wide = _core.RealPairCheck(
+        Ball(W.words, abs(W.nearest) / 4, W.exponent), D, E, np.eye(2), right
+    )
+    assert wide.lower_bound([(0, 1.9, [np.eye(1)], True, 2)]) == 0
     skew = _core.RealPairCheck(np.c_[-np.eye(2), np.eye(2)], right)
     assert skew.lower_bound([(0, 1, [np.array([[1, 0.1], [0, 1]])], True, 2)]) == 0
 
@@ -154,6 +161,51 @@ def test_filters_in_companion_form(order, cutoff):
     A, B, C = scipy.linalg.companion(a), np.eye(order, 1), a[-1] * np.eye(order)[-1:]
     assert_proves(stabilizability_radius(A, B[:, :0], B, C), 1)
     assert_proves(stabilizability_radius(A, B, B, scipy.linalg.block_diag(C, 1)), 2**0.5)
+
+
+@pytest.mark.parametrize(
+    ("design", "discrete"),
+    [
+        (scipy.signal.butter(8, 0.02), True),
+        (scipy.signal.ellip(6, 1, 60, 0.01, "high"), True),
+        (scipy.signal.cheby2(4, 40, [0.02, 0.03], "bandstop"), True),
+        (scipy.signal.cheby2(3, 40, 0.001), True),
+        (scipy.signal.bessel(4, [1000, 1001], "bandpass", analog=True), False),
+        (scipy.signal.cheby1(7, 1, 0.001, analog=True), False),
+    ],
+)
+def test_narrow_and_equiripple_filters(design, discrete):
+    """The input gain must fall to 0, and the feedback must reach the stability radius."""
+    b, a = design
+    b = np.r_[np.zeros(len(a) - len(b)), b]
+    A, B, C = scipy.linalg.companion(a), np.eye(len(a) - 1, 1), (b - b[0] * a)[None, 1:]
+    loop = stability_radius(A, B, C, discrete=discrete, rtol=1e-8)
+    radius = stabilizability_radius(A, B, B, scipy.linalg.block_diag(C, 1), discrete=discrete)
+    assert loop.converged
+    assert_proves(radius, np.hypot(1, loop.upper), slack=2e-8)
+
+
+def test_a_long_chain_is_not_indestructible():
+    n = 40
+    A, B = np.eye(n, k=1) + np.eye(n, k=-1) - 2 * np.eye(n), np.eye(n, 1)
+    E = scipy.linalg.block_diag(np.eye(n)[-1:], 1)
+    assert_proves(stabilizability_radius(A, B, B, E), np.hypot(1, n + 1))
+
+
+@pytest.mark.parametrize(("a", "b"), [(2, 1e20), (2, 1e200), (1e20, 1e20)])
+def test_huge_data_do_not_hide_the_unit_disc(a, b):
+    radius = stabilizability_radius(np.diag([a, 0.5]), [b, 0], discrete=True, time_limit=0.2)
+    assert radius.lower <= 0.5 <= radius.upper * (1 + 1e-12)
+
+
+def test_the_cell_of_the_minimum_closes_in_the_1_norm():
+    """The worst column comes first, and the other is below it only at its best solution."""
+    W, E = np.array([[0.0, 0, 1, 0, 0.5], [0, 0, 0, 1, 0]]), np.eye(5)
+    D = np.array([[0, 0.99], [1, 0]])
+    gain, h = Gain(W, D, E, Region.PLANE, 1), 1e-9
+    values, bounds = gain.evaluate(np.array([[-h, h, -h, h]]), 1.0)
+    assert values[0] == pytest.approx(1)
+    assert 1 - 1e-7 < bounds[0] <= 1
 
 
 def test_a_graded_pair_is_not_lost():

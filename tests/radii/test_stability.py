@@ -3,6 +3,7 @@
 from functools import reduce
 from math import sqrt
 
+import flint
 import mpmath as mp
 import numpy as np
 import pytest
@@ -26,6 +27,7 @@ DESIGNS = {
 def filter_loop(design, n, cutoff, discrete, btype="low"):
     """In companion form, less the feedthrough."""
     b, a = DESIGNS[design](n, cutoff, analog=not discrete, btype=btype)
+    n = len(a) - 1
     b = np.r_[np.zeros(n + 1 - len(b)), b]
     A = np.eye(n, k=-1)
     A[0] = -a[1:]
@@ -189,6 +191,55 @@ def test_a_vector_that_is_real_at_one_frequency():
     A = scipy.linalg.block_diag(SPRING, [[-0.5, -1], [1, 0]])
     loop = Loop(A, np.array([[1.0], [0], [1], [0]]), np.eye(4)[::2], real=True)
     assert_settles(loop, 1 / sqrt(29))
+
+
+def gain_margin(loop):
+    """Of a filter: from the frequencies where it is real, in exact arithmetic."""
+    n, s = len(loop.A), flint.fmpq_poly([0, 1])
+    top, bottom = (1 + s, 1 - s) if loop.discrete else (s, s**0)
+    a, b = (
+        sum(flint.fmpq(*x.as_integer_ratio()) * top ** (n - k) * bottom**k for k, x in enumerate(p))
+        for p in ([1.0, *-loop.A[0]], [0.0, *loop.E[0]])
+    )
+    with flint.ctx.workprec(300):
+        zeros = [z for z, _ in (b * a(-s) - b(-s) * a).complex_roots() if abs(z.real) < 1e-40]
+        a, b = (flint.acb_poly([flint.acb(x) for x in p.coeffs()]) for p in (a, b))
+        return min(float(abs(a(z) / b(z)).mid()) for z in zeros if abs(b(z)) > 0)
+
+
+@pytest.mark.parametrize("design", ["butter", "ellip", "bessel"])
+@pytest.mark.parametrize(("band", "discrete"), [([0.3, 0.301], True), ([1000, 1001], False)])
+def test_the_gain_margin_of_a_narrow_band(design, band, discrete):
+    loop = filter_loop(design, 4, band, discrete, "bandpass")
+    radius = stability_radius(loop.A, loop.D, loop.E, discrete=discrete, real=True)
+    assert radius.converged
+    assert radius.lower <= gain_margin(loop) <= radius.upper * (1 + 1e-12)
+
+
+def test_a_narrow_band_in_modal_form_is_not_taken_for_zero():
+    zeros, poles, gain = scipy.signal.butter(8, [1, 1.01], "bandpass", analog=True, output="zpk")
+    upper = poles[poles.imag > 0]
+    residues = np.array([gain * np.prod(p - zeros) / np.prod(p - poles[poles != p]) for p in upper])
+    A = scipy.linalg.block_diag(*([[p.real, p.imag], [-p.imag, p.real]] for p in upper))
+    radius = stability_radius(A, np.tile([1, 0], 8), 2 * residues.view(float))
+    assert radius.converged
+    assert radius.upper == pytest.approx(1, rel=1e-9)
+
+
+@pytest.mark.parametrize("discrete", [False, True])
+def test_pivoting_does_not_make_a_transfer(discrete):
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        A, driven = rng.standard_normal((6, 6)), rng.permutation(6) < 3
+        A[np.ix_(~driven, driven)] = 0
+        modes = np.linalg.eigvals(A)
+        A = A / abs(modes).max() / 1.01 if discrete else A - (modes.real.max() + 0.01) * np.eye(6)
+        assert stability_radius(A, 1.0 * driven, 1.0 * ~driven, discrete=discrete).lower == np.inf
+
+
+def test_a_real_radius_that_underflows_is_not_zero():
+    A = np.kron(np.eye(24), [[-1e-14, 1], [-1, -1e-14]]) + 100 * np.eye(48, k=2)
+    assert stability_radius(A, real=True).upper > 0
 
 
 def test_real_needs_real_data():

@@ -12,6 +12,7 @@ from mateq._progress import Progress
 from mateq._spectra import two_norm
 from mateq.radii._curves import Curve, Proposal, Unsolved, definite
 from mateq.radii._descent import Minimum
+from mateq.radii._pair_basis import Enclosed
 from mateq.radii._region import Region
 from mateq.radii._search import Budget
 from mateq.radii._unstructured import SmallestSingularValue
@@ -28,19 +29,15 @@ def pair_check(W: Matrix, region: Region) -> "_core.PairCheck":
     return kind(W, getattr(_core.Sweep, region.name))
 
 
-def structured_check(
-    W: Matrix, D: Matrix, E: Matrix, region: Region, floor: float
-) -> "_core.PairCheck":
+def structured_check(pair: Enclosed, region: Region, floor: float) -> "_core.PairCheck":
     """In coordinates that make E a contraction. `floor` I is put under an E of low rank."""
-    n, count = W.shape
-    dtype = np.result_type(W, D, E)
+    n, count = pair.W.shape
     order = np.r_[n:count, :n]
-    R = np.linalg.qr(np.vstack([E, floor * np.eye(count)]).astype(dtype)[:, order], mode="r")
+    R = np.linalg.qr(np.vstack([pair.rounded()[2], floor * np.eye(count)])[:, order], mode="r")
     Z = np.empty_like(R)
     Z[np.ix_(order, order)] = scipy.linalg.solve_triangular(R, np.eye(count))
-    kind = _core.ComplexPairCheck if dtype.kind == "c" else _core.RealPairCheck
-    W, D, E = (M.astype(dtype) for M in (W, D, E))
-    return kind(W, D, E, Z, getattr(_core.Sweep, region.name))
+    kind = _core.ComplexPairCheck if np.iscomplexobj(Z) else _core.RealPairCheck
+    return kind(*pair, Z, getattr(_core.Sweep, region.name))
 
 
 class Cover:

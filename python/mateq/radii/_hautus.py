@@ -15,6 +15,7 @@ from mateq._matrices import Matrix, adjoint, ldexp, shifted
 from mateq._spectra import means_around, two_norm, with_means
 from mateq.radii._certificate import Cover, pair_check, structured_check
 from mateq.radii._descent import MOST_STEPS, Minimum, descend
+from mateq.radii._pair_basis import Enclosed, beside_modes, rebased
 from mateq.radii._radius import Radius, bracket
 from mateq.radii._region import Region
 from mateq.radii._search import Budget, Landscape, Pointwise, search
@@ -25,6 +26,7 @@ from mateq.radii._unstructured import SmallestSingularValue
 
 _MOST_SEEDS = 8
 _HUGE_EXPONENT = 64
+_LARGEST_EXPONENT = 400
 _NEARLY_LOST = 1e4
 _MANY_MODES = 200
 """With more in the region, cells are tried before a certificate, which then needs many curves."""
@@ -44,9 +46,12 @@ def pair_radius(
     if D is None and E is None:
         pair = _Unstructured(W, region, rtol)
         # Below the rounding of its norm a graded pair can still be far from losing the property.
-        if pair.lost_mode is None and (norm != 2 or pair.plain.upper <= pair.plain.noise):
-            pair = None
-    pair = pair or _Structured(W, D, E, norm, region, rtol)
+        if pair.lost_mode is None:
+            serves = norm == 2 and pair.plain.upper > pair.plain.noise
+        else:
+            serves = pair.region is region  # Else the mode may be inside the unit disc.
+        pair = pair if serves else None
+    pair = pair or _Structured.best(W, D, E, norm, region, rtol)
     if (point := pair.lost_mode) is None:
         lower, proven = pair.lower_bound(budget)
         found, point = pair.minimum.found, pair.minimum.point
@@ -66,8 +71,18 @@ def pair_pointwise(
 ) -> Pointwise:
     """The function of λ whose least value is the radius, apart from isolated spikes."""
     plain = D is None and E is None and norm == 2
-    pair = _Unstructured(W, region, rtol) if plain else _Structured(W, D, E, norm, region, rtol)
+    pair = (
+        _Unstructured(W, region, rtol) if plain else _Structured.best(W, D, E, norm, region, rtol)
+    )
     return lambda points: shifted(pair.values(shifted(points, -pair.time)), pair.exponent)
+
+
+def _dwarfs_the_disc(W: Matrix, exponent: int) -> bool:
+    """Whether the unit disc is a point beside all modes of 2^exponent W, or squares overflow."""
+    if exponent <= _HUGE_EXPONENT:
+        return False
+    least = float(np.abs(np.linalg.eigvals(W[:, : len(W)])).min())
+    return exponent > _LARGEST_EXPONENT or ldexp(least, exponent) > 1 / ROUNDOFF
 
 
 class _Pair:
@@ -80,8 +95,8 @@ class _Pair:
     def __init__(self, W: Matrix, units: Matrix, region: Region, rtol: float) -> None:
         self.n, self.rtol = len(W), rtol
         units = units - units[: self.n, None]
-        if region is Region.OUTSIDE and rescaled(W, units)[1] > _HUGE_EXPONENT:
-            region = Region.PLANE  # The unit disc is far below the rounding of such data.
+        if region is Region.OUTSIDE and _dwarfs_the_disc(*rescaled(W, units)[:2]):
+            region = Region.PLANE
         # Outside discrete time the unit of time is free, and this one keeps squares in range.
         self.W, self.time, self.exact = rescaled(W, units, normalize=region is not Region.OUTSIDE)
         self.exponent, self.region = self.time, region
@@ -176,6 +191,8 @@ class _Structured(_Pair):
     """In units that do not depend on those given."""
 
     slack = 8
+    _allowance = ROUNDOFF
+    """At least this share of a bound in floating point may be rounding."""
 
     def __init__(
         self,
@@ -185,17 +202,42 @@ class _Structured(_Pair):
         norm: float,
         region: Region,
         rtol: float,
+        *,
+        image: Enclosed | None = None,
     ) -> None:
+        """If the matrices are those of an `image`, rounded, they keep its units."""
         D, E = np.eye(len(W)) if D is None else D, np.eye(W.shape[1]) if E is None else E
-        units = balancing_exponents(W, D, E, similarity=True)[1]
+        units = np.zeros(W.shape[1], int)
+        if image is None:
+            units = balancing_exponents(W, D, E, similarity=True)[1]
         super().__init__(W, units, region, rtol)
         self.D, d, exact_D = rescaled(D, -units[: self.n, None])
         self.E, e, exact_E = rescaled(E, units)
         self.exponent, self.norm = self.time - d - e, norm
         self.exact = self.exact and exact_D and exact_E
+        self._image = image and Enclosed(
+            *(ball.scaled(shift=-k) for ball, k in zip(image, (self.time, d, e), strict=True))
+        )
         self._linear = norm == math.inf and D.shape[1] > 1
         self._gain = Gain(self.W, self.D, self.E, self.region, 2 if self._linear else norm)
         self.minimum = Minimum(self.plain, self._gain.at, self._attained, rtol)
+
+    @classmethod
+    def best(
+        cls, W: Matrix, D: Matrix | None, E: Matrix | None, norm: float, region: Region, rtol: float
+    ) -> "_Structured":
+        """In another basis too, if that is much clearer."""
+        given = cls(W, D, E, norm, region, rtol)
+        if given._full_rank or given.lost_mode is not None:
+            return given
+        if (found := rebased(given.W, given.D, given.E, given.region)) is None:
+            return given
+        image, clarity = found
+        pair = cls(*image.rounded(), norm, given.region, rtol, image=image)
+        pair.exponent += given.exponent
+        pair.time += given.time
+        pair.exact, pair._allowance = given.exact, 8 * ROUNDOFF / clarity
+        return pair
 
     def _attained(self, point: complex, rank_tolerance: float = 0.0) -> Attained:
         return Surjection(self.W, self.D, self.E, point, rank_tolerance).radius(self.norm)
@@ -220,11 +262,16 @@ class _Structured(_Pair):
         points = self.region.project(np.outer(scales, [0.31 + 0.47j, 0.83 + 0.19j]).ravel())
         if self._full_rank:
             return points if self.D.any() else None
-        surjections = [Surjection(self.W, self.D, self.E, z) for z in map(complex, points)]
-        # Around a defective zero the rank is numerically low, so such a point is not generic.
-        rank = max(s.rank for s in surjections)
-        finite = (s.radius(2).upper < math.inf for s in surjections if s.rank == rank)
-        return points if any(finite) else None
+        rank = 0
+        # The gain along a chain, or through a narrow band, is below rounding far from the modes.
+        near = beside_modes(self.plain.modes, self.size, self.region)[: 2 * _MOST_SEEDS]
+        for group in (points, near):
+            surjections = [Surjection(self.W, self.D, self.E, z) for z in map(complex, group)]
+            # Around a defective zero the rank is numerically low, so such a point is not generic.
+            rank = max(rank, *(s.rank for s in surjections))
+            if any(s.radius(2).upper < math.inf for s in surjections if s.rank == rank):
+                return group
+        return None
 
     @cached_property
     def _full_rank(self) -> bool:
@@ -250,7 +297,7 @@ class _Structured(_Pair):
         estimate = self._by_cells(list(peaks), budget.share(0.9))
         if self._closes(estimate) or estimate * self._equivalence >= minimum.upper:
             return estimate, False
-        euclidean = _Structured(self.W, self.D, self.E, 2, self.region, 1e-3)
+        euclidean = _Structured(self.W, self.D, self.E, 2, self.region, 1e-3, image=self._image)
         proven = ldexp(euclidean.lower_bound(budget)[0], euclidean.exponent)
         return max(estimate, proven / self._equivalence), False
 
@@ -277,10 +324,12 @@ class _Structured(_Pair):
         floor = math.sqrt(self.rtol / 4) / (minimum.upper * two_norm(minimum.found.solutions))
         attempts = [(0.0, widest)]
         if not self._full_rank:
-            attempts = [(floor, self.rtol), (floor / 10, self.rtol), (floor, widest)]
+            # Another minimum as low, as in an equiripple filter, can have larger states.
+            attempts = [*((floor / k, self.rtol) for k in (1, 10, 100, 1000)), (floor, widest)]
         for floor, gap in dict.fromkeys(attempts):
             try:
-                check = structured_check(self.W, self.D, self.E, self.region, floor)
+                pair = self._image or Enclosed.of(self.W, self.D, self.E)
+                check = structured_check(pair, self.region, floor)
             except (_core.Breakdown, np.linalg.LinAlgError):
                 continue
             if proven := Cover(check, minimum, self.rtol, gap).lower_bound(budget):
@@ -309,5 +358,5 @@ class _Structured(_Pair):
         lower = self._cells(landscape, reach, budget, real=real)
         # The cells are computed in double precision, so they get the allowance of a single point.
         found = self.minimum.found
-        rounding = max(self.plain.noise / self.plain.upper, ROUNDOFF) if self.plain.upper else 1
-        return min(lower * max(1 - rounding, 0), found.lower)
+        rounding = self.plain.noise / self.plain.upper if self.plain.upper else 1
+        return min(lower * max(1 - max(rounding, self._allowance), 0), found.lower)

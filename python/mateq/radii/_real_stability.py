@@ -22,6 +22,9 @@ from mateq.radii._stability import Witness
 from mateq.radii._surjectivity import ROUNDOFF
 
 _ROUNDS_A_GAP = 300
+_MOST_SECANTS = 20
+_REAL = 1e-9
+"""An imaginary part below this share of the real part counts as zero."""
 
 
 @np.errstate(all="ignore")
@@ -29,10 +32,13 @@ def real_radius(complex_radius: Radius, response: Response, rtol: float) -> Radi
     """From the complex radius of real data, which is a lower bound, and its response."""
     if not np.iscomplexobj(complex_radius.perturbation):
         return complex_radius
+    if response.peak == math.inf:
+        return Witness().above(complex_radius.lower, rtol, proven=complex_radius.proven)
     search = _Search(response)
     for t in search.real_places():
         search.offer_real(t)
     level = search.peak if search.scalar else search.settle(rtol / 2)
+    level = max(level, search.doubtful)
     witness, best = search.witness, search.witness.above(complex_radius.lower, rtol, proven=True)
     if best.converged or not complex_radius.converged:
         return replace(best, proven=complex_radius.proven)
@@ -60,10 +66,11 @@ class _Search:
         self._system = self._axis.system(response.D @ self._right, self._left @ response.E)
         self.scalar = self._system.F.size == 1
         self._may_be_real = self.scalar or max(self._system.F.shape) < n
-        speed = float(np.linalg.norm(response.A, 1) / response.margins.min())
-        self._relative_noise = 4 * ROUNDOFF * speed
-        self.noise = 0.0 if self.scalar else self._relative_noise * response.peak
+        self._rounding = 4 * ROUNDOFF * float(np.linalg.norm(response.A, 1))
+        self.noise = 0.0 if self.scalar else self._rounding / response.margins.min() * response.peak
         """An estimate of the rounding errors in the level sets."""
+        self.doubtful = 0.0
+        """The largest gain at a place where G may be real, but is not shown to be."""
 
     def _at(self, t: float) -> Matrix:
         G = self._response.transfer(complex(self._response.point(t)))
@@ -98,25 +105,57 @@ class _Search:
         if not self.scalar:  # A zero of the mix need be none of the other entries.
             changes = changes[[_is_real(self._at(marks[k + 1]), 1e-2) for k in changes]]
         roots = [brentq(part, grid[k], grid[k + 1], xtol=1e-300, disp=False) for k in changes]
-        touches = [t for t in places if _is_real(self._at(t), 1e-9)]
+        touches = [t for t in places if _is_real(self._at(t), 1e-4)]
         return sorted({*ends, *roots, *touches}, key=lambda t: -np.linalg.norm(self._at(t).real, 2))
 
     def offer_real(self, t: float) -> None:
-        """Takes note of t, if G is real there as far as the rounding of t can tell."""
-        rough = self._at(t)
-        if np.linalg.norm(rough.real, 2) < self.peak / 2:
+        """Takes note of a place near t where G is real.
+
+        If rounding leaves that in doubt, the place counts for the lower bound but gives no witness.
+        """
+        if np.linalg.norm(self._at(t).real, 2) < self.peak / 2:
             return
-        z, G = self._exactly(t)
-        if G is None or not _is_real(G, 1e-9 + 16 * self._relative_noise):
+        width = self._response.width(t)
+        t, z, G = self._most_real(t, width)
+        if G is None:
+            self.doubtful = self._response.peak
+            return
+        U, values, Vh = np.linalg.svd(G.real, full_matrices=False)
+        gain, imaginary = float(values[0]), float(np.linalg.norm(G.imag))
+        rounding = 16 * self._rounding / width
+        if not _is_real(G, _REAL + rounding):
             return
         self._spikes.append(t)
-        U, values, Vh = np.linalg.svd(G.real, full_matrices=False)
-        if values[0] > max(self.peak, ROUNDOFF**1.5 * self._response.peak):
-            self.peak, self._where = float(values[0]), math.nan
-            self._keep(np.outer(Vh[0], U[:, 0]) / values[0], z)
-            if z.imag:  # t is known only as well as the phase of G.
-                doubt = 4 * float(np.linalg.norm(G.imag)) + self.peak * self._relative_noise
-                self.noise = max(self.noise, doubt)
+        if gain <= max(self.peak, ROUNDOFF**1.5 * self._response.peak):
+            return
+        if not _is_real(G, _REAL):
+            self.doubtful = max(self.doubtful, gain + imaginary)
+            return
+        self.peak, self._where = gain, math.nan
+        self._keep(np.outer(Vh[0], U[:, 0]) / gain, z)
+        if z.imag:
+            self.noise = max(self.noise, 4 * imaginary + gain * rounding / 16)
+
+    def _most_real(self, t: float, width: float) -> tuple[float, complex, Matrix | None]:
+        """The secant method on exact values of Im G. Its last step may be too small for t."""
+        z, G = self._exactly(t)
+        step = max(1e-6 * width, 4 * math.ulp(t))
+        start = t
+        for _ in range(_MOST_SECANTS):
+            if G is None or _is_real(G, 16 * ROUNDOFF):
+                break
+            step = (t + step) - t
+            if (other := self._exactly(t + step)[1]) is None:
+                break
+            change = other - G
+            share = -np.sum(change.imag * G.imag) / np.sum(change.imag**2)
+            if not abs(t + share * step - start) <= width / 2:
+                break
+            if abs(share * step) <= max(1e-10 * width, 4 * math.ulp(t)):
+                return t, z, G + share * change
+            t = abs(t + share * step)
+            z, G = self._exactly(t)
+        return t, z, G
 
     def _exactly(self, t: float) -> tuple[complex, Matrix | None]:
         z = self._response.unstable_point(t)
@@ -129,7 +168,8 @@ class _Search:
     def _keep(self, delta: Matrix, z: complex) -> None:
         delta = self._right @ delta @ self._left
         found = Witness.of(self._response.loop, float(np.linalg.norm(delta, 2)), delta, z)
-        self.witness = min(self.witness, found, key=lambda witness: witness.size)
+        if 0 < found.size < self.witness.size:  # It may have underflowed.
+            self.witness = found
 
     def _climb(self, t: float) -> None:
         if t in self._spikes or real_gain(self._at(t)) <= self.peak:

@@ -6,7 +6,7 @@ Each is an exact image of the data, held in balls, so the radius is the same in 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import scipy.linalg
@@ -17,6 +17,7 @@ from mateq._matrices import Matrix, exponent_of, normalized, product, shifted
 from mateq.radii._surjectivity import ROUNDOFF
 
 _SMALL = 64
+_PROBE_WORK = 2**28
 
 
 def kernels_of(*matrices: Matrix) -> _core.Kernels:
@@ -77,9 +78,18 @@ class Realizations:
 
     def _probe(self) -> bool:
         """Whether G anywhere exceeds what rounding each entry of the data could make of zero."""
-        A, D, E = self.first.matrices()
+        A, discrete = self.first.matrices()[0], self.first.discrete
         size = float(np.abs(A).sum(axis=1).mean())
-        points = (1, -1, np.exp(0.73j)) if self.first.discrete else (0, 0.73 * size, 0.031 * size)
+        if self._seen_at((1, -1, np.exp(0.73j)) if discrete else (0, 0.73 * size, 0.031 * size)):
+            return True
+        # A narrow band shows only beside its modes. Those nearest to the boundary come first.
+        modes = np.linalg.eigvals(A)
+        points = np.exp(1j * np.angle(modes)) if discrete else 1j * modes.imag
+        order = np.argsort(np.abs(points - modes))[: max(_SMALL, _PROBE_WORK // len(A) ** 3)]
+        return any(self._seen_at([z]) for z in dict.fromkeys(points[order]))
+
+    def _seen_at(self, points: Iterable[complex]) -> bool:
+        A, D, E = self.first.matrices()
         gain, unknown = 0.0, False
         for z in points:
             M = z * np.eye(len(A)) - A
@@ -90,7 +100,9 @@ class Realizations:
             factors = factor(M)[:2]
             states, outputs = solve(*factors, D)[0], solve(*factors, E.T, trans=1)[0].T
             G = np.abs(product(E, states))
-            noise = 8 * len(M) * ROUNDOFF * product(np.abs(outputs), np.abs(M), np.abs(states))
+            # Pivoting can fill the zeros of M, and then only the residual shows the errors.
+            errors = 8 * len(M) * ROUNDOFF * product(np.abs(M), np.abs(states))
+            noise = product(np.abs(outputs), errors + 4 * np.abs(product(M, states) - D))
             unknown = unknown or not np.isfinite(G).all()
             gain = max(gain, G[noise + 1e-300 < G].max(initial=0))
         self.expect(self.first, gain)

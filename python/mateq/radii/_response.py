@@ -106,7 +106,7 @@ class Response:
         around = np.concatenate([[0], gains, [0]])
         tops = np.flatnonzero((gains >= around[:-2]) & (gains >= around[2:]))
         for k in tops[np.argsort(-gains[tops])][: 1 if self.plain else 3]:
-            beside = abs(t[k] - self.where) <= 0.1 * self._width(self.where)
+            beside = abs(t[k] - self.where) <= 0.1 * self.width(self.where)
             if not gains[k] >= 0.9 * self.peak or (beside and gains[k] <= self.peak):
                 continue
             where, peak = (
@@ -135,7 +135,7 @@ class Response:
     def _gain(self, t: float) -> float:
         return float(self.gains(self.point(np.array([t])), level=1e-300)[0])
 
-    def _width(self, t: float) -> float:
+    def width(self, t: float) -> float:
         """The distance over which G can change much."""
         width = float(np.abs(self.modes - self.point(t)).min())
         return min(width, 1) if self.discrete else width
@@ -146,7 +146,7 @@ class Response:
 
         best = height(t)
         for _ in range(30):
-            width = self._width(t)
+            width = self.width(t)
             found = minimize_scalar(
                 lambda s, t=t, width=width: -min(height(t + s * width), 1e300),
                 bounds=(-1, 1),
