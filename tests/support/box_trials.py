@@ -71,11 +71,12 @@ def solved_again(equation, solution, changes, steps=4):
 
 
 def share(moved, solution, box):
-    """The largest move of an entry over its radius. Adding the changes has rounded the data."""
+    """The largest move of an entry over its radius, less the rounding of the new entry."""
     pairs = [(moved.X, solution.X, box.radius)]
     if box.gain_radius is not None:
         pairs.append((moved.gain, solution.gain, box.gain_radius))
-    return max((np.abs(new - old) / (radius + 5e-324)).max() for new, old, radius in pairs)
+    moves = [(np.abs(new - old) - np.spacing(np.abs(new)), radius) for new, old, radius in pairs]
+    return max((move / (radius + 5e-324)).max() for move, radius in moves)
 
 
 def draw_problem(seed):
