@@ -12,8 +12,9 @@ from typing import Any
 import mateq
 
 PAGE = Path(__file__).with_name("api.md")
-SUBMODULES = ("compat", "gallery", "majorants", "plots", "powers")
+SUBMODULES = ("compat", "factored", "gallery", "majorants", "plots", "powers")
 MODULES = [mateq, *(importlib.import_module(f"mateq.{name}") for name in SUBMODULES)]
+EQUATIONS = (mateq.Equation, mateq.factored.Equation)
 HEAD = """\
 # API
 
@@ -83,17 +84,17 @@ def members(cls: type) -> Iterator[tuple[str, str]]:
 
 def class_parts(cls: type, shown: dict[tuple[str, str], str]) -> Iterator[str]:
     """`shown` has, for each member so far, the first class that has it."""
-    name = cls.__name__
-    if issubclass(cls, mateq.Equation) and cls is not mateq.Equation:
+    name = _name(cls)
+    if issubclass(cls, EQUATIONS) and cls not in EQUATIONS:
         yield f"```text\n{signature(name, cls)}\n```"
     yield described(name, cls)
     if issubclass(cls, Exception):
         bases = list(cls.__bases__)
     else:
-        bases = [base for base in cls.__mro__[1:] if base.__name__ in mateq.__all__]
+        bases = [base for base in cls.__mro__[1:] if _is_public(base)]
     if bases:
-        yield f"Derives from {', '.join(_link(base.__name__) for base in bases)}."
-    inherited = {member for base in bases if base.__module__ == "mateq" for member in members(base)}
+        yield f"Derives from {', '.join(_link(_name(base)) for base in bases)}."
+    inherited = {member for base in bases if _is_public(base) for member in members(base)}
     for heading, text in (member for member in members(cls) if member not in inherited):
         first = shown.setdefault((heading, text), name)
         yield f"#### `{name}.{heading}`"
@@ -104,12 +105,24 @@ def _path(module: ModuleType, name: str) -> str:
     return f"{module.__name__}.{name}".removeprefix("mateq.")
 
 
+def _name(cls: type) -> str:
+    return (
+        f"{cls.__module__}.{cls.__name__}".removeprefix("mateq.")
+        if _is_public(cls)
+        else cls.__name__
+    )
+
+
+def _is_public(cls: type) -> bool:
+    return cls.__module__ in (module.__name__ for module in MODULES)
+
+
 def _anchor(heading: str) -> str:
     return heading.replace(".", "").lower()
 
 
 def _link(name: str) -> str:
-    return f"[`{name}`](#{_anchor(name)})" if name in mateq.__all__ else f"`{name}`"
+    return f"[`{name}`](#{_anchor(name)})" if name.split(".")[0] in mateq.__all__ else f"`{name}`"
 
 
 def public(module: ModuleType) -> dict[str, Any]:
@@ -119,7 +132,8 @@ def public(module: ModuleType) -> dict[str, Any]:
         value = getattr(module, name)
         if not inspect.isclass(value):
             return 3, False, name, False
-        for rank, base in ((0, mateq.Equation), (1, mateq.Solution), (4, mateq.MateqError)):
+        bases = (0, mateq.Equation), (0, mateq.factored.Equation), (1, mateq.Solution)
+        for rank, base in (*bases, (4, mateq.MateqError)):
             if issubclass(value, base):
                 return rank, value is not base, name.removeprefix("Discrete"), "Discrete" in name
         return 2, False, name, False

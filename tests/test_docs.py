@@ -78,7 +78,9 @@ def test_page(page):
 def api_names():
     """What the examples of the API page assume."""
     return {"np": np} | {
-        name: getattr(module, name) for module in make_api.MODULES for name in module.__all__
+        name: getattr(module, name)
+        for module in reversed(make_api.MODULES)
+        for name in module.__all__
     }
 
 

@@ -60,6 +60,8 @@ inline Symmetry symmetry(bool hermitian) {
 
 // Each fills the submodule of one scalar type.
 template <class T>
+void bind_adi(py::module_& module);
+template <class T>
 void bind_operators(py::module_& module);
 template <class T>
 void bind_solvers(py::module_& module);

@@ -27,6 +27,7 @@ void load_routines_from_scipy() {
 
 template <class T>
 void bind_scalar_type(py::module_ module) {
+  bind_adi<T>(module);
   bind_operators<T>(module);
   bind_solvers<T>(module);
   bind_stability<T>(module);

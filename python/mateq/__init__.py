@@ -7,7 +7,7 @@ array([[2., 1.],
        [1., 2.]])
 """
 
-from mateq import gallery, majorants, plots, powers
+from mateq import factored, gallery, majorants, plots, powers
 from mateq._batch import solve_many
 from mateq._errors import (
     ConvergenceError,
@@ -77,6 +77,7 @@ __all__ = [
     "UnilateralQuadratic",
     "controllability_radius",
     "detectability_radius",
+    "factored",
     "gallery",
     "load",
     "majorants",

@@ -1,10 +1,15 @@
 """The exceptions."""
 
+from typing import Any
+
 from numpy.linalg import LinAlgError
 
 
 class MateqError(Exception):
     """The base of every error that mateq raises on purpose."""
+
+    Z: Any
+    """The last factor, on the errors of a sparse iteration only."""
 
 
 class InputError(MateqError, ValueError):

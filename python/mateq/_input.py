@@ -16,6 +16,8 @@ MatrixLike: TypeAlias = Any
 WORKING_COPIES = 16
 """What the leanest solve holds at its peak, in matrices of the size of its largest coefficient."""
 
+FACTORED = "For a Lyapunov or Riccati equation with a sparse A, use mateq.factored."
+
 
 def as_matrix(name: str, value: MatrixLike, *, rows: int | None = None) -> Matrix:
     """A checked copy. A vector is a column, unless `rows` says that there is one row."""
@@ -47,7 +49,8 @@ def _numeric(name: str, value: MatrixLike) -> Matrix:
     if isinstance(shape, tuple) and len(shape) == 2:
         entry = 16 if getattr(getattr(value, "dtype", None), "kind", "") == "c" else 8
         needed = entry * WORKING_COPIES * int(shape[0]) * int(shape[1])
-        require_memory(needed, f"An equation with {name} of shape {shape}")
+        remedy = FACTORED if name == "A" and hasattr(value, "toarray") else ""
+        require_memory(needed, f"An equation with {name} of shape {shape}", remedy)
     if hasattr(value, "toarray"):
         value = value.toarray()
     if type(value) is not np.ndarray and np.ma.is_masked(value):

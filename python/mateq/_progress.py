@@ -30,6 +30,7 @@ class Progress:
 
     def show(self, text: str) -> None:
         """Replaces the line, a few times a second at most."""
+        _stop_if_abandoned()
         if time.monotonic() >= self._due:
             self._due, self._shown = time.monotonic() + 0.2, True
             _write_line(text)
@@ -49,9 +50,14 @@ def stopped_by(event: threading.Event | None) -> Iterator[None]:
 
 def report_stage(stage: str) -> None:
     """The core calls this between the steps of long work, and with no stage when that ends."""
-    if stage and (event := _abandoned.get()) and event.is_set():
-        raise CancelledError
+    if stage:
+        _stop_if_abandoned()
     _write_line(stage and f"mateq: {stage} ...")
+
+
+def _stop_if_abandoned() -> None:
+    if (event := _abandoned.get()) and event.is_set():
+        raise CancelledError
 
 
 def _write_line(text: str) -> None:

@@ -1,4 +1,4 @@
-"""Test problems: four families with known solutions, five small examples, and four models.
+"""Test problems: four families with known solutions, five small examples, and five models.
 
 The families are those of Konstantinov and Petkov, "Condition and error estimates in the solution of
 Lyapunov and Riccati equations".
@@ -23,6 +23,7 @@ from numbers import Integral, Real
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csc_array, diags_array, kronsum
 
 from mateq._errors import InputError
 from mateq._matrices import Matrix, product
@@ -37,6 +38,7 @@ __all__ = [
     "bass_example",
     "discrete_lyapunov_family",
     "discrete_riccati_family",
+    "heat_plate",
     "lyapunov_family",
     "mass_spring_chain",
     "new_keynesian_model",
@@ -209,6 +211,31 @@ def strip_lead(energy: float, width: int = 3, *, broadening: float = 1e-10) -> R
     z = _number("energy", energy, -1e300) + 1j * _number("broadening", broadening, 0)
     I = np.eye(width)
     return Rational(-I, z * I + np.eye(width, k=1) + np.eye(width, k=-1), B=-I)
+
+
+def heat_plate(points: int, *, flow: float = 0.0) -> tuple[csc_array, Matrix, Matrix]:
+    """A sparse A, and B and C, of dx/dt = A x + B u, y = C x for a square plate, of order points².
+
+    The temperature T obeys ∂T/∂t = ΔT − flow · ∂T/∂ξ on the unit square, and is zero on its edge.
+    The differences are central. u heats the quarter ξ < 1/4, and y is the mean temperature of the
+    quarter ξ > 3/4. A is stable and dissipative.
+
+    >>> A, B, C = heat_plate(100, flow=10)
+    >>> A.shape, A.nnz, B.shape, C.shape
+    ((10000, 10000), 49600, (10000, 1), (1, 10000))
+    """
+    _require_count("points", points)
+    drift = _number("flow", flow, 0) * (points + 1) / 2
+    require_memory(300 * int(points) ** 2, f"A plate of {points} x {points} points")
+    diffusion = float(points + 1) ** 2
+
+    def line(drift: float) -> csc_array:
+        entries = [diffusion + drift, -2 * diffusion, diffusion - drift]
+        return csc_array(diags_array(entries, offsets=[-1, 0, 1], shape=(points, points)))
+
+    heated = np.tile(np.arange(points) < points / 4, points).astype(float)
+    A = csc_array(kronsum(line(drift), line(0)))
+    return A, heated[:, None], heated[None, ::-1] / heated.sum()
 
 
 class _Transformation:

@@ -4,15 +4,19 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from inspect import signature
-from typing import Any, Literal
+from typing import Any, Literal, overload
 
 from mateq._batch._bar import progress_bar
 from mateq._batch._run import run_batch
 from mateq._errors import InputError, MateqError
 from mateq.equations._equation import Equation, SolutionType
 from mateq.equations._riccati._classes import RiccatiSolution
+from mateq.factored import Equation as FactoredEquation
+
+_EQUATIONS = (Equation, FactoredEquation)
 
 
+@overload
 def solve_many(
     equations: Iterable[Equation[SolutionType]],
     executor: object = None,
@@ -21,7 +25,30 @@ def solve_many(
     workers: int | None = None,
     progress: bool | None = None,
     **options: Any,
-) -> list[SolutionType | MateqError]:
+) -> list[SolutionType | MateqError]: ...
+
+
+@overload
+def solve_many(
+    equations: Iterable[Equation[Any] | FactoredEquation],
+    executor: object = None,
+    *,
+    condition: bool | Literal["entrywise"] = False,
+    workers: int | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> list[Any]: ...
+
+
+def solve_many(
+    equations: Iterable[Equation[Any] | FactoredEquation],
+    executor: object = None,
+    *,
+    condition: bool | Literal["entrywise"] = False,
+    workers: int | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> list[Any]:
     """The solution of each equation, in order; or in its place, the error that it raised.
 
     >>> from mateq import Lyapunov
@@ -33,7 +60,7 @@ def solve_many(
     Riccati gain and what `condition` adds. The first call for anything else solves again, from X.
 
     Args:
-        equations: of any kinds and sizes.
+        equations: of any kinds and sizes, those of `mateq.factored` included.
         executor: any `concurrent.futures` executor or a Dask `Client`, which is left open. The
             default is threads. Each worker runs on one BLAS thread.
         condition: have the workers compute `condition()` too, and the poles of a Riccati solution.
@@ -58,9 +85,9 @@ def solve_many(
     refusals = _refusals(items, options)
     results: list[Any] = [None] * len(items)
 
-    def prepare(index: int) -> Callable[[], SolutionType]:
+    def prepare(index: int) -> Callable[[], Any]:
         item = items[index]
-        if not isinstance(item, Equation):
+        if not isinstance(item, _EQUATIONS):
             raise InputError(
                 f"equations[{index}] must be an equation, such as mateq.Riccati(A, B, Q), "
                 f"not {type(item).__name__}"
@@ -69,7 +96,7 @@ def solve_many(
             raise InputError(refusals[type(item)])
         return partial(_solve, item, options, condition)
 
-    def deliver(index: int, outcome: SolutionType | MateqError) -> None:
+    def deliver(index: int, outcome: object) -> None:
         results[index] = outcome
         advance()
 
@@ -80,7 +107,7 @@ def solve_many(
 
 def _refusals(items: Sequence[object], options: Mapping[str, Any]) -> dict[type, str]:
     """The classes among the items that do not take these options, each with the reason."""
-    classes = [kind for kind in dict.fromkeys(map(type, items)) if issubclass(kind, Equation)]
+    classes = [kind for kind in dict.fromkeys(map(type, items)) if issubclass(kind, _EQUATIONS)]
     refusals: dict[type, str] = {}
     for name in options:
         refusing = [kind for kind in classes if not _takes(kind, name)]
@@ -92,7 +119,7 @@ def _refusals(items: Sequence[object], options: Mapping[str, Any]) -> dict[type,
     return refusals
 
 
-def _takes(kind: type[Equation[Any]], option: str) -> bool:
+def _takes(kind: type[Equation[Any] | FactoredEquation], option: str) -> bool:
     try:
         signature(kind.solve).bind_partial(None, **{option: None})
     except TypeError:
@@ -101,20 +128,20 @@ def _takes(kind: type[Equation[Any]], option: str) -> bool:
 
 
 def _entries(item: object) -> int:
-    return sum(M.size for M in item.coefficients.values()) if isinstance(item, Equation) else 0
+    return sum(M.size for M in item.coefficients.values()) if isinstance(item, _EQUATIONS) else 0
 
 
 def _solve(
-    equation: Equation[SolutionType], options: Mapping[str, Any], condition: bool | str
-) -> SolutionType:
-    solution = equation.solve(**options)
+    equation: Equation[Any] | FactoredEquation, options: Mapping[str, Any], condition: bool | str
+) -> Any:
+    solution: Any = equation.solve(**options)
     # X is good even if a figure does not exist. Asking for that figure raises the error again.
     with suppress(MateqError):
         if isinstance(solution, RiccatiSolution):
             _ = solution.gain, condition and solution.poles
         if condition:
             solution.condition()
-        if condition == "entrywise":
+        if condition == "entrywise" and isinstance(equation, Equation):
             solution.condition(norm="entrywise")
     solution._release()
     return solution

@@ -7,6 +7,7 @@ from inspect import signature
 from pathlib import Path
 
 from mateq import InputError, Solution
+from mateq._cli import _factored
 from mateq._cli._check import CheckReport
 from mateq._cli._inputs import add_inputs, load_start
 from mateq._cli._kinds import KINDS
@@ -40,11 +41,15 @@ def configure(parser: ArgumentParser) -> None:
     add_plot_option(parser)
     add("--json", action="store_true", help="print the report as one JSON object")
     add_solve_options(parser, "the equation and its solution")
+    _factored.add_options(parser)
     parser.set_defaults(run=run)
 
 
 def run(arguments: Namespace) -> str:
     """Solves or assesses, saves X and the plot, and returns the report."""
+    if arguments.factored:
+        return _factored.run(arguments)
+    _factored.refuse_options(arguments)
     kind, output, plot, check = arguments.kind, arguments.output, arguments.plot, arguments.check
     if check is not None and (clashes := given_options(arguments, "output", "method", "start")):
         raise InputError(f"--{next(iter(clashes))} does not go with --check, which computes no X")

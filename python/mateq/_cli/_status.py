@@ -31,9 +31,10 @@ def reworded(message: str) -> str:
     """One line, with the library's keyword arguments spelled as options."""
     message = message.replace("marginal=True", "--marginal")
     message = re.sub(r"""(select|method)=["'](\w+)["']""", r"--\1 \2", message)
-    message = re.sub(r" (select|start)=(?=[,.]?( |$))", r" --\1", message)
+    message = re.sub(r" (select|start|gain)=(?=[,.]?( |$))", r" --\1", message)
     message = re.sub(r"^rtol |(?<=raise )rtol$", r"--\g<0>", message)
     message = re.sub(r"^time_limit ", "--time-limit ", message)
+    message = message.replace("use mateq.factored", "use --factored")
     message = message.replace("try norm=2", "try --norm 2")
     message = message.replace(" solutions()", " Python's solutions()")
     return " ".join(message.splitlines())

@@ -10,7 +10,14 @@ import numpy as np
 import scipy.sparse
 
 from mateq._errors import InputError
-from mateq._files._variables import Loader, NoMatrix, Opener, Variables, checked_sparse
+from mateq._files._variables import (
+    Loader,
+    NoMatrix,
+    Opener,
+    Variables,
+    checked_sparse,
+    require_sparse_room,
+)
 from mateq._input import MatrixLike
 from mateq._matrices import Matrix
 from mateq._memory import require_room
@@ -78,9 +85,9 @@ def _load(opener: Opener, name: str) -> MatrixLike:
 def _sparse(group: Any) -> MatrixLike:
     starts = _array(group, "jc").ravel().astype(np.int64)
     shape = (int(np.asarray(group.attrs["MATLAB_sparse"]).item()), len(starts) - 1)
-    require_room(shape)
+    require_sparse_room(shape)
     if starts[-1] == 0:  # Then the rows and the values may be left out.
-        return np.zeros(shape)
+        return scipy.sparse.csc_array(shape)
     rows, values = _array(group, "ir").ravel().astype(np.int64), _array(group, "data").ravel()
     values = values.astype(values.dtype.newbyteorder("="))
     return checked_sparse(scipy.sparse.csc_array((values, rows, starts), shape))

@@ -4,11 +4,12 @@ import os
 
 import numpy as np
 
-from mateq._errors import InputError
+from mateq._errors import InputError, TooLargeError
 from mateq._files._read import MatrixFile
 from mateq._files._source import Source
 from mateq._input import MatrixLike
 from mateq._matrices import Matrix
+from mateq._memory import require_room
 
 
 def load(
@@ -72,6 +73,10 @@ def _dense(value: MatrixLike, what: str) -> Matrix:
         raise InputError(f"{what} is no matrix: it has shape {value.shape}")
     dtype = np.complex128 if value.dtype.kind == "c" else np.float64
     if hasattr(value, "toarray"):
+        try:
+            require_room(value.shape, is_complex=value.dtype.kind == "c")
+        except TooLargeError as error:
+            raise TooLargeError(f"cannot read {what}: {error}") from None
         value = value.astype(dtype).toarray()
     try:
         with np.errstate(over="raise"):

@@ -9,11 +9,14 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import coo_array
 
 from mateq._errors import InputError
 from mateq._files._coordinates import read_positions, read_records
 from mateq._files._lines import Line, content_lines
 from mateq._files._numbers import quoted
+from mateq._files._variables import require_sparse_room
+from mateq._input import MatrixLike
 from mateq._matrices import Matrix
 from mateq._memory import require_room
 
@@ -36,8 +39,8 @@ def refuse_lost_banner(content: Sequence[Line]) -> None:
         raise InputError(f"the banner %%MatrixMarket is missing above line {content[0].number}")
 
 
-def read_market(lines: Sequence[str]) -> Matrix:
-    """The whole matrix. Entries at one position add up, as they do for SciPy."""
+def read_market(lines: Sequence[str]) -> MatrixLike:
+    """Sparse if it is stored by coordinates. Entries at one position add up, as for SciPy."""
     banner = _banner(lines) or Line(1, "")
     kind = _BANNER.fullmatch(banner.text.lower())
     if kind is None or kind.group(1, 2) == ("array", "pattern"):
@@ -50,10 +53,10 @@ def read_market(lines: Sequence[str]) -> Matrix:
     m, n, *declared = _sizes(content[0], 2 if is_array else 3)
     if symmetry != "general" and m != n:
         raise InputError(f"line {content[0].number}: a {symmetry} matrix cannot be {m} x {n}")
-    require_room((m, n), is_complex=field == "complex")
     width = {"pattern": 0, "complex": 2}.get(field, 1)
     body = content[1:]
     if is_array:
+        require_room((m, n), is_complex=field == "complex")
         gap = int(symmetry == "skew-symmetric")
         count = m * n if symmetry == "general" else n * (n + 1) // 2 - gap * n
         values = _values(read_records(body, count, width))
@@ -61,14 +64,14 @@ def read_market(lines: Sequence[str]) -> Matrix:
             return values.reshape((m, n), order="F")
         columns, rows = np.triu_indices(n, gap)
     else:
+        require_sparse_room((m, n))
         records = read_records(body, declared[0], 2 + width)
         rows, columns = read_positions(records, body, (m, n))
         values = _values(records[:, 2:])
-    matrix = np.zeros((m, n), values.dtype)
-    np.add.at(matrix, (rows, columns), values)
     if symmetry != "general":
-        _mirror(matrix, rows, columns, symmetry, body)
-    return matrix
+        rows, columns, values = _mirrored(rows, columns, values, n, symmetry, body)
+    matrix = coo_array((values, (rows, columns)), (m, n))
+    return matrix.toarray() if is_array else matrix
 
 
 def _banner(lines: Sequence[str]) -> Line | None:
@@ -96,20 +99,24 @@ def _values(parts: Matrix) -> Matrix:
     return np.ascontiguousarray(parts).view(complex if parts.shape[1] == 2 else float).ravel()
 
 
-def _mirror(
-    matrix: Matrix,
+def _mirrored(
     rows: NDArray[np.intp],
     columns: NDArray[np.intp],
+    values: Matrix,
+    n: int,
     symmetry: str,
     lines: Sequence[Line],
-) -> None:
-    """Fills in the other triangle. Where the file has that too, it must agree."""
-    values = matrix[rows, columns]
-    images = {"skew-symmetric": -values, "hermitian": values.conj()}.get(symmetry, values)
-    given = np.zeros(matrix.shape, bool)
-    given[rows, columns] = True
-    clashes = given[columns, rows] & (matrix[columns, rows] != images) & ~np.isnan(values)
+) -> tuple[NDArray[np.intp], NDArray[np.intp], Matrix]:
+    """With the other triangle. Where the file has that too, it must agree."""
+    places, first, where = np.unique(rows * n + columns, return_index=True, return_inverse=True)
+    sums = np.zeros(len(places), values.dtype)
+    np.add.at(sums, where, values)
+    rows, columns = rows[first], columns[first]
+    images = {"skew-symmetric": -sums, "hermitian": sums.conj()}.get(symmetry, sums)
+    opposite = np.searchsorted(places, columns * n + rows).clip(max=len(places) - 1)
+    given = places[opposite] == columns * n + rows
+    clashes = given & (sums[opposite] != images) & ~np.isnan(sums)
     if clashes.any():
-        number, text = lines[int(np.argmax(clashes))]
+        number, text = lines[int(first[clashes].min())]
         raise InputError(f"line {number}: with {quoted(text.strip())} it is not {symmetry}")
-    matrix[columns, rows] = images
+    return np.r_[rows, columns[~given]], np.r_[columns, rows[~given]], np.r_[sums, images[~given]]

@@ -14,7 +14,14 @@ from itertools import islice
 
 import scipy.io
 
-from mateq._files._variables import Loader, NoMatrix, Opener, Variables, checked_sparse
+from mateq._files._variables import (
+    Loader,
+    NoMatrix,
+    Opener,
+    Variables,
+    checked_sparse,
+    require_sparse_room,
+)
 from mateq._input import MatrixLike
 from mateq._memory import require_memory, require_room
 
@@ -95,7 +102,10 @@ def _describe_packed(data: memoryview, order: str) -> _Variable:
 
 
 def _load(variable: _Variable, header: bytes, data: memoryview, is_packed: bool) -> MatrixLike:
-    require_room(variable.shape, is_complex=variable.is_complex)
+    if variable.array_class == _SPARSE_CLASS:
+        require_sparse_room(variable.shape)
+    else:
+        require_room(variable.shape, is_complex=variable.is_complex)
     require_memory(3 * variable.size, f"unpacking its {variable.size:,} bytes")
     order = _ORDERS[header[124:]]
     if is_packed:

@@ -7,12 +7,14 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
+from scipy.sparse import coo_array
 
 from mateq._errors import InputError
 from mateq._files._coordinates import read_positions, read_records
 from mateq._files._lines import Line
 from mateq._files._numbers import join_complex
-from mateq._files._variables import NoMatrix, Variables
+from mateq._files._variables import NoMatrix, Variables, require_sparse_room
+from mateq._input import MatrixLike
 from mateq._matrices import Matrix
 from mateq._memory import require_room
 
@@ -101,10 +103,17 @@ def _starts_block(lines: Sequence[str], i: int) -> bool:
     return [keyword and keyword[1] for keyword in found] == ["name", "type"]
 
 
-def _read(block: _Block) -> Matrix:
+def _read(block: _Block) -> MatrixLike:
     data = [Line(n, join_complex(text.replace("NA", "NaN"))) for n, text in block.data]
     if block.kind.endswith("range"):
         return _range(*read_records(data, 1, 3)[0])
+    if "sparse" in block.kind:
+        require_sparse_room(block.shape)
+        records = read_records(data, block.size("nnz"), 3)
+        rows, columns = block.shape
+        return coo_array(
+            (records[:, 2], read_positions(records, data, block.shape)), (rows, columns)
+        )
     if not block.kind.endswith("matrix"):
         matrix = read_records(data, 1, 1)
     else:
@@ -121,10 +130,7 @@ def _matrix(block: _Block, shape: Sequence[int], data: Sequence[Line]) -> Matrix
         return _vector(data[1:], math.prod(shape)).reshape(shape, order="F")
     if 0 in shape:
         return np.empty(shape)
-    if "sparse" in block.kind:
-        records = read_records(data, block.size("nnz"), 3)
-        (rows, columns), values = read_positions(records, data, shape), records[:, 2]
-    elif "diagonal" in block.kind:
+    if "diagonal" in block.kind:
         values = _vector(data, min(shape))
         rows = columns = np.arange(len(values))
     elif "permutation" in block.kind:

@@ -1,6 +1,6 @@
 """What every format's reader returns, and the check of a sparse matrix."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import IO, NoReturn, TypeAlias
 
@@ -26,9 +26,14 @@ class NoMatrix:
         raise InputError(self.reason)
 
 
+def require_sparse_room(shape: Sequence[int]) -> None:
+    """Whatever its entries, a sparse matrix needs a pointer for each row or column."""
+    require_room((max(shape),) if min(shape) >= 0 else shape)
+
+
 def checked_sparse(matrix: MatrixLike) -> MatrixLike:
     """The same matrix. SciPy's compiled code trusts the indices, and a bad one crashes it."""
-    require_room(matrix.shape, is_complex=matrix.dtype.kind == "c")
+    require_sparse_room(matrix.shape)
     if hasattr(matrix, "indptr"):
         matrix.check_format(full_check=True)
         if (matrix.indptr[1:] < matrix.indptr[:-1]).any():  # SciPy skips this when nnz is 0.

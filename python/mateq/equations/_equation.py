@@ -12,6 +12,7 @@ import numpy as np
 from mateq import _core
 from mateq._errors import ConvergenceError, NoSolutionError, SingularEquationError
 from mateq._input import (
+    FACTORED,
     MatrixLike,
     as_matrix,
     asymmetry,
@@ -75,7 +76,7 @@ class Equation(ABC, Generic[SolutionType]):
         entries = max([M.size for M in self._matrices.values()])
         if entries > _SURELY_FITS:
             needed = self._model(choices).working_copies * entries * (16 if self._complex else 8)
-            require_memory(needed, f"Solving {self!r}")
+            require_memory(needed, f"Solving {self!r}", FACTORED * (self._constant == "Q"))
 
     def _counts_as_hermitian(self, name: str, M: Matrix, given: MatrixLike) -> bool:
         if _core.is_hermitian(M):
