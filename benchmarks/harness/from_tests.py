@@ -7,10 +7,11 @@ from harness import ROOT
 sys.path.append(str(ROOT / "tests"))
 from support import (  # type: ignore[import-not-found]
     cases,
+    gramians,
     norm_trials,
     perturbation_trials,
     problems,
     reference,
 )
 
-__all__ = ["cases", "norm_trials", "perturbation_trials", "problems", "reference"]
+__all__ = ["cases", "gramians", "norm_trials", "perturbation_trials", "problems", "reference"]

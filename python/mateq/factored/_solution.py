@@ -90,7 +90,7 @@ class Solution:
             elif issparse(form.A):
                 self._condition = sparse_condition(form, *work_of(form, self._result), names)
             else:
-                self._condition = dense_condition(form, names)
+                self._condition = dense_condition(form)
         return self._condition
 
     def _release(self) -> None:
