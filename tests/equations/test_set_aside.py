@@ -1,5 +1,6 @@
 """`singular=True` and `select="minimal"`."""
 
+import contextlib
 import itertools
 import json
 import pickle
@@ -316,3 +317,35 @@ def test_a_chain_with_drift(n):
     for state in (0, n - 1):
         with pytest.raises(mateq.SingularEquationError, match="inconsistent"):
             Lyapunov(A, Q + 1e-6 * np.diag(np.arange(n) == state)).solve(singular=True)
+
+
+def hidden_chain(seed):
+    """An equation with a free, unstable Jordan block of order 6, and its least solution."""
+    rng = np.random.default_rng(seed)
+    A, B, C = rng.standard_normal((10, 10)) / 2, rng.standard_normal((10, 3)), np.eye(2, 10)
+    A[:4, 4:], A[4:, 4:] = 0, 1.5 * np.eye(6) + np.eye(6, k=1)
+    A[:4, :4] += np.eye(4)
+    S = rng.standard_normal((10, 10))
+    seen = scipy.linalg.solve_continuous_are(A[:4, :4], B[:4], (C.T @ C)[:4, :4], np.eye(3))
+    equation = Riccati(np.linalg.solve(S, A @ S), np.linalg.solve(S, B), (C @ S).T @ (C @ S))
+    return equation, S[:4].T @ seen @ S[:4]
+
+
+def test_a_long_free_jordan_chain_is_set_aside_whole_or_refused():
+    """If only a part is found, the rest is stabilized, at a cost that is not the least."""
+    solved = 0
+    for equation, X in map(hidden_chain, range(16, 24)):
+        with contextlib.suppress(mateq.ConvergenceError):
+            solution = equation.solve(**MINIMAL)
+            assert solution.set_aside.dimension == 6
+            assert np.abs(solution.X - X).max() <= solution.error_bound * np.abs(X).max()
+            solved += 1
+    assert solved >= 6
+
+
+def test_a_chain_that_may_go_on_is_refused():
+    """The position is free. Whether the velocity is, rests on the last digits of Q."""
+    S = np.eye(3) - 2 / 3
+    A = S.T @ np.array([[1, 1, 0], [0, 1, 0], [0, 0, -1]]) @ S
+    with pytest.raises(mateq.ConvergenceError, match="Jordan chain"):
+        Riccati(A, S.T, S.T @ np.diag([0, 1e-12, 1]) @ S).solve(**MINIMAL)

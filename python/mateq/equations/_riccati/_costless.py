@@ -6,6 +6,7 @@ Hautus's test. Made again beside the modes that were found, it follows their Jor
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping
 
@@ -25,7 +26,11 @@ from mateq.equations._riccati._pencil import extended_pencil
 # A singular value below the first is worth a better eigenvalue. The second bounds the changes of
 # single entries, which a norm would not: it is also small at the end of a long chain of couplings.
 _PROMISING, _ENTRYWISE = 1e-7, 1e-9
-_FEW = 8
+# How far rounding can move the eigenvalues of a Jordan block, beside the entries.
+_SCATTER = 0.02
+# Below this singular value, a chain is worth following from another point.
+_UNSURE = 1e-3
+_FEW, _MOST_STEPS, _MOST_UNKNOWNS = 8, 6, 400
 
 
 def _system(data: Mapping[str, Matrix], with_inputs: bool) -> tuple[Matrix, Matrix]:
@@ -60,9 +65,29 @@ class Costless:
         self._weights = np.abs(self._cost).max(axis=1, keepdims=True)
         self._weights[self._weights == 0] = peak(self._cost) or 1
         self._cost = self._cost / self._weights
-        for z in self._candidates():
-            while self.basis.shape[1] < n and self._extend(z):
-                pass
+        self._rate = peak(self._system) / peak(self._E)
+        candidates = self._candidates()
+        for z in candidates:
+            self._follow(z, candidates[np.abs(candidates - z) <= _SCATTER * self._rate][:_FEW])
+
+    def _follow(self, z: complex, near: Matrix) -> None:
+        """A point beside a Jordan block passes the test too, but its chain breaks off early."""
+        before, longest = self._chain(z), copy.copy(self)
+        if self.basis is before.basis or not self.goes_on(_UNSURE):
+            return
+        for other in near[near != z]:
+            trial = copy.copy(before)
+            trial._chain(other)
+            longest = max(longest, trial, key=lambda found: found.basis.size)
+        vars(self).update(vars(longest))
+        self._chain(z)
+
+    def _chain(self, z: complex) -> Costless:
+        """Adds all the modes at z, and returns a copy from before."""
+        before = copy.copy(self)
+        while self.basis.shape[1] < self._n and self._extend(z):
+            pass
+        return before
 
     def _choose_units(self) -> None:
         data = self._data
@@ -102,10 +127,10 @@ class Costless:
         computed = self._with_inputs | (found.doubts > 0)
         doubts = np.where(found.settled, found.doubts + computed * ROUNDED * rate, 0)
         ranks = doubts + ~found.settled * rate
-        if self._with_inputs and self._regular:
-            # Cancellation in the loop scatters a Jordan block by more than its own entries tell.
+        if self._regular and computed.any():
+            # Rounding scatters a Jordan block, and its chain must be followed from the mean.
             own = eigenvalues(loop, E if "E" in data else None)
-            clusters = [clusters_of(i, own, rate)[-1] for i in range(n)]
+            clusters = sorted((clusters_of(i, own, rate)[-1] for i in range(n)), key=len)[::-1]
             means = [own[np.sort(members)].mean() for members in clusters if len(members) > 1]
             values = np.append(means, values)
             doubts = np.append(np.full(len(means), ROUNDED * rate), doubts)
@@ -165,9 +190,10 @@ class Costless:
             if peak(along) < _PROMISING:
                 break
             z += np.vdot(along, product(N, v)) / np.vdot(along, along)
-        if best is None or not (null := best[0] <= ROUNDED * best[2]).any():
+        if best is None:
             return False
         sigma, Vh, size = best
+        null = sigma <= max(ROUNDED * size, sigma[-1])
         new = product(cols, adjoint(Vh[null]))
         if not self._complex and np.iscomplexobj(new):
             new = np.hstack([new.real, new.imag])
@@ -177,11 +203,55 @@ class Costless:
         basis, pivots = echelon(whole, n)
         distance = float(sigma[null][0] / size)
         doubt = self.doubt + max(distance, EPSILON) * size / sigma[~null].min(initial=size)
-        for noise in (1e-9, 1e-12, 1e-14, 0):
+        if self._accept(basis, pivots, distance, doubt):
+            return True
+        # Along a Jordan chain, each test inherits the errors of the modes before it.
+        if not self.basis.size or basis.size > _MOST_UNKNOWNS:
+            return False
+        if np.abs(self.eigenvalues - z).min() > _SCATTER * self._rate:
+            return False
+        basis, distance, doubt = self._refined(basis, pivots)
+        return self._accept(basis, pivots, distance, doubt)
+
+    def _accept(self, basis: Matrix, pivots: Matrix, distance: float, doubt: float) -> bool:
+        for noise in (1e-9, 1e-12, 1e-14, 0) if distance <= ROUNDED else ():
             cleaned = np.where(np.abs(basis) > min(noise, 64 * doubt), basis, 0)
             if self._holds_entrywise(cleaned):
                 self.basis, self.pivots, self.doubt = cleaned, pivots, doubt
                 self.distance = max(self.distance, distance)
+                return True
+        return False
+
+    def _refined(self, basis: Matrix, pivots: Matrix) -> tuple[Matrix, float, float]:
+        """Gauss-Newton on all the modes at once. Gives the best basis, its distance and doubt."""
+        n, k = self._n, len(pivots)
+        free = np.delete(np.eye(len(basis)), pivots, axis=1)
+        best = basis, math.inf, math.inf
+        for _ in range(_MOST_STEPS):
+            EV, L = self._dynamics(basis)
+            rows = adjoint(scipy.linalg.qr(EV)[0][:, k:])
+            rows = rows / (max(peak(self._system), peak(L) * peak(self._E)) or 1)
+            N = np.vstack([product(rows, self._system), self._cost])
+            slope = np.vstack([product(rows, self._E, free[:n]), product(0 * self._cost, free)])
+            residual = product(N, basis)
+            if (distance := peak(residual) / peak(basis)) > 1e-3 or best[1] <= EPSILON:
+                break
+            jacobian = np.kron(product(N, free), np.eye(k)) - np.kron(slope, L.T)
+            step, _, _, sigma = np.linalg.lstsq(jacobian, -residual.ravel(), rcond=1e-12)
+            if distance < best[1]:
+                best = basis, distance, max(distance, EPSILON) / sigma.min(initial=1)
+            basis = basis + product(free, step.reshape(-1, k))
+        return best
+
+    def goes_on(self, tolerance: float = _ENTRYWISE) -> bool:
+        """Whether a Jordan chain seems to go on beyond the modes that were found."""
+        rows, cols = self._complements()
+        for z in self.eigenvalues[:_FEW] if len(rows) else ():
+            N, _, weight = self._hautus(z, rows, cols)
+            _, sigma, Vh = scipy.linalg.svd(N, full_matrices=False, lapack_driver="gesvd")
+            v = product(cols, adjoint(Vh[-1:]))
+            link = weight * peak(product(self._system, v) - z * product(self._E, v[: self._n]))
+            if sigma[-1] <= tolerance and link > _PROMISING:
                 return True
         return False
 

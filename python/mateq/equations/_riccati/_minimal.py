@@ -77,15 +77,20 @@ class MinimalModel(RiccatiModel):
         try:
             self.check_structure()
             solved = self.ordinary.search(near)
+            return None if solved is None else self.restricted(solved)
         except MateqError:
             return None
-        return None if solved is None else self.restricted(solved)
 
     def restricted(self, solved: _core.Approximation) -> _core.Approximation:
         """From the solution of `ordinary`."""
         found, exact, X = self.costless, self._deflated[1], solved.X()
         if found is None:
             return solved
+        if found.goes_on() and not (exact and self.is_least(solved)):
+            raise ConvergenceError(
+                "the modes that cost nothing have a Jordan chain whose end could not be found in "
+                "double precision; use coordinates in which they are single states"
+            )
         aside = SetAside.of(found.eigenvalues, 0.0 if exact else found.distance)
         excess = 0.0 if exact else self._scatter(found, X)
         analysis = _Analysis(self, found, X)
