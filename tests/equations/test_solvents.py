@@ -5,6 +5,7 @@ import pickle
 import flint
 import numpy as np
 import pytest
+import scipy.linalg
 from support import reference, solvents
 
 import mateq
@@ -126,15 +127,20 @@ def test_a_queue_has_a_stochastic_solution(load, discrete):
 
 @pytest.mark.parametrize("transposed", [False, True])
 @pytest.mark.parametrize("load", [1 - 1e-10, 1, 1 + 1e-10])
-def test_the_bound_of_a_critical_queue_is_for_exact_sums(load, transposed):
+@pytest.mark.parametrize("kind", ["plain", "periodic", "classes"])
+def test_the_bound_of_a_critical_queue_is_for_exact_sums(kind, load, transposed):
     """The reference is plain cyclic reduction, which gains a bit a step at worst."""
-    data = solvents.queue(3, load, 1)
+    data = solvents.queue(3, load, 1) if kind == "plain" else solvents.periodic_queue(3, load, 1)
+    if kind == "classes":
+        others = solvents.queue(2, 0.8, 0), solvents.periodic_queue(2, 1.2, 0)
+        data = list(map(scipy.linalg.block_diag, data, *others))
+    n = len(data[0])
     equation = UnilateralQuadratic(*(M.T if transposed else M for M in data))
     solution = equation.solve()
     with flint.ctx.workprec(reference.BITS):
         A, B, C = map(reference.precise, data)
-        sums = (A + B + C) * reference.precise(np.ones((3, 1)))
-        for i in range(3):
+        sums = (A + B + C) * reference.precise(np.ones((n, 1)))
+        for i in range(n):
             B[i, i] -= sums[i, 0]
         A, B, C = (M.transpose() if transposed else M for M in (A, B, C))
         W, down = B, C
@@ -146,6 +152,13 @@ def test_the_bound_of_a_critical_queue_is_for_exact_sums(load, transposed):
     assert float(error) / solution.X.max() <= solution.error_bound < 1e-15
     assert not solution.proven
     assert solution.X.min() >= 0
+
+
+def test_a_queue_may_be_stored_as_complex():
+    A, B, C = solvents.queue(3, 1, 0)
+    X = UnilateralQuadratic(A + 0j, B, C).solve().X
+    assert X.dtype == complex
+    assert np.abs(X - UnilateralQuadratic(A, B, C).solve().X).max() < 1e-15
 
 
 def test_a_long_ring_of_phases_is_solved_in_its_own_units():

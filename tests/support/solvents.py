@@ -64,6 +64,20 @@ def queue(n, load, seed, *, discrete=False):
     return A, N - np.diag(rates), C
 
 
+def periodic_queue(period, load, seed):
+    """Two phases for each level modulo the period."""
+    rng, turn = np.random.default_rng(seed), np.roll(np.eye(period), 1, axis=1)
+    A, N, C = (
+        np.kron(M, np.ones((2, 2))) * rng.random((2 * period,) * 2)
+        for M in (turn, np.eye(period), turn.T)
+    )
+    for _ in range(80):
+        B = N - np.diag((A + N + C).sum(axis=1))
+        u = np.linalg.svd(A + B + C)[0][:, -1]
+        A = A * load * (u @ C).sum() / (u @ A).sum()
+    return A, N - np.diag((A + N + C).sum(axis=1)), C
+
+
 def check_queue(n, load, seed, *, discrete=False):
     solution = mateq.UnilateralQuadratic(*queue(n, load, seed, discrete=discrete)).solve()
     assert solution.X.min() >= 0

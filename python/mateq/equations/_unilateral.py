@@ -101,22 +101,24 @@ class UnilateralQuadratic(ExtremalEquation):
         solution = solution or super()._extremal(search, side, method, refine, start)
         if solution is None or side < 0 or signs_of_queue(self._matrices) is None:
             return solution
-        if solution.X.min() >= 0:
+        if solution.X.real.min() >= 0:
             return solution
         X = _without_negative_noise(solution.X, solution.error_bound)
         return Solution(self, X, solution._solved, solution._choices, refined=solution._refined)
 
     def _of_queue(self, search: PencilSearch[Solution]) -> Solution | None:
         """The X of the shifted equation. Its bound is for the stored data, unless critical."""
-        queue = None if self._complex else shifted_queue(search.model)
+        queue = shifted_queue(search.model)
         solved = queue and next(queue.model.newton(queue.first, blind=True), None)
         if not queue or not solved or not solved.proven():
             return None
         X = _without_negative_noise(solved.X(), solved.relative_error(solved.X()))
+        bound = solved.relative_error(X)
+        X = X.astype(complex) if self._complex else X
         choices = {**search.choices, "side": 1}
         if queue.is_critical:
             # The shift is known to 31 digits, which the last term covers many times over.
-            bound = solved.relative_error(X) + EPSILON / 4
+            bound += EPSILON / 4
             choices["critical"] = True
             at = queue.stored.linearize(X)
             return Solution(self, X, at, choices, refined=True, inferred_bound=bound)
@@ -184,4 +186,6 @@ def _coefficients(model: FormulaModel) -> list[Matrix]:
 
 
 def _without_negative_noise(X: Matrix, error: float) -> Matrix:
-    return np.asfortranarray(np.where((X < 0) & (-error * np.abs(X).max() <= X), 0.0, X))
+    return np.asfortranarray(
+        np.where((X.real < 0) & (np.abs(X) <= error * np.abs(X).max()), 0.0, X)
+    )

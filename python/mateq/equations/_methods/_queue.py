@@ -1,14 +1,16 @@
-"""A X² + B X + C = 0 for a quasi-birth-death process, with its known root 1 shifted away.
+"""A X² + B X + C = 0 for a quasi-birth-death process, with its known roots shifted away.
 
 A and C are non-negative, and so is B off its diagonal. S = A + B + C has null vectors S v = 0 and
 uᵀ S = 0, one of which is all ones in the usual units. The drift uᵀ (A − C) v tells whether the root
 1 belongs to the minimal solution. At zero drift it is double, and the equation has a singular
 derivative. The shifted equation has the same solution and a regular derivative, at any drift.
+
+Each closed class of phases has its own null vectors and drift, and all its roots of 1 are shifted.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +22,7 @@ from mateq._proof._balls import Ball
 from mateq.equations._methods._axes import Exponents
 from mateq.equations._methods._formula import DENOMINATOR, RESIDUAL, UNKNOWN, Formula
 from mateq.equations._methods._formula_model import FormulaModel
+from mateq.equations._methods._phases import Cells, cells_of, closed_classes
 from mateq.equations._methods._scaling import Scaling
 
 # A sum that is this small beside the moduli of its terms is zero but for rounding.
@@ -29,10 +32,10 @@ _DEPTH = 4
 
 def signs_of_queue(data: Mapping[str, Matrix]) -> Matrix | None:
     """The column of ±1 that gives the rows of A, B and C the signs of a queue, if there is one."""
-    if any(np.iscomplexobj(M) for M in data.values()):
+    if any(M.imag.any() for M in data.values()):
         return None
-    signs = -np.sign(data["B"].diagonal())[:, None]
-    rates = data["A"], data["B"] - np.diag(data["B"].diagonal()), data["C"]
+    A, B, C = (data[name].real for name in "ABC")
+    signs, rates = -np.sign(B.diagonal())[:, None], (A, B - np.diag(B.diagonal()), C)
     return signs if signs.all() and all((signs * M >= 0).all() for M in rates) else None
 
 
@@ -59,7 +62,7 @@ class ShiftedQueue:
     """The equation as given, in the same units."""
     first: Matrix
     drift: float
-    """Relative to the rates up and down together."""
+    """The least of any class, in modulus, relative to the rates up and down together."""
     defect: float
     """The largest relative change of the diagonal."""
 
@@ -70,11 +73,11 @@ class ShiftedQueue:
 
 
 def shifted_queue(model: FormulaModel) -> ShiftedQueue | None:
-    """None unless the data are those of a queue. Raises Breakdown if its phases fall apart."""
+    """None unless the data are those of a queue. May raise Breakdown."""
     signs = signs_of_queue(model.data)
     if signs is None or not (model.data["A"].any() and model.data["C"].any()):
         return None
-    given = [signs * model.data[name] for name in "ABC"]
+    given = [signs * model.data[name].real for name in "ABC"]
     for rates, transposed, known, excess in _candidates(given, model.units["B"]):
         A, B, C = map(rates.from_user, given)
         terms = [M.T if transposed else M for M in (A, B, C)]
@@ -87,61 +90,89 @@ def shifted_queue(model: FormulaModel) -> ShiftedQueue | None:
             break
     else:
         return None
-    k = int(np.argmax(np.prod(_rough_null_vectors(A, B, C), axis=0)))
+    steps = {1: A != 0, 0: B != 0, -1: C != 0}
+    classes = closed_classes(np.any(terms, axis=0))
+    weights = np.prod(_rough_null_vectors(A, B, C), axis=0)
+    if (cells := cells_of(steps, classes, weights)) is None:
+        return None
     D = np.diag((sums / known).ravel())
-    other = _left_null_vector(S.plus(Ball.of(-D), _DEPTH), k)
-    own = Ball.of(known).times(Ball.of(known[[k]]).solve(Ball.of(np.ones((1, 1))), _DEPTH), _DEPTH)
+    S = S.plus(Ball.of(-D), _DEPTH)
+    pivots = [phases[weights[phases].argmax()] for phases in classes]
+    own, other = (_null_vectors(M, pivots) for M in (S, S.adjoint()))
     left, right = (own, other) if transposed else (other, own)
     flow = Ball.of(A).plus(Ball.of(-C), _DEPTH).times(right, _DEPTH)
-    drift = _words(left.adjoint().times(flow, _DEPTH))[0].item()
-    total = product(_words(left)[0].T, A + C, _words(right)[0]).item()
-    if not total > 0:
+    drifts = _words(left.adjoint().times(flow, _DEPTH))[0].diagonal()
+    totals = product(_words(left)[0].T, A + C, _words(right)[0]).diagonal()
+    if not (totals > 0).all():
         return None
 
-    data = {"A": A, "B": B, "C": C, "D": D}
-    shift = _to_infinity if drift > 0 else _to_zero
-    formula, data, first = shift(data, _words(left if drift > 0 else right), k)
+    rises = drifts[cells.owners] > 0
+    of_X, of_rows = _to_zero(right, cells, ~rises), _to_infinity(left, cells, rises)
+    kept = ~np.isin(np.arange(len(A)), cells.pivots[rises])[:, None]
+    formula, data, first = _shifted({"A": A, "B": B, "C": C, "D": D}, kept, of_X | of_rows)
     unknown = Scaling(-rates.cols, rates.cols)
     common = {UNKNOWN: unknown, RESIDUAL: rates, DENOMINATOR: model.units[DENOMINATOR]}
     stored = replace(model, constants=(), chosen_units=dict.fromkeys("ABC", rates) | common)
-    projector = Scaling(rates.rows, -rates.rows) if drift > 0 else unknown
-    units = {name: projector if name.startswith("P") else rates for name in data}
+    units = dict.fromkeys(data, rates) | dict.fromkeys(of_X, unknown)
+    units |= dict.fromkeys(of_rows, Scaling(rates.rows, -rates.rows))
     shifted = replace(
         model,
         coefficients={name: units[name].to_user(M) for name, M in data.items()},
+        kernels=_core.real,
         formula=formula,
         constants=(),
         chosen_units=units | common,
     )
-    return ShiftedQueue(
-        shifted, stored, unknown.to_user(first), drift / total, float(defects.max())
-    )
+    # Classes that drift apart put the root 1 on both sides, as zero drift does.
+    drift = 0.0 if rises.any() != rises.all() else float(np.abs(drifts / totals).min())
+    return ShiftedQueue(shifted, stored, unknown.to_user(first), drift, float(defects.max()))
 
 
-def _to_zero(
-    data: dict[str, Matrix], v: list[Matrix], k: int
+def _to_zero(v: Ball, cells: Cells, chosen: Matrix) -> dict[str, Matrix]:
+    """X takes the part of v in one cell to that in the next. So does P, which reads the pivots.
+
+    Then (X − P) P = 0. The words of P and of its square are P0, P1, PP0 and PP1.
+    """
+    if not chosen.any():
+        return {}
+    parts = v.mapped(lambda M: M[:, cells.owners] * cells.masks)
+    pivots = cells.pivots[chosen]
+    heights = parts.mapped(lambda M: M[np.ix_(pivots, chosen)])
+    reader = heights.solve(Ball.of(np.eye(v.shape[0])[pivots]), _DEPTH)
+    P = parts.mapped(lambda M: M[:, cells.following[chosen]]).times(reader, _DEPTH)
+    square = P.mapped(lambda M: M[:, pivots]).times(P.mapped(lambda M: M[pivots]), _DEPTH)
+    return dict(zip(("P0", "P1", "PP0", "PP1"), _words(P) + _words(square), strict=True))
+
+
+def _to_infinity(u: Ball, cells: Cells, chosen: Matrix) -> dict[str, Matrix]:
+    """What goes up from a cell comes down from the next: U A X = W C, in the rows of the pivots."""
+    if not chosen.any():
+        return {}
+    rows, words = np.eye(u.shape[0])[:, cells.pivots[chosen]], {}
+    for i, word in enumerate(_words(u)):
+        parts = (word[:, cells.owners] * cells.masks).T
+        words[f"U{i}"] = product(rows, parts[chosen])
+        words[f"W{i}"] = product(rows, parts[cells.following[chosen]])
+    return words
+
+
+def _shifted(
+    given: dict[str, Matrix], kept: Matrix, shifts: dict[str, Matrix]
 ) -> tuple[Formula, dict[str, Matrix], Matrix]:
-    """X v = v. With P = v eₖᵀ, the term A (I − X) P vanishes, and gives X − P the place of X."""
+    """The equation with those shifts, its coefficients, and a first X."""
+    data = {name: M * kept for name, M in given.items()}
     A, B, C, _ = data.values()
-    parts = {f"P{i}": word * np.eye(1, len(A), k) for i, word in enumerate(v)}
-    extra = [term for name in parts for term in (f"A {name}", f"-A X {name}")]
-    P = parts["P0"]
-    first = P + minimal_solvent(A, B + product(A, P), C - product(C, P), _core.real)
-    return Formula("A X X", "B X", "-D X", "C", *extra), data | parts, first
-
-
-def _to_infinity(
-    data: dict[str, Matrix], u: list[Matrix], k: int
-) -> tuple[Formula, dict[str, Matrix], Matrix]:
-    """uᵀ F(X) = uᵀ (C − A X) (I − X). The first factor takes the place of row k of the equation."""
-    row = np.eye(len(data["A"]), 1, -k)
-    parts = {f"P{i}": row * word.T for i, word in enumerate(u)}
-    extra = [term for name in parts for term in (f"{name} down", f"-{name} up X")]
-    rest = {name: M * (1 - row) for name, M in data.items()}
-    whole = {"up": data["A"], "down": data["C"]}
-    B, C = rest["B"] - product(parts["P0"], data["A"]), rest["C"] + product(parts["P0"], data["C"])
-    first = minimal_solvent(rest["A"], B, C, _core.real)
-    return Formula("A X X", "B X", "-D X", "C", *extra), rest | whole | parts, first
+    terms, P = ["A X X", "B X", "-D X", "C"], np.zeros(A.shape)
+    if "U0" in shifts:
+        terms += ["W0 down", "-U0 up X", "W1 down", "-U1 up X"]
+        data |= {"up": given["A"], "down": given["C"]}
+        B, C = B - product(shifts["U0"], given["A"]), C + product(shifts["W0"], given["C"])
+    if "P0" in shifts:  # They make it a quadratic equation in X − P.
+        terms += ["A PP0", "-A X P0", "A PP1", "-A X P1"]
+        P = shifts["P0"]
+        B = B + product(A, P)
+        C = C + product(B, P)
+    return Formula(*terms), data | shifts, P + minimal_solvent(A, B, C, _core.real)
 
 
 def _rough_null_vectors(A: Matrix, B: Matrix, C: Matrix) -> tuple[Matrix, Matrix]:
@@ -185,13 +216,14 @@ def _candidates(
     yield units(False, balanced.cols - of_v), False, np.ldexp(v, -of_v)[:, None], 0.0
 
 
-def _left_null_vector(S: Ball, k: int) -> Ball:
-    """With 1 in place k, which takes the place of the k-th equation."""
-    unit = np.eye(S.shape[0], 1, -k)
-    others = S.adjoint().mapped(lambda M: M * (1 - unit))
-    return others.plus(Ball.of(unit * unit.T), _DEPTH).solve(Ball.of(unit), _DEPTH)
+def _null_vectors(S: Ball, pivots: Sequence[int]) -> Ball:
+    """Those that are I in the rows of the pivots, which takes the place of those equations."""
+    units = np.eye(S.shape[0])[:, pivots]
+    fixed = units.sum(axis=1)
+    others = S.mapped(lambda M: M * (1 - fixed[:, None]))
+    return others.plus(Ball.of(np.diag(fixed)), _DEPTH).solve(Ball.of(units), _DEPTH)
 
 
 def _words(x: Ball) -> list[Matrix]:
     """Its centre, to 31 digits."""
-    return [np.ldexp(word, x.exponent) for word in x.words[:2]]
+    return [np.ldexp(word, x.exponent) for word in (*x.words, np.zeros(x.shape))[:2]]
