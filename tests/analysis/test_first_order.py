@@ -215,3 +215,17 @@ def test_more_digits_serve_complex_directions_of_real_data():
     assert np.abs(moved - (ends[0].X - ends[1].X) / 2e-7).max() < 1e-3 * np.abs(moved).max()
     total = np.vdot(solution.gradient(W)["B"], change).real
     assert total == pytest.approx(np.vdot(W, moved).real, rel=1e-8)
+
+
+def test_a_large_equation_takes_more_digits_only_where_rounding_shows():
+    """X is nearly a multiple of I, so a skew change of A cancels to 1e-13 of its terms."""
+    n, rng = 40, np.random.default_rng(0)
+    M, N = (rng.integers(-8, 9, (n, n)) for _ in range(2))
+    A, skew = (M - M.T) / 8 - np.eye(n), (N - N.T) / 3
+    tilt = np.diag(rng.integers(1, 9, n)) * 2.0**-44
+    solution = mateq.Lyapunov(A, 6 * np.eye(n) - A @ tilt - tilt @ A.T).solve()
+    assert np.array_equal(solution.X, 3 * np.eye(n) + tilt)
+    solution.derivative({"A": N})
+    assert "more_digits" not in vars(solution._at_solution)
+    expected = mateq.Lyapunov(A, skew @ tilt - tilt @ skew).solve().X
+    assert np.abs(solution.derivative({"A": skew}) - expected).max() < 1e-8 * np.abs(expected).max()

@@ -74,7 +74,7 @@ def test_results_come_from_the_workers(client, as_executor, monkeypatch):
     assert process.seen != os.getpid()
     assert threads.seen == {1}
     assert executor.submit(abs, -1).result() == 1
-    monkeypatch.setattr(mateq.Riccati, "_native", None)
+    monkeypatch.setattr(mateq.Riccati, "_model", None)
     assert all(result.condition().value > 1 for result in results)
 
 

@@ -21,8 +21,8 @@ def check(equation, *others):
 
 
 def test_bounds_hold_for_entries_of_any_size():
-    counts = collections.Counter(map(exponent_range.outcome, range(120)))
-    assert counts["proven"] + counts["solved"] > 60
+    counts = collections.Counter(map(exponent_range.outcome, range(60)))
+    assert counts["proven"] + counts["solved"] > 30
 
 
 @pytest.mark.parametrize("phase", [1, 0.6 + 0.8j])

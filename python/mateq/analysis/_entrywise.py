@@ -13,6 +13,7 @@ from mateq._errors import SingularEquationError
 from mateq._matrices import FrozenMapping, Matrix, exponent_of, frozen, ldexp, normalized, shifted
 from mateq.analysis._condition import Condition
 from mateq.analysis._first_order import FirstOrder, solving
+from mateq.analysis._more_digits import jittered
 from mateq.analysis._precise_first_order import PreciseFirstOrder, may_be_rounding
 from mateq.analysis._sensitivity import Scaled, Sensitivity
 from mateq.analysis._uncertainty import Uncertainty
@@ -77,6 +78,11 @@ def _confirmed(
         return math.log2(found[0].value) + found[1] if found[0].value else -math.inf
 
     with np.errstate(all="ignore"):
+        if sensitivity.twin is not None:
+            corner = {name: jittered(widths * _phases(move.gradients[0]))}
+            change, e = normalized(FirstOrder(sensitivity.twin).derivative(corner))
+            if abs(ldexp(abs(change[move.entry]), e - exponent) - move.value) < 1e-6 * move.value:
+                return move, exponent
         change, e = moved(move)
         checked = ldexp(abs(change[move.entry]), e - exponent)
         if not np.isfinite(change).all() or abs(checked - move.value) <= 1e-6 * move.value:

@@ -17,11 +17,13 @@ from mateq._proof._sizes import ARITHMETIC
 from mateq._proof._terms import Term, apply
 from mateq.analysis._first_order import FirstOrder, solving
 from mateq.analysis._model import EPSILON
-from mateq.analysis._more_digits import may_cancel
+from mateq.analysis._more_digits import agree, jittered, may_cancel
 from mateq.analysis._sensitivity import Sensitivity
 
 # The share of a result that may be rounding.
 _NOISE = Decimal(2.0**-32)
+# The same for large equations, whose factors are good to eight digits.
+_STEADY = 2.0**-27
 
 
 def may_be_rounding(
@@ -45,19 +47,32 @@ class PreciseFirstOrder(FirstOrder):
     def derivative(self, changes: Mapping[str, Matrix]) -> Matrix:
         plain = super().derivative(changes)
         given = {name: M for name, M in changes.items() if M.any()}
-        if any(self._in_doubt(name, M, plain) for name, M in given.items()) and (
-            found := self._settled(partial(self._derivative_at, given))
-        ):
+        if not any(self._in_doubt(name, M, plain) for name, M in given.items()):
+            return plain
+        if twin := self._twin():
+            again = twin.derivative({name: jittered(M) for name, M in given.items()})
+            if agree(plain, again, _STEADY):
+                return plain
+        if found := self._settled(partial(self._derivative_at, given)):
             return hermitian_part(found[0]) if self._is_hermitian else found[0]
         return plain
 
     def gradient(self, W: Matrix) -> dict[str, Matrix]:
         result = super().gradient(W)
         names = [name for name, G in result.items() if G.size and self._in_doubt(name, W, G)]
+        if names and (twin := self._twin()):
+            again = twin.gradient(jittered(W))
+            names = [name for name in names if not agree(result[name], again[name], _STEADY)]
         found = self._settled(partial(self._gradient_at, W, names)) if names else []
         for name, G in zip(names, found, strict=False):
             result[name] = hermitian_part(G) if name in self.hermitian_names else G
         return result
+
+    def _twin(self) -> FirstOrder | None:
+        if self.sensitivity.twin is None:
+            return None
+        hermitian, is_complex = bool(self.hermitian_names), self.kernels is _core.complex
+        return FirstOrder(self.sensitivity.twin, hermitian=hermitian, is_complex=is_complex)
 
     def _in_doubt(self, name: str, given: Matrix, image: Matrix) -> bool:
         if not given.any():

@@ -12,17 +12,19 @@ import numpy as np
 
 from mateq import _core
 from mateq._errors import ConvergenceError, SingularEquationError
-from mateq._matrices import Matrix, ldexp, moderated, product, rough_two_norm
+from mateq._matrices import Matrix, ldexp, moderated, product, rough_two_norm, shifted
 from mateq._memory import require_memory
 from mateq._proof._exact import Exact, Factor
 from mateq._proof._sizes import ARITHMETIC, INFINITY, size, split
 from mateq._proof._terms import Derivative, Factors, Term
 from mateq._spectra import one_norm, two_norm
 from mateq.analysis._expansion import LARGEST_DIMENSION, SMALL_DIMENSION, Expansion
-from mateq.analysis._model import Model, Point
-from mateq.analysis._more_digits import MoreDigits, may_cancel
+from mateq.analysis._model import CANCELLATION, Model, Point
+from mateq.analysis._more_digits import MoreDigits, agree, jittered, may_cancel
 
 _PROBABLE_ERROR = 1 / 32  # Solves with a larger relative error tell nothing of a norm.
+# In entries of X: up to here more digits cost milliseconds, and are taken at the least doubt.
+_LARGEST_WITHOUT_TWIN = 32**2
 _USELESS = 100  # An enclosure this far above the estimate gives way to a probable bound.
 
 
@@ -181,7 +183,7 @@ class Sensitivity:
                 self._norms[key] = split(self.bound(self.exact_derivative(name), method))
             else:
                 exact = partial(self.exact_derivative, name)
-                self._norms[key] = self._checked(derivative, exact, norm, method)
+                self._norms[key] = self._checked(derivative, exact, norm, method, name)
         return self._norms[key]
 
     def exact_derivative(self, name: str | None) -> Derivative:
@@ -220,7 +222,12 @@ class Sensitivity:
         return size(*self._checked(derivative, lambda: derivative, "fro", "estimate"))
 
     def _checked(
-        self, derivative: Derivative, exact: Callable[[], Derivative], norm: str, method: str
+        self,
+        derivative: Derivative,
+        exact: Callable[[], Derivative],
+        norm: str,
+        method: str,
+        name: str | None = None,
     ) -> tuple[float, int]:
         """The norm in double precision, or in more digits if that would be mere rounding."""
         value = self._computed(derivative, norm, method)
@@ -231,7 +238,37 @@ class Sensitivity:
             or not may_cancel(derivative, self.norm(None, norm, method), value)
         ):
             return value
+        if name is not None and method == "estimate" and self._is_steady(name):
+            return value
         return self.more_digits.norm(exact(), norm, method) or value
+
+    @cached_property
+    def twin(self) -> Sensitivity | None:
+        """The same with other rounding errors. What both agree on is not mere rounding.
+
+        None where the two would share an error that matters, or more digits are cheap.
+        """
+        if (
+            self.point.X.size <= _LARGEST_WITHOUT_TWIN
+            or self.values_cancel
+            or not self.point.solved.solve_error() < 1 / CANCELLATION
+        ):
+            return None
+        twin = Sensitivity(self.model, self.point)
+        twin._values = {name: jittered(M) for name, M in self._values.items()}
+        return twin
+
+    def _is_steady(self, name: str) -> bool:
+        """Whether the twin agrees to three digits on the image of a random change."""
+        if self.twin is None:
+            return False
+        own, other = (
+            each.operator(each.derivatives[name], structured=False, isometric=False)
+            for each in (self, self.twin)
+        )
+        H = np.random.default_rng(0).standard_normal(self.derivatives[name].shape)
+        again = shifted(other.unit(jittered(H)), other.exponent - own.exponent)
+        return agree(own.unit(H), again, 2.0**-10)
 
     @cached_property
     def values_cancel(self) -> bool:
