@@ -74,7 +74,8 @@ def pymor_factor(kind: str, A: Any, B: Matrix, C: Matrix, E: Any) -> tuple[Matri
         problem, solver = LyapunovEquation.from_matrices(A, E, B), ADILyapunovSolver()
     else:
         problem, solver = RiccatiEquation.from_matrices(A, E, B, C, trans=True), RADIRiccatiSolver()
-    Z, seconds = timed(lambda: problem.solve_lr(solver))
+    with np.errstate(all="ignore"):  # Its choice of shifts divides by zero.
+        Z, seconds = timed(lambda: problem.solve_lr(solver))
     return Z.to_numpy(), seconds
 
 

@@ -2,6 +2,8 @@
 
 import _thread
 import pickle
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -301,6 +303,16 @@ def test_the_ways_to_factor_agree(monkeypatch, settings):
     for thread in owners:
         thread.join(10)
         assert not thread.is_alive()
+
+
+def test_a_program_ends_cleanly_while_threads_hold_factors():
+    code = (
+        "from mateq import factored, gallery; from mateq.factored import _factors as f;"
+        "f._THREADS_FROM, f.thread_limit = 0, lambda: 3;"
+        "kept = factored.Lyapunov(*gallery.heat_plate(20)[:2]).solve(); print(kept)"
+    )
+    ended = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (ended.returncode, ended.stderr) == (0, "")
 
 
 def test_progress_shows_the_step_and_ctrl_c_stops(monkeypatch):

@@ -24,7 +24,7 @@ from mateq.factored._pencil import Pencil
 _RANK = 12
 _NEGLIGIBLE = 0.1
 _LOOSE, _TIGHT = 1e-2, 1e-6
-"""Tolerances of the solves. With a high gain, the terms of B and R see only a small part of each."""
+"""Tolerances of the solves. With a high gain, the terms of B and R need the tight one."""
 _LEAST_GROWTH = 1.01
 _MOST_ROUNDS = 12
 _NORM_PROBES = 64

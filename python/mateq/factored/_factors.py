@@ -23,6 +23,7 @@ Solver: TypeAlias = Callable[[csc_array], Any]
 _THREADS_FROM = 10_000
 _METIS_FROM = 50_000
 _MOST_FACTORS = 200
+_PATIENCE = 5.0
 _SHARE_OF_MEMORY = 0.25
 _ASSUMED_FILL = 10
 """Entries of the factors for each of the matrix, where a solver does not tell."""
@@ -159,7 +160,7 @@ def _in_own_thread(make: Callable[[list[Any]], Factor]) -> Future[Factor]:
         except Exception as error:
             result.set_exception(error)
             return
-        weakref.finalize(factor, dropped.set).atexit = False
+        weakref.finalize(factor, _dismiss, dropped, threading.current_thread())
         result.set_result(factor)
         del work, result, factor
         dropped.wait()
@@ -167,6 +168,13 @@ def _in_own_thread(make: Callable[[list[Any]], Factor]) -> Future[Factor]:
 
     threading.Thread(target=own, args=([(make, future)],), name="mateq-factor", daemon=True).start()
     return future
+
+
+def _dismiss(dropped: threading.Event, owner: threading.Thread) -> None:
+    """Also runs at exit, where SciPy would raise an error for a thread that still has factors."""
+    dropped.set()
+    if owner is not threading.current_thread():
+        owner.join(_PATIENCE)
 
 
 def _nested_dissection(pattern: csc_array) -> Matrix:
