@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -303,6 +304,20 @@ def test_the_ways_to_factor_agree(monkeypatch, settings):
     for thread in owners:
         thread.join(10)
         assert not thread.is_alive()
+
+
+def test_factors_are_freed_when_the_solution_has_left_its_thread(monkeypatch):
+    monkeypatch.setattr(_factors, "_THREADS_FROM", 0)
+    data = system("lyapunov")
+    with ThreadPoolExecutor(1) as pool:
+        solution = pool.submit(equation("lyapunov", data).solve).result()
+    owners = [thread for thread in threading.enumerate() if thread.name == "mateq-factor"]
+    assert len(owners) == len(solution._result.work.pencil.factors.shifts)
+    assert solution.condition().sep == pytest.approx(
+        reference("lyapunov", data).condition().sep, rel=0.1
+    )
+    del solution
+    assert not any(thread.is_alive() for thread in owners)
 
 
 def test_a_program_ends_cleanly_while_threads_hold_factors():

@@ -106,7 +106,12 @@ class Factors:
         if p not in self._cache:
             while self._cache and self.room < 1:
                 del self._cache[next(iter(self._cache))]
-            self._add(p, self._make(p, []))
+            # A solution may leave the worker thread that made it, and its factors must be freed.
+            may_leave = threading.current_thread() is not threading.main_thread()
+            if may_leave and self._solver is None and self._A.shape[0] >= _THREADS_FROM:
+                self._add(p, _in_own_thread(partial(self._make, p)).result())
+            else:
+                self._add(p, self._make(p, []))
         self._cache[p] = self._cache.pop(p)
         return self._cache[p]
 
