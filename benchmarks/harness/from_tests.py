@@ -12,6 +12,15 @@ from support import (  # type: ignore[import-not-found]
     perturbation_trials,
     problems,
     reference,
+    sparse_systems,
 )
 
-__all__ = ["cases", "gramians", "norm_trials", "perturbation_trials", "problems", "reference"]
+__all__ = [
+    "cases",
+    "gramians",
+    "norm_trials",
+    "perturbation_trials",
+    "problems",
+    "reference",
+    "sparse_systems",
+]
