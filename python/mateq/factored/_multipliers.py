@@ -79,8 +79,8 @@ def _row_sizes(A: csr_array, E: csr_array) -> Iterator[Vector]:
         # If A is Metzler and A u, Aᵀ v < 0 < u, v, then diag(v / u) A is dissipative.
         weights = abs(E.diagonal())
         u = factors.solve(weights)
-        yield np.asarray(abs(factors.solve(np.ones(len(u)), trans="T") / u))
-        yield np.asarray(abs(factors.solve(weights * u, trans="T") / u))
+        for load in (np.ones(len(u)), weights * u):
+            yield np.asarray(abs(factors.solve(load, "T") / u))  # type: ignore[call-overload]
     yield tree.scales(None)
     if off_diagonal(E).nnz == 0:
         yield from _balances(A)
@@ -202,4 +202,4 @@ def _second_order(A: csr_array, E: csr_array) -> Iterator[Multipliers]:
     # The energy with the cross term ε qᴴ M q′ has H = diag(ε K, D − ε M).
     for epsilon in power_of_two(damping * np.array([1 / 2, 1 / 32, 1 / 1024])).tolist():
         T = bmat([[K + epsilon * D, epsilon * identity], [epsilon * M, identity]], format="csr")
-        yield csr_array(T @ to_rows), to_states
+        yield csr_array(T @ to_rows), to_states  # type: ignore[operator]
