@@ -42,11 +42,41 @@ Ball<T> bordered(const Ball<T>& M, Index order) {
   return result;
 }
 
-// Bounds the norm of Z Z^H - Y D Y^H. With Z = Y K + G, that is [Y G] [K K^H - D, K; K^H, I] [Y
-// G]^H.
+// Whether Z is exactly the first columns of Y D^(1/2). Of the two scalings, one cannot underflow.
+template <class T>
+bool leads(ConstView<T> ZH, const Reference<T>& near) {
+  if (ZH.rows() > near.YH.rows()) return false;
+  std::vector<double> up(ZH.rows());
+  std::vector<double> down(ZH.rows());
+  for (Index j = 0; j < ZH.rows(); ++j) {
+    const int exponent = near.exponents[j];
+    if (exponent % 2 != 0 || std::abs(exponent) > 2000) return false;
+    up[j] = power_of_two(exponent / 2);
+    down[j] = power_of_two(-exponent / 2);
+  }
+  for (Index i = 0; i < ZH.cols(); ++i) {
+    const T* z = ZH.column(i);
+    const T* y = near.YH.column(i);
+    for (Index j = 0; j < ZH.rows(); ++j) {
+      if (z[j] != y[j] * up[j] || y[j] != z[j] * down[j]) return false;
+    }
+  }
+  return true;
+}
+
+// Bounds the norm of Z Z^H - Y D Y^H. If Z leads, the other columns of Y are all that is left.
+// Otherwise, with Z = Y K + G, it is [Y G] [K K^H - D, K; K^H, I] [Y G]^H.
 template <class T>
 double distance_to(ConstView<T> ZH, const Reference<T>& near, int depth) {
   const Index k = near.YH.rows();
+  if (leads(ZH, near)) {
+    const Range rest{ZH.rows(), k};
+    if (rest.size() == 0) return 0;
+    const Exponents exponents(near.exponents.begin() + rest.begin, near.exponents.end());
+    const Ball<T> D = with_rows_scaled(Ball<T>(Matrix<T>::identity(rest.size())), exponents);
+    const auto F = [&](Range rows) { return side_by_side(exactly<T>(near.YH(rest, rows))); };
+    return low_rank_norm<T>(ZH.cols(), F, D, {});
+  }
   const Index order = k + ZH.rows();
   const Ball<T> K = exactly(near.K);
   Ball<T> corner = negated(with_rows_scaled(Ball<T>(Matrix<T>::identity(k)), near.exponents));

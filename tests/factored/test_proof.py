@@ -259,6 +259,29 @@ def test_the_floor_covers_rounding():
         ) <= -(2.0**-60)
 
 
+@pytest.mark.parametrize("name", ["elements", "complex, Riccati"])
+def test_a_factor_cut_from_the_better_one_is_compared_entry_for_entry(name, monkeypatch):
+    monkeypatch.setattr(_prover, "_FINE_ORDER", 0)
+    X, certificate = solved(name), Prover(FORMS[name])._certificate
+    values, vectors = linalg.eigh(X)
+    kept = np.flatnonzero(values > 1e-15 * values[-1])[::-1]
+    better = np.ascontiguousarray(vectors[:, kept] * np.sqrt(values[kept]))
+    Z, given = better[:, : np.count_nonzero(values > 1e-5 * values[-1])].copy(), []
+
+    class Recorder:
+        def relative_error(self, *arguments):
+            given.extend(arguments)
+
+    _prover._bound(certificate._replace(check=Recorder()), Z, better)
+    rank, check = Z.shape[1], certificate.check.relative_error
+    assert np.array_equal(Z, given[2][:rank].conj().T * np.exp2(np.array(given[3][:rank]) / 2))
+    assert relative_error(X, Z) <= check(*given) <= 1.1 * relative_error(X, Z)
+    for place in ((0, 0), (-1, 0), (-1, -1)):
+        wrong = Z.copy()
+        wrong[place] += 0.1 * abs(Z).max()
+        assert check(wrong.conj().T, *given[1:]) >= relative_error(X, wrong) > 1e-4
+
+
 @pytest.mark.parametrize("name", ["elements", "complex, Riccati", "explicit Euler"])
 def test_wrong_solves_and_coefficients_never_lower_the_bound(name):
     X, certificate, rng = solved(name), Prover(FORMS[name])._certificate, np.random.default_rng(4)

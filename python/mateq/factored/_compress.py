@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
+from scipy.linalg import blas, lapack
 
 from mateq._matrices import Matrix, adjoint, exponent_of, product, rough_two_norm, shifted
 
-_ROWS_AT_ONCE = 4096
+_ROWS_AT_ONCE = 1024
 _MILD_UNITS = 2.0**6
 """Units of the states that differ by no more than this count as the same."""
 _NOISE = 2.0**-53
@@ -27,11 +28,14 @@ class Compression(NamedTuple):
 def gram(Z: Matrix, weights: Matrix | None = None) -> Matrix:
     """Zᴴ Z, with the rows of Z weighted."""
     G = np.zeros((Z.shape[1],) * 2, Z.dtype, order="F")
-    update = scipy.linalg.blas.zherk if np.iscomplexobj(Z) else scipy.linalg.blas.dsyrk
+    update = blas.zherk if np.iscomplexobj(Z) else blas.dsyrk
     for start in range(0, len(Z) if Z.size else 0, _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
         piece = Z[rows] if weights is None else weights[rows] * Z[rows]
-        G = update(1.0, piece, beta=1.0, c=G, trans=2, overwrite_c=True)
+        if piece.strides[0] > piece.strides[1]:  # Stored by rows, its adjoint needs no copy.
+            G = update(1.0, adjoint(piece), beta=1.0, c=G, overwrite_c=True)
+        else:
+            G = update(1.0, piece, beta=1.0, c=G, trans=2, overwrite_c=True)
     return G + adjoint(np.triu(G, 1))
 
 
@@ -44,7 +48,8 @@ def triangle(Z: Matrix) -> Matrix:
     """The R of Z = Q R."""
     if not Z.size:
         return Z[:0]
-    return scipy.linalg.qr(Z, mode="raw", check_finite=False)[1]
+    geqrt = lapack.zgeqrt if np.iscomplexobj(Z) else lapack.dgeqrt
+    return np.triu(geqrt(min(48, *Z.shape), Z)[0][: Z.shape[1]])
 
 
 def compress(Z: Matrix, weights: Matrix, G: Matrix, tolerance: float) -> Compression:
@@ -66,7 +71,8 @@ def compress(Z: Matrix, weights: Matrix, G: Matrix, tolerance: float) -> Compres
     V, rank = V[:, values > _NOISE][:, ::-1], np.count_nonzero(values > max(tolerance, _NOISE))
     rotated = product(adjoint(V), grams[0], V)
     size, loss = hermitian_norm(rotated), hermitian_norm(rotated[rank:, rank:])
-    return Compression(product(Z, V), int(rank), loss / size if size else 0.0)
+    # Stored by rows, as sparse products and the proof read it.
+    return Compression(product(V.T, Z.T).T, int(rank), loss / size if size else 0.0)
 
 
 def relative_distance(Z: Matrix, other: Matrix) -> float:

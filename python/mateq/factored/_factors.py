@@ -25,6 +25,8 @@ _METIS_FROM = 50_000
 _MOST_FACTORS = 200
 _PATIENCE = 5.0
 _SHARE_OF_MEMORY = 0.25
+_THIN_FILL = 100
+"""With fewer entries in a row of the factors, narrow panels are faster than SuperLU's default."""
 _ASSUMED_FILL = 10
 """Entries of the factors for each of the matrix, where a solver does not tell."""
 
@@ -33,14 +35,15 @@ class Singular(ArithmeticError):
     """The elimination met a column of zeros."""
 
 
-def superlu(M: csc_array, *, ordered: bool = False) -> Any:
-    """Prefers diagonal pivots, which keep the fill of a symmetric ordering."""
+def superlu(M: csc_array, *, ordered: bool = False, fill: float = 0) -> Any:
+    """Prefers diagonal pivots, which keep the fill of a symmetric ordering. `fill` is a guess."""
     try:
         return splu(
             M,
             permc_spec="NATURAL" if ordered else "MMD_AT_PLUS_A",
             diag_pivot_thresh=0.01,
             relax=1,  # Relaxed supernodes can take a hundred times as long in symmetric mode.
+            panel_size=2 if 0 < fill < _THIN_FILL else None,
             options={"SymmetricMode": True},
         )
     except RuntimeError as error:
@@ -54,20 +57,19 @@ class Factor:
 
     def __init__(self, holder: list[Any], order: Matrix | None, M: csc_array) -> None:
         self._holder, self._order, self._dtype = holder, order, M.dtype
+        self._places = None if order is None else np.argsort(order)
         self.entries = int(getattr(holder[0], "nnz", _ASSUMED_FILL * M.nnz))
         self.bytes = self.entries * (M.dtype.itemsize + 4)
         self.kept: Matrix | None = None
 
     def solve(self, W: Matrix, *, adjoint: bool = False) -> Matrix:
         """M⁻¹ W or M⁻ᴴ W."""
-        rhs = np.array(W if self._order is None else W[self._order], self._dtype, order="F")
+        rhs = W.copy("F") if self._order is None else _take_rows(W, self._order)
+        rhs = rhs.astype(self._dtype, copy=False)
         V = np.asarray(self._holder[0].solve(rhs, "H" if adjoint else "N"))
         if V.shape != W.shape:
             raise InputError(f"solver must return the shape {W.shape} of rhs, not {V.shape}")
-        if self._order is None:
-            return V
-        rhs[self._order] = V
-        return rhs
+        return V if self._places is None else _take_rows(V, self._places)
 
 
 class Factors:
@@ -133,7 +135,7 @@ class Factors:
         M = csc_array(self._A + (p if p.imag else p.real) * self._E)
         order = self._order
         if self._solver is None:
-            holder.append(superlu(M, ordered=order is not None))
+            holder.append(superlu(M, ordered=order is not None, fill=self.fill))
             if order is None and p:  # With p = 0 the pattern lacks that of E.
                 self._reorder(np.argsort(holder[0].perm_c))
             return Factor(holder, order, M)
@@ -150,6 +152,11 @@ class Factors:
     def _reorder(self, order: Matrix) -> None:
         self._order = order
         self._A, self._E = (csc_array(M[order][:, order]) for M in (self._A, self._E))
+
+
+def _take_rows(W: Matrix, rows: Matrix) -> Matrix:
+    """W[rows], stored by columns."""
+    return W.T.take(rows, axis=-1, mode="clip").T
 
 
 def _in_own_thread(make: Callable[[list[Any]], Factor]) -> Future[Factor]:

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
-from scipy.linalg import blas, lapack
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import SuperLU
 
 from mateq import _core
 from mateq._matrices import Matrix, adjoint, product
+from mateq.factored._compress import gram, triangle
 from mateq.factored._dominance import (
     Dominance,
     Vector,
@@ -88,7 +88,7 @@ class Prover:
             return np.inf
         R = np.zeros((0, 2 * k + form.W.shape[1]))
         for rows in _pieces(len(Z)):
-            R = _triangle(
+            R = triangle(
                 np.vstack([R, np.hstack([self._A[rows] @ Z, self._E[rows] @ Z, form.W[rows]])])
             )
         size = abs(R[:, 2 * k :]).max(initial=0)
@@ -216,31 +216,16 @@ def _pieces(n: int) -> list[slice]:
     return [slice(start, min(n, start + _ROWS_AT_ONCE)) for start in range(0, n, _ROWS_AT_ONCE)]
 
 
-def _triangle(M: Matrix) -> Matrix:
-    """The R of M = Q R."""
-    if M.size == 0:
-        return M[:0]
-    geqrt = lapack.zgeqrt if np.iscomplexobj(M) else lapack.dgeqrt
-    return np.triu(geqrt(min(48, *M.shape), M)[0][: M.shape[1]])
-
-
-def _gram(Z: Matrix, weights: Vector) -> Matrix:
-    """The Gram matrix of the columns, with the rows weighted."""
-    update = blas.zherk if np.iscomplexobj(Z) else blas.dsyrk
-    G = sum(update(1.0, (Z[rows] * weights[rows, None]).T) for rows in _pieces(len(Z)))
-    return np.asarray(np.triu(G) + adjoint(np.triu(G, 1))).conj()
-
-
 def _orthogonal_columns(Z: Matrix, weights: Vector, *, fine: bool) -> tuple[Matrix, Vector, Matrix]:
     """Y and d with Z Zᴴ ≈ Y 2ᵈ Yᴴ, and the weighted Gram matrix of Y, which is near I."""
     if fine:
         _, values, rotation = linalg.svd(
-            _triangle(Z * weights[:, None]), full_matrices=False, lapack_driver="gesvd"
+            triangle(Z * weights[:, None]), full_matrices=False, lapack_driver="gesvd"
         )
         kept = values > 1e-11 * values[0]
         sizes, rotation = values[kept], adjoint(rotation[kept])
     else:
-        G = _gram(Z, weights)
+        G = gram(Z, weights[:, None])
         sizes = np.sqrt(G.diagonal().real)
         if (
             sizes.min() > 1e-100 * sizes.max()
@@ -253,7 +238,7 @@ def _orthogonal_columns(Z: Matrix, weights: Vector, *, fine: bool) -> tuple[Matr
         sizes, rotation = np.sqrt(values[kept]), rotation[:, kept]
     units = power_of_two(sizes)
     Y = product((rotation / units).T, Z.T).T
-    return Y, 2 * np.log2(units), _gram(Y, weights)
+    return Y, 2 * np.log2(units), gram(Y, weights[:, None])
 
 
 def _least_squares(G: Matrix, moments: Matrix) -> Matrix:
@@ -279,10 +264,33 @@ def _residual_coefficients(
         moments = np.zeros((k, 2 * k + W.shape[1]), Y.dtype)
         for rows in _pieces(len(Y)):
             V = E[rows] @ Y
-            moments += np.hstack([product(adjoint(V), part) for part in (V, A[rows] @ Y, W[rows])])
+            images = (product(adjoint(V), part) for part in (A[rows] @ Y, W[rows]))
+            moments += np.hstack([gram(V), *images])
         solved = _least_squares(moments[:, :k], moments[:, k:])
     C = solved[:, k:]
     return C, solved[:, :k] * D + product(C, adjoint(C))
+
+
+def _coordinates(Z: Matrix, Y: Matrix, units: Vector, G: Matrix, weights: Vector) -> Matrix:
+    """K with Y K ≈ Z. G is the weighted Gram matrix of Y."""
+    k, rank = Y.shape[1], Z.shape[1]
+    if rank <= k and all(
+        np.array_equal(Z[rows], Y[rows, :rank] * units[:rank]) for rows in _pieces(len(Z))
+    ):
+        return np.eye(k, rank, dtype=Z.dtype) * units[:rank]
+    moments = np.zeros((k, rank), Z.dtype)
+    for rows in _pieces(len(Z)):
+        moments += product(adjoint(Y[rows]), Z[rows] * weights[rows, None] ** 2)
+    return _least_squares(G, moments)
+
+
+def _top_direction(Z: Matrix) -> Matrix:
+    """The leading right singular vector, among the columns that matter to six digits."""
+    squares = np.einsum("ij,ij->j", Z, Z.conj()).real
+    large = np.flatnonzero(squares >= 1e-6 * squares.max() / len(squares))
+    top = np.zeros((len(squares), 1), Z.dtype)
+    top[large] = linalg.eigh(gram(Z.take(large, axis=1)) / squares.max())[1][:, -1:]
+    return top
 
 
 def _bound(certificate: _Certificate, Z: Matrix, source: Matrix) -> float:
@@ -296,20 +304,16 @@ def _bound(certificate: _Certificate, Z: Matrix, source: Matrix) -> float:
         C, N = _residual_coefficients(certificate, Y, np.exp2(exponents))
     except (linalg.LinAlgError, ValueError):  # SciPy's answer to an overflow.
         return np.inf
-    moments = np.zeros((Y.shape[1], Z.shape[1]), Z.dtype)
-    for rows in _pieces(len(Z)):
-        moments += product(adjoint(Y[rows]), Z[rows] * weights[rows, None] ** 2)
-    K = _least_squares(G, moments)
     if not (len(exponents) and np.isfinite(exponents).all()):
         return np.inf
-    top = linalg.eigh(_gram(Z, np.full(len(Z), 1 / _norm(Z))))[1][:, -1:]
+    K = _coordinates(Z, Y, np.exp2(exponents / 2), G, weights)
     sizes = linalg.norm(N, axis=0, check_finite=False)
     precise = (
         len(N) if fine else int(np.flatnonzero(sizes > 1e-3 * sizes.max()).max(initial=-1)) + 1
     )
     return certificate.check.relative_error(
         adjoint(Z),
-        adjoint(top),
+        adjoint(_top_direction(Z)),
         adjoint(Y),
         exponents.astype(int).tolist(),
         C,

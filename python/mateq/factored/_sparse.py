@@ -63,7 +63,7 @@ class SparseSolver:
                 if remainder <= max(loss, _EPS) / 2:
                     break
                 target = max(loss, _EPS) / 10
-            Z = whole[:, :rank]
+            Z = whole[:, :rank].copy()
             estimate = max(loss, _EPS) + remainder + self._newton_error
             if (measured := self._measured_error(Z, 1)) > loss / 4:
                 measured = self._measured_error(Z, 6)
@@ -75,7 +75,7 @@ class SparseSolver:
                         "too ill conditioned, as when A is within rounding of being unstable"
                     )
                 )
-        better = self._iteration.Z if is_sharp else whole
+        better = self._iteration.Z.copy("K") if is_sharp else whole
         return SparseFactor(self._for_user(Z), estimate, self._for_user(better))
 
     def require_stable(self) -> None:
@@ -140,8 +140,9 @@ class SparseSolver:
         return hermitian_norm(np.einsum("sik,sjk->ij", left, right.conj()))
 
     def _for_user(self, Z: Matrix) -> Matrix:
+        """In place."""
         with np.errstate(over="ignore"):
-            Z = self._pencil.right * Z
+            Z *= self._pencil.right
         if not np.isfinite(Z).all():
             raise NoSolutionError("the factor does not fit in double precision; change the units")
         return Z
