@@ -18,7 +18,7 @@ TEST(Radii, TheSmallestSingularValueIsBracketed) {
         tabulate<Complex>(1, n, [](Index, Index j) { return j == 0 ? 1.0 : 0.0; });
     const auto expect = [&](const Matrix<Complex>& rows, Complex z, double exact) {
       const std::vector<Complex> points(9, z);
-      const Matrix<double> bounds = smallest_singular_values(N, rows, points, 2, 1e-8);
+      const Matrix<double> bounds = smallest_singular_values(N, rows, points, 2, 1e-8, 2);
       EXPECT_LE(bounds(0, 8), exact * (1 + 1e-14)) << n;
       EXPECT_GE(bounds(0, 8), exact * (1 - 1e-7)) << n;
       EXPECT_GE(bounds(1, 8), exact * (1 - 1e-14)) << n;
@@ -37,7 +37,7 @@ TEST(Radii, TheBoundOverACellCoversASpikeInsideIt) {
   const std::array<Complex, 5> offsets{0, {1, 1}, {1, -1}, {-1, -1}, {-1, 1}};
   const Matrix<Complex> cells = tabulate<Complex>(
       5, 2, [&](Index i, Index j) { return (j == 0 ? 1.0005 : 2.0) + 1e-3 * offsets[i]; });
-  const Matrix<double> gains = structured_gains(W, Matrix<Complex>::identity(1), E, cells, 1);
+  const Matrix<double> gains = structured_gains(W, Matrix<Complex>::identity(1), E, cells, 2, 1, 2);
   EXPECT_LT(gains(0, 0), 1e-9);
   EXPECT_GE(gains(1, 0), 1);
   EXPECT_LT(gains(1, 0), 10);
