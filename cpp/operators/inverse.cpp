@@ -211,6 +211,7 @@ SchurFactors<T> factor_in(const TwoTerm<T>& omega, Factoring factoring, const Sc
 // With a Lyapunov function P = L L^H and W = (E L)^-1, the matrix W A L is dissipative, so rounding
 // leaves it stable. Only the changes of basis need many digits.
 template <class T>
+// NOLINTNEXTLINE(misc-multiple-inheritance): the second base only lets it share itself.
 class Congruent final : public SchurInverse<T>, public std::enable_shared_from_this<Congruent<T>> {
  public:
   Congruent(Time time, const Pencil<T>& pencil, const Ball<T>& P)

@@ -95,7 +95,11 @@ TYPED_TEST(Pencils, LuSolvesBothWaysAtEveryOrder) {
   }
 }
 
-TYPED_TEST(Dense, CholeskyTellsDefiniteFromIndefinite) {
+template <class T>
+using Definiteness = Sampled<T>;
+TYPED_TEST_SUITE(Definiteness, Scalars, );
+
+TYPED_TEST(Definiteness, CholeskyTellsDefiniteFromIndefinite) {
   const auto B = this->dense(5, 4);
   const auto margin = 1e-6 * Matrix<TypeParam>::identity(5);
   EXPECT_TRUE(cholesky_succeeds(B * H(B) + margin));
