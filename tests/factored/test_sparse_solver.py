@@ -391,3 +391,24 @@ def test_small_and_empty_equations(n, m, store):
 def test_bad_input(call, message):
     with pytest.raises(mateq.InputError, match=message):
         call(*gallery.heat_plate(2)[:2])
+
+
+@pytest.mark.parametrize("size", [0, 1e-60])
+def test_a_first_gain_may_dwarf_the_outputs(size):
+    A, B, C = gallery.heat_plate(4)
+    solution = factored.Riccati(A, B, size * C).solve(gain=1e-3 * B.T)
+    X = mateq.Lyapunov(A.T, C.T @ C).solve().X
+    assert abs(solution.Z @ solution.Z.T - size**2 * X).max() <= 1e-7 * size**2 * abs(X).max()
+
+
+def test_a_hidden_marginal_mode_is_not_passed_in_silence():
+    equation = factored.DiscreteLyapunov(sp.diags_array([0.5, 0.2, -1]), [1, 1, 0])
+    with pytest.warns(LinAlgWarning, match="stability is not confirmed") as caught:
+        assert equation.solve().error_bound == np.inf
+    assert caught[0].filename == __file__
+
+
+def test_an_unpickled_equation_is_read_only():
+    given = pickle.loads(pickle.dumps(equation("lyapunov", system("lyapunov")))).coefficients
+    assert not given["A"].data.flags.writeable
+    assert not given["B"].flags.writeable

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import blas, lapack
 
-from mateq._matrices import Matrix, adjoint, exponent_of, product, rough_two_norm, shifted
+from mateq._matrices import Matrix, adjoint, normalized, product, rough_two_norm
 
 _ROWS_AT_ONCE = 1024
 _MILD_UNITS = 2.0**6
@@ -66,7 +66,7 @@ def compress(Z: Matrix, weights: Matrix, G: Matrix, tolerance: float) -> Compres
         grams.append(gram(Z))
     if G.size:
         grams.append(gram(product(adjoint(G), Z)))
-    grams = [M / (rough_two_norm(M) or 1) for M in grams]
+    grams = [M / (rough_two_norm(M) or 1) for M, _ in map(normalized, grams)]
     values, V = scipy.linalg.eigh(sum(grams[1:], grams[0]), check_finite=False, driver="evd")
     V, rank = V[:, values > _NOISE][:, ::-1], np.count_nonzero(values > max(tolerance, _NOISE))
     rotated = product(adjoint(V), grams[0], V)
@@ -79,8 +79,7 @@ def relative_distance(Z: Matrix, other: Matrix) -> float:
     """‖Z Zᴴ − other otherᴴ‖₂ / ‖Z Zᴴ‖₂."""
     if not Z.any():
         return np.inf if other.any() else 0.0
-    both = np.hstack([Z, other])
-    R = triangle(shifted(both, -exponent_of(both)))
+    R = triangle(normalized(np.hstack([Z, other]))[0])
     first, second = (gram(adjoint(part)) for part in np.hsplit(R, [Z.shape[1]]))
     size = hermitian_norm(first)
     return hermitian_norm(first - second) / size if size else np.inf

@@ -110,6 +110,11 @@ class Equation:
     def _arranged(self, data: Mapping[str, Any]) -> Form:
         return Form(data["A"], data.get("E"), data["B"], None, None, self._discrete)
 
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        vars(self).update(state)
+        for M in self._matrices.values():
+            frozen(M.data if issparse(M) else M)
+
     def __repr__(self) -> str:
         shapes = (f"{name}: {M.shape[0]} x {M.shape[1]}" for name, M in self._matrices.items())
         return f"factored.{type(self).__name__}({', '.join(shapes)})"

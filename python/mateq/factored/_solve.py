@@ -1,10 +1,12 @@
 """From a form to a factor and its error, by the dense or the sparse route."""
 
 import math
+import warnings
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import LinAlgWarning
 from scipy.sparse import issparse
 
 from mateq._errors import InputError
@@ -115,6 +117,11 @@ def _bound(
     """A proof includes stability. Without one, a test stands in for it."""
     progress.show("mateq: proving the error bound ...")
     bound = Prover(form).relative_error(Z.astype(form.W.dtype, copy=False), better)
-    if bound == math.inf:
-        solver.require_stable()
+    if bound == math.inf and not solver.seems_stable():
+        warnings.warn(
+            "stability is not confirmed: some mode is unstable, marginal or very lightly damped. "
+            "Z and its error estimate hold only if the system, or the closed loop, is stable",
+            LinAlgWarning,
+            stacklevel=5,
+        )
     return bound

@@ -78,10 +78,11 @@ class SparseSolver:
         better = self._iteration.Z.copy("K") if is_sharp else whole
         return SparseFactor(self._for_user(Z), estimate, self._for_user(better))
 
-    def require_stable(self) -> None:
+    def seems_stable(self) -> bool:
         """Looks for unstable modes that W does not excite: a random right side excites them all.
 
-        No step shrinks its part along such a mode, which is of order 1.
+        No step shrinks its part along such a mode, which is of order 1. Raises if it finds one,
+        and is False if the test stalls.
         """
         pencil, loop = self._pencil, self._final_loop()
         W = np.random.default_rng(0).standard_normal((len(pencil.W), 1)).astype(pencil.W.dtype)
@@ -91,6 +92,7 @@ class SparseSolver:
         with self._explained(), suppress(Stalled):
             while probe.residuals[-1] > 1e-6:
                 probe.advance(_STABILITY_STEPS + self._iteration.steps)
+        return probe.residuals[-1] <= 1e-6
 
     def _final_loop(self) -> Loop:
         return self._pencil.closed_by(self._iteration.Z) if self._has_gain else self._iteration.loop
@@ -108,7 +110,8 @@ class SparseSolver:
             K, before = pencil.closed_by(Z).K, change
             if last is not None:
                 change = max(relative_distance(w * Z, w * last) for w in (1, pencil.weights))
-                self._newton_error = change * min(1, change / before) ** 2
+                change = min(change, 1.0)
+                self._newton_error = change * (change / before) ** 2 if change < before else change
                 at_floor = before <= change < 1e-8
                 if tolerance == target and (self._newton_error <= max(target, _EPS) or at_floor):
                     self._K = None
@@ -166,7 +169,10 @@ class SparseSolver:
             if self._has_gain:
                 message = f"gain does not stabilize: A - B gain is unstable, with {where}"
             elif is_riccati:
-                message = f"A is unstable, and the closed loop keeps {where}{remedy}"
+                message = (
+                    f"the closed loop keeps {where}: A is unstable, or the gain is too high for "
+                    f"double precision{remedy}"
+                )
             else:
                 message = f"A must be stable, but it is unstable or marginal, with {where}"
             raise self._holding_Z(NoSolutionError(message)) from None
