@@ -193,8 +193,8 @@ class Bracket {
     const Jet<T>& B = equation.B;
     const Jet<T> left = (equation.R + B.H() * X * B).inverse() * B.H();
     const Jet<T> loop = equation.A - B * lower.at().gain;
-    const Sizes M = outer(roots({}, P), roots({}, P));
-    const Bound move = left.size() * Bound([M](Box& /*box*/) { return M; }) * loop.size();
+    const Bound M([&P](Box& /*box*/) { return outer(roots({}, P), roots({}, P)); });
+    const Bound move = left.size() * M * loop.size();
     Box box{scale, {}, lower.gain_change()};
     return move(box) + lower.gain_change();
   }

@@ -25,11 +25,15 @@ inline Sizes raised(Sizes S, double factor = 1) {
   return S;
 }
 
+// Apart, so that argument-dependent lookup does not offer it for every real matrix.
+namespace upward {
 inline Sizes operator+(Sizes first, const Sizes& second) {
   if (first.empty()) return second;
   add(first.view(), 1, second);
   return second.empty() ? first : raised(std::move(first));
 }
+}  // namespace upward
+using namespace upward;
 
 // L S R.
 inline Sizes between(const Sizes& L, Sizes S, const Sizes& R) {

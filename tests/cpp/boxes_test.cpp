@@ -4,6 +4,7 @@
 #include "proof/vector_majorant.hpp"
 #include "samples.hpp"
 
+// NOLINTBEGIN(bugprone-unchecked-optional-access): it does not see that ASSERT_TRUE returns.
 namespace mateq::test {
 namespace {
 
@@ -110,3 +111,4 @@ TEST(Boxes, AHermitianCoefficientNeedsSymmetricWidthsAndUnits) {
 
 }  // namespace
 }  // namespace mateq::test
+// NOLINTEND(bugprone-unchecked-optional-access)
