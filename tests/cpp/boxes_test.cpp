@@ -34,7 +34,7 @@ std::optional<Region<double>> between_fences(const UncertainControl<double>& equ
 TEST(Boxes, ASeriesWithoutAFixedPointIsRefused) {
   const auto least = [](double start, double slope) {
     return fixed_point<1>([=](const std::array<Sizes, 1>& x) {
-      return std::array{number(start) + times(number(slope), x[0])};
+      return std::array{upward::operator+(number(start), times(number(slope), x[0]))};
     });
   };
   EXPECT_GE(least(1, 0.5).value()[0](0, 0), 2);
