@@ -8,7 +8,7 @@ import numpy as np
 from harness import models, report
 from harness.from_tests import problems
 from harness.inputs import CLASSES, KINDS, random_data
-from harness.timing import timed
+from harness.timing import cpu_timed
 from threadpoolctl import threadpool_limits
 
 FRACTIONS = {
@@ -82,11 +82,11 @@ def estimates_line(count: int) -> str:
 def cost_row(kind: str, n: int) -> list[str]:
     """Each on a fresh solution, so that any factoring for the analysis counts."""
     equation = CLASSES[kind](**random_data(kind, n))
-    solution, first = timed(equation.solve)
-    condition = timed(lambda: solution.condition(norm="entrywise"))[1]
-    gradient = timed(lambda: solution.gradient(solution.X))[1]
-    solution, second = timed(equation.solve)
-    box, enclosing = timed(lambda: solution.enclosure({"A": 1e-6}))
+    solution, first = cpu_timed(equation.solve)
+    condition = cpu_timed(lambda: solution.condition(norm="entrywise"))[1]
+    gradient = cpu_timed(lambda: solution.gradient(solution.X))[1]
+    solution, second = cpu_timed(equation.solve)
+    box, enclosing = cpu_timed(lambda: solution.enclosure({"A": 1e-6}))
     if box.reason:
         sys.exit(f"no enclosure for {kind}: {box.reason}")
     solve = min(first, second)

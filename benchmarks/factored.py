@@ -25,7 +25,7 @@ import scipy.sparse
 from harness import report
 from harness.inputs import Matrix
 from harness.models import MODELS
-from harness.timing import timed
+from harness.timing import cpu_timed
 from threadpoolctl import threadpool_limits
 
 import mateq
@@ -75,7 +75,7 @@ def pymor_factor(kind: str, A: Any, B: Matrix, C: Matrix, E: Any) -> tuple[Matri
     else:
         problem, solver = RiccatiEquation.from_matrices(A, E, B, C, trans=True), RADIRiccatiSolver()
     with np.errstate(all="ignore"):  # Its choice of shifts divides by zero.
-        Z, seconds = timed(lambda: problem.solve_lr(solver))
+        Z, seconds = cpu_timed(lambda: problem.solve_lr(solver))
     return Z.to_numpy(), seconds
 
 
@@ -86,7 +86,7 @@ def speed(kind: str, model: str) -> Iterator[Row]:
     with warnings.catch_warnings(action="ignore", category=scipy.linalg.LinAlgWarning):
         best = equation(kind, *data).solve(rtol=0).Z
         their_error = distance(theirs, best)
-        ours, our_time = timed(lambda: equation(kind, *data).solve(rtol=their_error))
+        ours, our_time = cpu_timed(lambda: equation(kind, *data).solve(rtol=their_error))
     error = distance(ours.Z, best)
     if error > their_error:
         sys.exit(f"{kind}:{model}: an error of {error:.1e} is above pyMOR's {their_error:.1e}")
@@ -99,8 +99,8 @@ def speed(kind: str, model: str) -> Iterator[Row]:
 
 def growth(_: str, order: str) -> Iterator[Row]:
     data = system(f"plate_{order}")
-    solution, solving = timed(lambda: equation("lyapunov", *data).solve())
-    condition, estimating = timed(solution.condition)
+    solution, solving = cpu_timed(lambda: equation("lyapunov", *data).solve())
+    condition, estimating = cpu_timed(solution.condition)
     unit = 1 if sys.platform == "darwin" else 1024
     peak, n = unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, len(solution.Z)
     yield (
@@ -112,8 +112,8 @@ def growth(_: str, order: str) -> Iterator[Row]:
 
 def condition_cost(_: str, model: str) -> Iterator[Row]:
     data = system(model)
-    solution, solving = timed(lambda: equation("lyapunov", *data).solve())
-    condition, estimating = timed(solution.condition)
+    solution, solving = cpu_timed(lambda: equation("lyapunov", *data).solve())
+    condition, estimating = cpu_timed(solution.condition)
     figures = 1 + len(condition.absolute)
     yield model, f"{solving:.1f}", f"{estimating:.1f}", f"{estimating / solving / figures:.1f}"
 

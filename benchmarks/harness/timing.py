@@ -68,3 +68,10 @@ def timed(work: Callable[[], Result]) -> tuple[Result, float]:
     start = perf_counter()
     result = work()
     return result, perf_counter() - start
+
+
+def cpu_timed(work: Callable[[], Result]) -> tuple[Result, float]:
+    """The same in CPU seconds, for work on one thread."""
+    start = process_time()
+    result = work()
+    return result, process_time() - start
