@@ -1,6 +1,5 @@
 """Sparse solutions in factored form, against the dense solver, whose X has all digits."""
 
-import _thread
 import pickle
 import subprocess
 import sys
@@ -330,13 +329,13 @@ def test_a_program_ends_cleanly_while_threads_hold_factors():
     assert (ended.returncode, ended.stderr) == (0, "")
 
 
-def test_progress_shows_the_step_and_ctrl_c_stops(monkeypatch):
+def test_progress_shows_the_step_and_ctrl_c_stops(monkeypatch, press_ctrl_c):
     lines = []
 
     def show(_, text):
         lines.append(text)
         if len(lines) == 3:
-            _thread.interrupt_main()
+            press_ctrl_c()
 
     monkeypatch.setattr(_progress.Progress, "show", show)
     with pytest.raises(KeyboardInterrupt):
