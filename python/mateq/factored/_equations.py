@@ -113,7 +113,7 @@ class Equation:
     def __setstate__(self, state: Mapping[str, Any]) -> None:
         vars(self).update(state)
         for M in self._matrices.values():
-            frozen(M.data if issparse(M) else M)
+            frozen(M.data if issparse(M) else M)  # type: ignore[attr-defined]
 
     def __repr__(self) -> str:
         shapes = (f"{name}: {M.shape[0]} x {M.shape[1]}" for name, M in self._matrices.items())
