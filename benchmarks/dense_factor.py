@@ -1,7 +1,6 @@
 """The factor for a dense A against SLICOT's SB03OD, on one BLAS thread. Prints Markdown tables."""
 
 import argparse
-import time
 from collections.abc import Callable
 from functools import partial
 
@@ -13,6 +12,7 @@ from harness import report
 from harness.from_tests import gramians
 from harness.inputs import Matrix
 from harness.models import MODELS
+from harness.timing import cpu_timed
 from slycot import sb03od
 from threadpoolctl import threadpool_limits
 
@@ -35,13 +35,6 @@ def slicot_values(A: Matrix, B: Matrix, C: Matrix) -> Matrix:
     return np.asarray(scipy.linalg.svdvals(slicot_factor(A.T, C.T).T @ slicot_factor(A, B)))
 
 
-def seconds(work: Callable[[], object]) -> float:
-    """Of CPU time."""
-    start = time.process_time()
-    work()
-    return time.process_time() - start
-
-
 def speed_table(n: int, repeats: int) -> str:
     rng = np.random.default_rng(0)
     A = rng.standard_normal((n, n)) / (1.2 * n**0.5)
@@ -62,7 +55,9 @@ def speed_table(n: int, repeats: int) -> str:
     )
     rows = []
     for name, pair in pairs.items():
-        ours, theirs = np.min([[seconds(work) for work in pair] for _ in range(repeats)], axis=0)
+        ours, theirs = np.min(
+            [[cpu_timed(work)[1] for work in pair] for _ in range(repeats)], axis=0
+        )
         rows.append([name, f"{ours:.2f}", f"{theirs:.2f}", f"{theirs / ours:.2f}"])
     return report.table([f"n = {n}", "mateq, s", "SB03OD, s", "SB03OD / mateq"], rows)
 

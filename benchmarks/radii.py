@@ -4,7 +4,6 @@ import argparse
 from collections.abc import Callable, Iterator
 from functools import partial
 from statistics import median
-from time import process_time
 
 import numpy as np
 import scipy.io
@@ -12,6 +11,7 @@ import scipy.linalg
 import scipy.signal
 from harness import report
 from harness.models import MODELS
+from harness.timing import cpu_timed
 from threadpoolctl import threadpool_limits
 
 import mateq
@@ -32,13 +32,8 @@ Run = tuple[mateq.Radius, float]
 Rows = Iterator[list[object]]
 
 
-def run(work: Callable[[], mateq.Radius]) -> Run:
-    start = process_time()
-    return work(), process_time() - start
-
-
 def one(label: str, n: int, work: Callable[[], mateq.Radius]) -> list[object]:
-    radius, seconds = run(work)
+    radius, seconds = cpu_timed(work)
     flags = ("yes" if flag else "no" for flag in (radius.converged, radius.proven))
     return [label, n, f"{radius.upper:.10g}", *flags, f"{seconds:.2g}"]
 
@@ -76,7 +71,7 @@ def filters(_: argparse.Namespace) -> Rows:
             a = np.poly(scipy.signal.butter(order, cutoff, analog=True, output="zpk")[1]).real
             A, B = scipy.linalg.companion(a), np.eye(order, 1)
             E = scipy.linalg.block_diag(a[-1] * np.eye(order)[-1:], np.eye(1))
-            runs.append(run(partial(mateq.stabilizability_radius, A, B, B, E)))
+            runs.append(cpu_timed(partial(mateq.stabilizability_radius, A, B, B, E)))
             if not runs[-1][0].lower <= 2**0.5 <= runs[-1][0].upper * (1 + 1e-9):
                 raise SystemExit(f"order {order}, cutoff {cutoff}: {runs[-1][0]} is false")
     yield many("structured, filters in companion form", "1 to 8", runs)
@@ -95,7 +90,7 @@ def norms(options: argparse.Namespace) -> Rows:
                 A = A + 1j * rng.standard_normal((n, n))
             function = FUNCTIONS["stabilizability" if seed % 3 else "controllability"]
             data = (A / n**0.5, B, None if norm == 1 else D, E if seed % 2 else None)
-            runs.append(run(partial(function, *data, norm=norm, discrete=seed % 3 == 2)))
+            runs.append(cpu_timed(partial(function, *data, norm=norm, discrete=seed % 3 == 2)))
         yield many(f"random pairs, {label}", "2 to 12", runs)
 
 

@@ -8,13 +8,15 @@ import ctypes
 import multiprocessing
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from statistics import fmean, median
 
 import numpy as np
-from harness import report, verify
-from harness.inputs import CLASSES, KINDS, Data, random_data
-from harness.timing import Answer, gemm_seconds, mateq_answer, repeated
+from harness import pages, report, verify
+from harness.answers import Job, mateq_answer
+from harness.inputs import KINDS, RICCATI_KINDS, label, random_data, with_g
+from harness.timing import gemm_seconds, repeated, timed
 from scipy.linalg.blas import dgemm
 from threadpoolctl import threadpool_limits
 
@@ -25,12 +27,7 @@ CLEAR_REFS, STATUS = Path("/proc/self/clear_refs"), Path("/proc/self/status")
 
 
 def load_code(kind: str, n: int) -> None:
-    mateq_answer(kind, random_data(kind, min(n, 100)), condition=True)
-
-
-def worst_error(kind: str, data: Data, answers: list[Answer]) -> str:
-    exact = verify.exact_near(kind, data, answers[0].X)
-    return f"{max(verify.checked_error(exact, answer) for answer in answers):.0e}"
+    mateq_answer(kind, random_data(kind, min(n, 100)), Job.CONDITION)
 
 
 def peak_bytes() -> int:
@@ -38,9 +35,9 @@ def peak_bytes() -> int:
     return 1024 * int(fields["VmHWM"].split()[0])
 
 
-def memory_row(kind: str, n: int, threads: int) -> list[str]:
+def memory_row(kind: str, from_g: bool, n: int, threads: int) -> list[str]:
     """To be run in a fresh process."""
-    data = random_data(kind, n)
+    data = with_g(random_data(kind, n)) if from_g else random_data(kind, n)
     with threadpool_limits(limits=threads):
         load_code(kind, n)
         dgemm(1.0, data["A"], data["A"])  # Touches the buffers of SciPy's BLAS.
@@ -49,10 +46,10 @@ def memory_row(kind: str, n: int, threads: int) -> list[str]:
             trim(0)
         CLEAR_REFS.write_text("5")
         before = peak_bytes()
-        answer = mateq_answer(kind, data, condition=True)
+        answer = mateq_answer(kind, data, Job.CONDITION)
         rise = peak_bytes() - before
     sizes = f"{rise / 1e6:.0f}", f"{rise / (8 * n**2):.1f}"
-    return [f"`{CLASSES[kind].__name__}`", str(n), *sizes, worst_error(kind, data, [answer])]
+    return [label(kind, data), str(n), *sizes, f"{verify.worst_error(kind, data, [answer]):.0e}"]
 
 
 def memory(options: argparse.Namespace) -> str:
@@ -62,10 +59,13 @@ def memory(options: argparse.Namespace) -> str:
         1, multiprocessing.get_context("spawn"), max_tasks_per_child=1
     ) as pool:
         run = options.memory_order, options.threads
-        rows = [pool.submit(memory_row, kind, *run).result() for kind in KINDS]
-    header = ("Equation", "n", "MB", "n² doubles", "Error")
+        forms = [(kind, False) for kind in KINDS] + [(kind, True) for kind in RICCATI_KINDS]
+        rows = [pool.submit(memory_row, *form, *run).result() for form in forms]
+    table = report.table(("Equation", "n", "MB", "n² doubles", "Error"), rows)
+    if options.docs:
+        pages.rewrite(pages.SUMMARY, "memory", table)
     caption = "The rise of the peak resident set, above the inputs, in a solve with its condition:"
-    return f"{caption}\n\n{report.table(header, rows)}"
+    return f"{caption}\n\n{table}"
 
 
 def time_order(n: int, threads: int) -> tuple[float, float, str]:
@@ -75,11 +75,12 @@ def time_order(n: int, threads: int) -> tuple[float, float, str]:
         load_code("lyapunov", n)
         before = gemm_seconds(data["A"])
         least = LEAST_SECONDS * min(n / ORDERS[0], 1) ** 3
-        answers = repeated(lambda: mateq_answer("lyapunov", data, condition=True), least)
+        work = partial(mateq_answer, "lyapunov", data, Job.CONDITION)
+        answers, times = zip(*repeated(partial(timed, work), least), strict=True)
         gemm = fmean((before, gemm_seconds(data["A"])))
-    seconds = median(answer.seconds(condition=True) for answer in answers)
+    seconds = median(times)
     print(f"n = {n}: {seconds:.3g} s", file=sys.stderr, flush=True)
-    return seconds, gemm, worst_error("lyapunov", data, answers)
+    return seconds, gemm, f"{verify.worst_error('lyapunov', data, answers):.0e}"
 
 
 def growth(options: argparse.Namespace) -> str:
@@ -99,10 +100,11 @@ PARTS = {"memory": memory, "growth": growth}
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("--parts", nargs="+", choices=PARTS, default=list(PARTS), help="(default: both)")
+    add("--only", nargs="+", choices=PARTS, default=list(PARTS), help="(default: both)")
     add("--memory-order", type=int, default=1000, help="n for memory (default: %(default)s)")
     add("--orders", type=int, nargs="+", default=ORDERS, help="for growth (default: %(default)s)")
     add("--threads", type=int, default=1, help="of the BLAS (default: %(default)s)")
+    add("--docs", action="store_true", help="also put the table of memory into the docs")
     options = parser.parse_args()
     if min(options.memory_order, options.threads, *options.orders) < 1:
         parser.error("--memory-order, --orders and --threads must be positive")
@@ -112,7 +114,7 @@ def main() -> None:
     with threadpool_limits(limits=options.threads):
         print(report.environment(), flush=True)
     try:
-        for part in options.parts:
+        for part in options.only:
             print(f"\n{PARTS[part](options)}", flush=True)
     except verify.WrongResultError as failure:
         sys.exit(f"mateq failed: {failure}")

@@ -2,11 +2,11 @@
 
 import argparse
 import sys
-import time
-from typing import Any
+from functools import partial
 
 import numpy as np
 from harness import report
+from harness.timing import fastest
 from threadpoolctl import threadpool_limits
 
 import mateq
@@ -36,15 +36,6 @@ def cases(n: int) -> dict[str, tuple[type, np.ndarray, np.ndarray]]:
     }
 
 
-def least_time(equation: Any, rounds: int, **options: bool) -> float:
-    times = []
-    for _ in range(rounds):
-        start = time.process_time()
-        equation.solve(**options)
-        times.append(time.process_time() - start)
-    return min(times)
-
-
 def row(name: str, kind: type, A: np.ndarray, X: np.ndarray, rounds: int) -> list[str]:
     """The ordinary solve is that of the same equation with a little damping."""
     damped = A - np.eye(len(A)) / 16
@@ -54,11 +45,11 @@ def row(name: str, kind: type, A: np.ndarray, X: np.ndarray, rounds: int) -> lis
         discrete = kind is mateq.DiscreteLyapunov
         Q = X - A @ X @ A.T if discrete else -(A @ X + X @ A.T)
         singular, ordinary = (kind(M, (Q + Q.T) / 2) for M in (A, 0.9 * A if discrete else damped))
-    solution = singular.solve(singular=True)
+    solution, slow = fastest(partial(singular.solve, singular=True), rounds)
     error = np.abs(solution.X - X).max() / np.abs(X).max()
     if not error <= min(solution.error_bound, 1e-12):
         sys.exit(f"{name}: the error is {error:.1e}, and its bound {solution.error_bound:.1e}")
-    slow, fast = least_time(singular, rounds, singular=True), least_time(ordinary, rounds)
+    _, fast = fastest(ordinary.solve, rounds)
     figures = f"{fast:.2f}", f"{slow:.2f}", f"{slow / fast:.1f}", f"{error:.0e}"
     return [name, *figures, f"{solution.error_bound:.0e}", "yes" if solution.proven else "no"]
 

@@ -5,17 +5,15 @@ Prints a Markdown table of CPU times. Both results are checked against a planted
 
 import argparse
 import sys
-import time
 from collections.abc import Callable
 
 import numpy as np
 import scipy.linalg
-from numpy.typing import NDArray
+from harness.inputs import Matrix
+from harness.timing import cpu_timed
 from threadpoolctl import threadpool_limits
 
 import mateq
-
-Matrix = NDArray[np.float64]
 
 
 def planted(n: int, leads: int) -> tuple[Matrix, Matrix, Matrix, Matrix]:
@@ -44,9 +42,7 @@ def by_mateq(A: Matrix, B: Matrix, C: Matrix) -> Matrix:
 def measure(solve: Callable[..., Matrix], *data: Matrix) -> tuple[float, float]:
     """Seconds, and the distance from the planted solution."""
     *coefficients, X = data
-    began = time.process_time()
-    found = solve(*coefficients)
-    seconds = time.process_time() - began
+    found, seconds = cpu_timed(lambda: solve(*coefficients))
     error = float(np.abs(found - X).max() / np.abs(X).max())
     if not error < 1e-9:
         sys.exit(f"{solve.__name__} is off by {error:.1e}")

@@ -2,17 +2,15 @@
 
 import argparse
 import sys
-import time
-from collections.abc import Callable
 from functools import partial
 from statistics import geometric_mean
-from typing import TypeVar
 
 import numpy as np
 import scipy.io
 import scipy.linalg
 from harness import report
 from harness.models import MODELS
+from harness.timing import fastest
 from slycot import ab13dd, ab13fd
 from threadpoolctl import threadpool_limits
 
@@ -20,17 +18,6 @@ import mateq
 
 MODEL_NAMES = ("build", "pde", "CDplayer", "iss1_2", "cbm")
 RTOL = 1e-6
-Result = TypeVar("Result")
-
-
-def fastest(work: Callable[[], Result], repeats: int) -> tuple[Result, float]:
-    """The result, and the least CPU time."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        result = work()
-        times.append(time.process_time() - start)
-    return result, min(times)
 
 
 def compared(name: str, radius: mateq.Radius, peer: float, ours: float, theirs: float) -> list[str]:

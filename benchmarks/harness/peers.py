@@ -5,6 +5,7 @@ package `ctrlsys`, a translation into C, or `slycot`, which wraps the Fortran.
 """
 
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any
 
 import ctrlsys
@@ -26,21 +27,19 @@ class NoRoutineError(Exception):
     """The library does not offer to solve this form of the equation."""
 
 
-def scipy_solve(kind: str, data: Data) -> Matrix:
-    """The function of `scipy.linalg` for the equation, with its default options."""
+def scipy_solve(kind: str, data: Data, library: ModuleType = scipy.linalg) -> Matrix:
+    """The function for the equation, with its default options. `mateq.compat` has the same."""
     A = data["A"]
     if kind == "sylvester":
-        return scipy.linalg.solve_sylvester(A, data["B"], data["C"])
+        return library.solve_sylvester(A, data["B"], data["C"])
     if kind in ("care", "dare"):
-        solve = (
-            scipy.linalg.solve_continuous_are if kind == "care" else scipy.linalg.solve_discrete_are
-        )
+        solve = library.solve_continuous_are if kind == "care" else library.solve_discrete_are
         return solve(A, data["B"], data["Q"], data["R"], data.get("E"), data.get("S"))
     if "E" in data:
         raise NoRoutineError("SciPy's Lyapunov solvers take no E")
     if kind == "lyapunov":
-        return scipy.linalg.solve_continuous_lyapunov(A, -data["Q"])
-    return scipy.linalg.solve_discrete_lyapunov(A, data["Q"])
+        return library.solve_continuous_lyapunov(A, -data["Q"])
+    return library.solve_discrete_lyapunov(A, data["Q"])
 
 
 def slicot_solve(kind: str, data: Data) -> Matrix:
@@ -125,7 +124,7 @@ def _ample_workspace(n: int) -> int:
 
 
 def _quadratic_term(data: Data) -> Matrix:
-    return data["B"] @ np.linalg.solve(data["R"], data["B"].T)
+    return data["G"] if "G" in data else data["B"] @ np.linalg.solve(data["R"], data["B"].T)
 
 
 def _transposed_lyapunov(data: Data) -> list[Matrix]:

@@ -1,7 +1,6 @@
-"""Times in units of one n x n GEMM, which carry over between machines better than seconds."""
+"""Timers. Times in units of one n x n GEMM carry over between machines better than seconds."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from statistics import median
 from time import perf_counter, process_time, sleep
 from typing import TypeVar
@@ -9,33 +8,9 @@ from typing import TypeVar
 import numpy as np
 from scipy.linalg.blas import dgemm, zgemm
 
-from harness.inputs import CLASSES, Data, Matrix
+from harness.inputs import Matrix
 
 Result = TypeVar("Result")
-
-
-@dataclass(frozen=True)
-class Answer:
-    """What mateq computed, and the seconds until it had X and until it had the condition too."""
-
-    X: Matrix
-    bound: float
-    condition: float | None
-    solving: float
-    in_all: float
-
-    def seconds(self, condition: bool) -> float:
-        return self.in_all if condition else self.solving
-
-
-def mateq_answer(kind: str, data: Data, *, condition: bool) -> Answer:
-    """The time includes the construction of the equation. The factorization is not kept."""
-    start = perf_counter()
-    solution = CLASSES[kind](**data).solve()
-    X, bound = solution.X, solution.error_bound
-    solved = perf_counter()
-    value = solution.condition().value if condition else None
-    return Answer(X, bound, value, solved - start, perf_counter() - start)
 
 
 def repeated(work: Callable[[], Result], seconds: float = 0.03) -> list[Result]:
@@ -75,3 +50,8 @@ def cpu_timed(work: Callable[[], Result]) -> tuple[Result, float]:
     start = process_time()
     result = work()
     return result, process_time() - start
+
+
+def fastest(work: Callable[[], Result], repeats: int) -> tuple[Result, float]:
+    """The result and the CPU seconds of the quickest of so many calls."""
+    return min((cpu_timed(work) for _ in range(repeats)), key=lambda run: run[1])

@@ -7,21 +7,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.inputs import Matrix
+from harness.inputs import Matrix, adjoint
 
 _SLICES = 3
 
 
 @dataclass(frozen=True)
 class Twofold:
-    """The unevaluated sum high + low."""
+    """The unevaluated sum high + low, of matrices or of stacks of them."""
 
     high: Matrix
     low: Matrix | None = None
 
     @property
     def H(self) -> Twofold:
-        return Twofold(self.high.conj().T, None if self.low is None else self.low.conj().T)
+        return Twofold(adjoint(self.high), None if self.low is None else adjoint(self.low))
 
     def rounded(self) -> Matrix:
         return self.high if self.low is None else self.high + self.low
@@ -39,10 +39,10 @@ class Twofold:
     def __matmul__(self, other: Twofold) -> Twofold:
         """Products of the leading slices are exact, and the others too small to need to be."""
         # Two bits are spare for the two terms in each part of a complex product.
-        bits = (51 - math.ceil(math.log2(len(other.high)))) // 2
+        bits = (51 - math.ceil(math.log2(other.high.shape[-2]))) // 2
         # A grid suits only the largest entries on it, so badly scaled factors are first evened out.
-        even = np.ldexp(1.0, (_exponents(other.high, 1).T - _exponents(self.high, 0)) // 2)
-        A, B = self._slices(even, bits, axis=1), other._slices(1 / even.T, bits, axis=0)
+        even = np.ldexp(1.0, (adjoint(_exponents(other.high, -1)) - _exponents(self.high, -2)) // 2)
+        A, B = self._slices(even, bits, axis=-1), other._slices(1 / adjoint(even), bits, axis=-2)
         small = (A[i] @ sum(B[_SLICES - i :]) for i in range(_SLICES + 1))
         total = Twofold(np.asarray(sum(small)))
         for level in reversed(range(_SLICES)):

@@ -2,19 +2,22 @@
 
 With the gain K of X and F = A − B K, a Riccati equation has the form of a Lyapunov equation:
 
-    Fᴴ X E + Eᴴ X F + W = 0   or   Fᴴ X F − Eᴴ X E + W = 0,   where W = Q + Kᴴ R K.
+    Fᴴ X E + Eᴴ X F + W = 0   or   Fᴴ X F − Eᴴ X E + W = 0,   W = Q + Kᴴ R K − S K − Kᴴ Sᴴ.
+
+An equation with G has this form with B = R = G. The data may be stacks of matrices.
 
 Newton's method on that residual, formed in twofold precision, doubles the right digits of X. Each
 step is found by doubling, which converges only if F is stable, so X is also seen to be stabilizing.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from harness.inputs import RICCATI_KINDS, Data, Matrix, hermitian_part
-from harness.timing import Answer
+from harness.answers import Answer
+from harness.inputs import DISCRETE_KINDS, RICCATI_KINDS, Data, Matrix, adjoint, hermitian_part
 from harness.twofold import Twofold
 
 # mateq refines to the last digits. A peer is only called wrong if fewer than six are right.
@@ -36,8 +39,9 @@ class Exact:
     step: Matrix
 
     def error(self, Y: Matrix) -> float:
-        """max|Y − X*| / max|X*|, and infinite in the place of NaN."""
-        error = float(np.abs((Y - self.X) - self.step).max() / np.abs(self.X).max())
+        """max|Y − X*| / max|X*|, the worst of a stack, and infinite in the place of NaN."""
+        distance, size = (np.abs(M).max((-2, -1)) for M in ((Y - self.X) - self.step, self.X))
+        error = float(np.max(distance / size))
         return math.inf if math.isnan(error) else error
 
 
@@ -48,7 +52,15 @@ def checked_error(exact: Exact, answer: Answer) -> float:
         raise WrongResultError(f"the error is {error:.2e}, and its bound {bound:.2e}")
     if answer.condition is not None and not 0 < answer.condition < math.inf:
         raise WrongResultError(f"the condition number is {answer.condition}")
+    if answer.residual_bound is not None and not error <= answer.residual_bound < 1:
+        raise WrongResultError(f"the error is {error:.2e}, and FERR {answer.residual_bound:.2e}")
     return error
+
+
+def worst_error(kind: str, data: Data, answers: Sequence[Answer]) -> float:
+    """Checks all of mateq's answers to one equation."""
+    exact = exact_near(kind, data, answers[0].X)
+    return max(checked_error(exact, answer) for answer in answers)
 
 
 def exact_near(kind: str, data: Data, X: Matrix) -> Exact:
@@ -65,11 +77,11 @@ def exact_near(kind: str, data: Data, X: Matrix) -> Exact:
 
 
 def _newton_step(kind: str, data: Data, X: Twofold) -> Matrix:
-    discrete = kind in ("discrete_lyapunov", "dare")
+    discrete = kind in DISCRETE_KINDS
     F, E, residual = _linearize(kind in RICCATI_KINDS, discrete, data, X)
     if E is not None:
         inverse = np.linalg.inv(E)
-        F, residual = F @ inverse, inverse.conj().T @ residual @ inverse
+        F, residual = F @ inverse, adjoint(inverse) @ residual @ inverse
     return hermitian_part(_stein(F, residual) if discrete else _stein(*_cayley(F, residual)))
 
 
@@ -79,16 +91,15 @@ def _linearize(
     """F, E and the residual. The rounding of K changes the residual only to second order."""
     A, E, W = data["A"], data.get("E"), Twofold(data["Q"])
     if riccati:
-        B, R = data["B"], data["R"]
-        BX = Twofold(B).H @ X
-        if discrete:
-            K = np.linalg.solve(R + (BX @ Twofold(B)).rounded(), (BX @ Twofold(A)).rounded())
-        else:
-            K = np.linalg.solve(R, (BX if E is None else BX @ Twofold(E)).rounded())
-        F = Twofold(A) + Twofold(-B) @ Twofold(K)
-        W += Twofold(K).H @ Twofold(R) @ Twofold(K)
+        B, R = (data["G"], data["G"]) if "G" in data else (data["B"], data["R"])
+        K = Twofold(_gain(discrete, data, X))
+        F = Twofold(A) + Twofold(-B) @ K
+        W += K.H @ Twofold(R) @ K
+        if "S" in data:
+            SK = Twofold(-data["S"]) @ K
+            W += SK + SK.H
     else:
-        F, E = Twofold(A).H, None if E is None else E.conj().T
+        F, E = Twofold(A).H, None if E is None else adjoint(E)
     FX = F.H @ X
     if discrete:
         W += FX @ F + (-X if E is None else Twofold(E).H @ -X @ Twofold(E))
@@ -101,12 +112,28 @@ def _linearize(
     return F.rounded(), E, W.rounded()
 
 
+def _gain(discrete: bool, data: Data, X: Twofold) -> Matrix:
+    A, E = data["A"], data.get("E")
+    if "G" in data:
+        Y = X.rounded()
+        return np.linalg.solve(np.eye(A.shape[-1]) + Y @ data["G"], Y @ A) if discrete else Y
+    B, R = Twofold(data["B"]), data["R"]
+    right = BX = B.H @ X
+    if discrete:
+        R, right = R + (BX @ B).rounded(), BX @ Twofold(A)
+    elif E is not None:
+        right = BX @ Twofold(E)
+    if "S" in data:
+        right += Twofold(data["S"]).H
+    return np.linalg.solve(R, right.rounded())
+
+
 def _cayley(F: Matrix, W: Matrix) -> tuple[Matrix, Matrix]:
     """The Stein equation with the solution of Fᴴ D + D F + W = 0."""
-    shift = math.exp(np.linalg.slogdet(F)[1] / len(F))  # The geometric mean of the poles.
-    identity = np.eye(len(F))
+    identity = np.eye(n := F.shape[-1])
+    shift = np.exp(np.linalg.slogdet(F)[1] / n)[..., None, None]  # The geometric mean of the poles.
     M = np.linalg.inv(F - shift * identity)
-    return identity + 2 * shift * M, 2 * shift * M.conj().T @ W @ M
+    return identity + 2 * shift * M, 2 * shift * adjoint(M) @ W @ M
 
 
 def _stein(F: Matrix, W: Matrix) -> Matrix:
@@ -117,5 +144,5 @@ def _stein(F: Matrix, W: Matrix) -> Matrix:
             return W
         if not np.isfinite(size):
             break
-        W, F = W + F.conj().T @ W @ F, F @ F
+        W, F = W + adjoint(F) @ W @ F, F @ F
     raise np.linalg.LinAlgError("F is not stable")
