@@ -42,7 +42,7 @@ class Charges {
     outers_.emplace_back(&rows, std::move(cols));
   }
 
-  void add_to_column(double* __restrict radius, Index height, Index j) const {
+  MATEQ_INLINE void add_to_column(double* __restrict radius, Index height, Index j) const {
     for (const auto& [rows, cols] : outers_) {
       const double col = cols[j];
       for (Index i = 0; i < height; ++i) radius[i] += (*rows)[i] * col;

@@ -28,7 +28,7 @@ class Gauge {
         squares_(line == Line::row ? height_ : M.cols()),
         largest_(squares_.size()) {}
 
-  void take(Index j, const double* x) {
+  MATEQ_INLINE void take(Index j, const double* x) {
     if (line_ == Line::column) {
       squares_[j] = fold(height_, [x](Index i) { return x[i] * x[i]; }, std::plus());
       largest_[j] = fold(height_, [x](Index i) { return std::abs(x[i]); }, larger);

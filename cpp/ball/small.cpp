@@ -16,7 +16,7 @@ using Table = std::array<std::array<double, small_extent>, small_extent>;
 // Copies entry(k) into the table as op(M), where k counts the entries of M. A complex entry becomes
 // [re; im], and on the left of a product [re -im; im re].
 template <class T, class Entry>
-void lay_out(Table& table, ConstView<T> M, Op op, bool left, Entry entry) {
+MATEQ_INLINE void lay_out(Table& table, ConstView<T> M, Op op, bool left, Entry entry) {
   using Value = decltype(entry(0));
   const bool plain = op == Op::none;
   const Index rows = plain ? M.rows() : M.cols();
@@ -70,7 +70,7 @@ struct Operand {
   }
 
   // Whether anything in it is so small, and yet not zero, that a product with it could underflow.
-  [[nodiscard]] bool has_tiny_part() const {
+  [[nodiscard]] MATEQ_INLINE bool has_tiny_part() const {
     const auto any_tiny = [](const auto& part) {
       const auto is_tiny = [x = doubles(part.data())](Index i) {
         return x[i] != 0 && x[i] * x[i] < words::underflow_threshold ? 1.0 : 0.0;
@@ -92,8 +92,8 @@ struct Sums {
 };
 
 template <class Target, bool compensated>
-Sums dot_products(const std::array<Table, 2>& A, const std::array<Table, 2>& B, Index row, Index j,
-                  Index length) {
+MATEQ_INLINE Sums dot_products(const std::array<Table, 2>& A, const std::array<Table, 2>& B,
+                               Index row, Index j, Index length) {
   Sums s;
   // Cleared as a whole, it would be by a string instruction that takes as long as the sums.
   for (Index i = 0; i < lanes; ++i) s.hi[i] = s.lo[i] = s.rounded[i] = 0;
@@ -121,7 +121,8 @@ Sums dot_products(const std::array<Table, 2>& A, const std::array<Table, 2>& B, 
 }
 
 template <class Target, class T>
-void multiply_centres(Ball<T>& C, const Operand<T>& A, const Operand<T>& B, Index inner) {
+MATEQ_INLINE void multiply_centres(Ball<T>& C, const Operand<T>& A, const Operand<T>& B,
+                                   Index inner) {
   std::array<Table, 2> left;
   std::array<Table, 2> right;
   for (std::size_t k = 0; k < A.kept; ++k) {
@@ -150,7 +151,8 @@ void multiply_centres(Ball<T>& C, const Operand<T>& A, const Operand<T>& B, Inde
 
 // radius += |A| rad(B) + rad(A) (|B| + rad(B)).
 template <class T>
-void multiply_radii(View<double> radius, const Operand<T>& A, const Operand<T>& B, Index inner) {
+MATEQ_INLINE void multiply_radii(View<double> radius, const Operand<T>& A, const Operand<T>& B,
+                                 Index inner) {
   Table a, a_radius, b, b_radius;
   A.lay_out_sizes(a, a_radius);
   B.lay_out_sizes(b, b_radius);

@@ -39,8 +39,9 @@ T add_and_spill(T& sum, T term) {
 
 // One step of Ogita, Rump and Oishi's compensated dot product, for each of `count` sums.
 template <class Target>
-void add_multiple(Index count, double a, const double* __restrict x, double* __restrict high,
-                  double* __restrict low, double* __restrict size) {
+MATEQ_INLINE void add_multiple(Index count, double a, const double* __restrict x,
+                               double* __restrict high, double* __restrict low,
+                               double* __restrict size) {
 #pragma omp simd
   for (Index i = 0; i < count; ++i) {
     const Wide term = two_product<Target>(a, x[i]);

@@ -20,7 +20,7 @@ struct SparseSum {
 
   // Calls visit(column, term) for each term of a row.
   template <class Visit>
-  void for_each_term(Index row, Visit visit) const {
+  MATEQ_INLINE void for_each_term(Index row, Visit visit) const {
     for (Index k = starts[row]; k < starts[row + 1]; ++k) visit(Index{columns[k]}, terms[k]);
   }
 

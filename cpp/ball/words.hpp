@@ -29,7 +29,7 @@ void widen(Ball<T>& X, int depth) {
 // Adds sign * term to a stretch of X. What each word cannot hold passes to the next, and from the
 // last into the radius. The words are left out of order.
 template <class T>
-void accumulate(Ball<T>& X, Range stretch, double sign, const T* term) {
+MATEQ_INLINE void accumulate(Ball<T>& X, Range stretch, double sign, const T* term) {
   const Index length = stretch.size() * parts<T>;
   std::array<double, longest_stretch * parts<T>> carry;
   for (Index i = 0; i < length; ++i) carry[i] = sign * doubles(term)[i];
@@ -49,7 +49,7 @@ void accumulate(Ball<T>& X, Range stretch, double sign, const T* term) {
 
 // Restores the order of the words in a stretch, without changing their sum.
 template <class T>
-void normalize(ShortVector<Matrix<T>>& words, Range stretch) {
+MATEQ_INLINE void normalize(ShortVector<Matrix<T>>& words, Range stretch) {
   const Index count = std::ssize(words);
   const Index length = stretch.size() * parts<T>;
   const auto merge = [&](Index k, auto note_change) {

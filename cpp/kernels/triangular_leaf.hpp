@@ -30,7 +30,7 @@ class Leaf {
   using Storage = std::array<T, leaf_order * leaf_order>;
 
   template <class Target>
-  bool solve_for(const Block<Stored>& block, double limit) {
+  MATEQ_INLINE bool solve_for(const Block<Stored>& block, double limit) {
     const Index cols = block.C.cols();
     load(x_, block.C, cols);
     for (int t = 0; t < 2; ++t) {
@@ -64,7 +64,7 @@ class Leaf {
   }
 
   // Fills up with zeros. A whole column has a fixed length, which unrolls.
-  static void load(Storage& storage, ConstView<Stored> M, Index cols) {
+  MATEQ_INLINE static void load(Storage& storage, ConstView<Stored> M, Index cols) {
     for (Index j = 0; j < cols; ++j) {
       T* column = &storage[j * leaf_order];
       if (M.rows() == leaf_order) {
@@ -76,7 +76,7 @@ class Leaf {
     }
   }
 
-  static void store(View<Stored> M, const Storage& storage) {
+  MATEQ_INLINE static void store(View<Stored> M, const Storage& storage) {
     for (Index j = 0; j < M.cols(); ++j) {
 #pragma omp simd
       for (Index i = 0; i < M.rows(); ++i)
@@ -101,7 +101,7 @@ class Leaf {
 
   // Solves for the Q columns from j on, once those to their right are known.
   template <class Target, int Q>
-  void solve_columns(const Block<Stored>& block, Index j) {
+  MATEQ_INLINE void solve_columns(const Block<Stored>& block, Index j) {
     for (int t = 0; t < 2; ++t) {
       const Term<Stored>& term = block.terms[t];
       if (term.R.empty()) continue;
@@ -115,7 +115,7 @@ class Leaf {
 
   // x -= sign W R(j : j + Q, :)^H on a strip of rows, whose sums stay in registers.
   template <class Target, int Q>
-  static void take_out_known(const Term<Stored>& term, const T* W, Index j, T* x) {
+  MATEQ_INLINE static void take_out_known(const Term<Stored>& term, const T* W, Index j, T* x) {
     std::array<std::array<T, strip>, Q> sums{};
     for (Index k = term.R.cols() - 1; k >= j + Q; --k) {
       for (int q = 0; q < Q; ++q) {
@@ -129,7 +129,8 @@ class Leaf {
   }
 
   template <class Target, int Q>
-  bool solve_as_pairs([[maybe_unused]] const Block<Stored>& block, [[maybe_unused]] Index j) {
+  MATEQ_INLINE bool solve_as_pairs([[maybe_unused]] const Block<Stored>& block,
+                                   [[maybe_unused]] Index j) {
     if constexpr (is_complex<T>) {
       return false;
     } else {
@@ -142,7 +143,7 @@ class Leaf {
   }
 
   template <class Target, int Q>
-  void solve_by_elimination(const Block<Stored>& block, Index j) {
+  MATEQ_INLINE void solve_by_elimination(const Block<Stored>& block, Index j) {
     std::array<Square<T, Q>, 2> right{};
     for (int t = 0; t < 2; ++t) {
       right[t] = diagonal_block<Q>(block.terms[t].R, j);
@@ -163,8 +164,8 @@ class Leaf {
 
   // Solves for the P x Q block at (i, j) through its Kronecker matrix, and adds it to L X.
   template <class Target, int P, int Q>
-  void solve_entries(const Block<Stored>& block, const std::array<Square<T, Q>, 2>& right, Index i,
-                     Index j) {
+  MATEQ_INLINE void solve_entries(const Block<Stored>& block,
+                                  const std::array<Square<T, Q>, 2>& right, Index i, Index j) {
     const View<T> X = local(x_);
     const Square<T, P> left0 = diagonal_block<P>(block.terms[0].L, i);
     const Square<T, P> left1 = diagonal_block<P>(block.terms[1].L, i);
@@ -197,8 +198,8 @@ class Leaf {
 
   // y += M x, for the first `rows` rows of the N columns of M.
   template <class Target, int N>
-  static void accumulate(T* __restrict y, const auto* __restrict M, Index stride,
-                         const std::array<T, N>& x, Index rows) {
+  MATEQ_INLINE static void accumulate(T* __restrict y, const auto* __restrict M, Index stride,
+                                      const std::array<T, N>& x, Index rows) {
 #pragma omp simd
     for (Index i = 0; i < rows; ++i) {
       if constexpr (is_complex<T>) {

@@ -47,7 +47,7 @@ struct DiagonalBlock {
 class PairSolver {
  public:
   template <class Stored>
-  void set_left(ConstView<Stored> A) {
+  MATEQ_INLINE void set_left(ConstView<Stored> A) {
     count_ = 0;
     L_.fill(0);
     for (Index k = 0; k < A.rows(); k = starts_[count_]) {
@@ -68,7 +68,8 @@ class PairSolver {
   // Solves for the Q columns x of a leaf, which go with the block of B at j, and adds A x to the
   // columns w. Returns false, and does nothing, where cancellation would take more than a few bits.
   template <class Target, bool discrete, int Q, class Stored>
-  bool solve(ConstView<Stored> B, Index j, double* __restrict x, double* __restrict w) {
+  MATEQ_INLINE bool solve(ConstView<Stored> B, Index j, double* __restrict x,
+                          double* __restrict w) {
     const DiagonalBlock right(B, j, Q);
     if (!invert<Target, discrete>(right.a, right.m())) return false;
     for (Index k = count_ - 1; k >= 0; --k) {
@@ -86,7 +87,7 @@ class PairSolver {
   static constexpr Index lanes = 4;
 
   template <class Target, bool discrete>
-  bool invert(double b, double n) {
+  MATEQ_INLINE bool invert(double b, double n) {
     std::array<double, lanes> doubts{};
     for (Index first = 0; first < count_; first += lanes) {
 #pragma omp simd
@@ -115,8 +116,8 @@ class PairSolver {
   }
 
   template <class Target, bool discrete, int P, int Q>
-  void solve_block(Index k, const DiagonalBlock& right, double* __restrict x,
-                   double* __restrict w) const {
+  MATEQ_INLINE void solve_block(Index k, const DiagonalBlock& right, double* __restrict x,
+                                double* __restrict w) const {
     const Index i = starts_[k];
     // Rows of the block of y = (p + r N) c and z = (q + s N) c.
     std::array<std::array<double, 2>, 2> y{};

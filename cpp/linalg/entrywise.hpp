@@ -68,7 +68,7 @@ double frobenius_norm(ConstView<T> X);
 
 // Folds term(0), ..., term(n - 1) in independent lanes, which the compiler may vectorize.
 template <class Term, class Combine>
-double fold(Index n, Term term, Combine combine) {
+MATEQ_INLINE double fold(Index n, Term term, Combine combine) {
   constexpr Index lanes = 8;
   std::array<double, lanes> lane{};
   Index i = 0;

@@ -8,6 +8,7 @@
 
 #include "linalg/scalar.hpp"
 #include "linalg/spare_blocks.hpp"
+#include "linalg/vectorized.hpp"
 
 namespace mateq {
 
@@ -30,7 +31,7 @@ struct Range {
 // Calls visit(piece) for the fewest pieces of about equal size, at most `widest`, that cover
 // `whole`.
 template <class Visit>
-void for_each_piece(Range whole, Index widest, Visit visit) {
+MATEQ_INLINE void for_each_piece(Range whole, Index widest, Visit visit) {
   const Index count = whole.size() <= widest ? 1 : (whole.size() + widest - 1) / widest;
   for (Index k = 0, begin = whole.begin; begin < whole.end;) {
     const Index end = ++k == count ? whole.end : whole.begin + whole.size() * k / count;

@@ -24,7 +24,7 @@ T quotient(const T& x, const T& y) {
 
 // x = K^-1 x, by elimination with partial pivoting. A singular K leaves Inf or NaN.
 template <class T, int N>
-void solve_small(Square<T, N>& K, std::array<T, N>& x) {
+MATEQ_INLINE void solve_small(Square<T, N>& K, std::array<T, N>& x) {
   for (int k = 0; k < N; ++k) {
     for (int i = k + 1; i < N; ++i) {
       if (abs1(K[i][k]) > abs1(K[k][k])) {

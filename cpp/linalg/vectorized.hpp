@@ -8,6 +8,15 @@
 #define MATEQ_HAS_AVX2_VARIANT 1
 #endif
 
+// Only what is inlined into a variant is compiled for its instructions. GCC inlines all that the
+// work calls, at any depth. Clang goes down one call, and so needs this mark on each function with
+// a loop that vector code calls. The mark also takes in the lambdas that the function calls.
+#ifdef __clang__
+#define MATEQ_INLINE [[gnu::always_inline, gnu::flatten]]
+#else
+#define MATEQ_INLINE
+#endif
+
 namespace mateq {
 
 // What a kernel knows of the processor that it is compiled for.
@@ -43,7 +52,7 @@ inline bool processor_has_avx2() noexcept {
 }
 
 template <class Target, class Work>
-auto run(Work& work) {
+MATEQ_INLINE auto run(Work& work) {
   if constexpr (std::is_invocable_v<Work&>) {
     return work();
   } else {
@@ -52,7 +61,6 @@ auto run(Work& work) {
 }
 
 #ifdef MATEQ_HAS_AVX2_VARIANT
-// Everything that `work` calls is inlined here, and so compiled anew for these instructions.
 template <class Work>
 [[gnu::target("avx2,fma"), gnu::flatten]] auto run_avx2(Work& work) {
   return run<Isa<true>>(work);

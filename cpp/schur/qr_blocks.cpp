@@ -9,7 +9,7 @@ namespace {
 
 // x = Q^T x, for N entries that are `step` apart.
 template <class Target, int N>
-void turn(const Square<double, N>& Q, double* x, Index step) {
+MATEQ_INLINE void turn(const Square<double, N>& Q, double* x, Index step) {
   std::array<double, N> y{};
   for (int i = 0; i < N; ++i) {
     for (int j = 0; j < N; ++j) y[j] = Target::madd(x[i * step], Q[i][j], y[j]);

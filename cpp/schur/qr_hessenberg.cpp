@@ -11,7 +11,7 @@ constexpr Index largest_by_reflectors = 16;
 
 // Folds into A(top, k) the entries below it, which are one fewer than `order`.
 template <class Target, int order>
-void fold_up(View<double> A, View<double> Q, Range rows, Index top, Index k) {
+MATEQ_INLINE void fold_up(View<double> A, View<double> Q, Range rows, Index top, Index k) {
   const double second = std::exchange(A(top + 1, k), 0.0);
   const double third = order == 3 ? std::exchange(A(top + 2, k), 0.0) : 0.0;
   const Reflector reflector = Reflector::annihilating(A(top, k), second, third);

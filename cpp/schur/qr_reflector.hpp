@@ -42,7 +42,7 @@ struct Reflector {
 
   // From the left, on the rows of M from k on, in these columns.
   template <class Target, int order>
-  void reflect_rows(View<double> M, Index k, Range cols) const {
+  MATEQ_INLINE void reflect_rows(View<double> M, Index k, Range cols) const {
     const Reflector held = *this;  // The stores below cannot touch a copy.
     double* x = M.writable(cols.begin) + k;
     for (Index j = cols.size(); j > 0; --j, x += M.stride()) held.reflect<Target, order>(x, 1);
@@ -50,7 +50,7 @@ struct Reflector {
 
   // From the right, on the columns of M from k on, in these rows.
   template <class Target, int order>
-  void reflect_columns(View<double> M, Index k, Range rows) const {
+  MATEQ_INLINE void reflect_columns(View<double> M, Index k, Range rows) const {
     const Reflector held = *this;
     double* x = M.writable(k);
     const Index stride = M.stride();

@@ -32,7 +32,8 @@ Reflector introducing(ConstView<double> H, Index k, const ShiftPair& s) {
 // Moves a bulge down until its row is `stop`. H is a window that begins at `offset`, and
 // rows_of_z(k, order) gives the rows in which these columns of Z are not zero.
 template <class Target, class Rows>
-void chase(Form form, Index offset, Range active, Bulge& bulge, Index stop, Rows rows_of_z) {
+MATEQ_INLINE void chase(Form form, Index offset, Range active, Bulge& bulge, Index stop,
+                        Rows rows_of_z) {
   const View<double> H = form.H;
   const auto apply = [&]<int order>(Index k) {
     bulge.last.reflect_rows<Target, order>(H, k, {k, H.cols()});
