@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
+from time import process_time
 from typing import NamedTuple
 
 from harness import ROOT, inputs, report
@@ -56,15 +57,19 @@ class OutOfTime(BaseException):
 
 @contextmanager
 def limited(seconds: float) -> Iterator[None]:
-    def stop(*_: object) -> None:
-        raise OutOfTime
+    """Of CPU time. A timer on that clock would make Linux count it in whole ticks."""
+    end = process_time() + seconds
 
-    signal.signal(signal.SIGPROF, stop)
-    signal.setitimer(signal.ITIMER_PROF, seconds)
+    def stop_if_late(*_: object) -> None:
+        if process_time() > end:
+            raise OutOfTime
+
+    signal.signal(signal.SIGALRM, stop_if_late)
+    signal.setitimer(signal.ITIMER_REAL, seconds, 0.1)
     try:
         yield
     finally:
-        signal.setitimer(signal.ITIMER_PROF, 0)
+        signal.setitimer(signal.ITIMER_REAL, 0)
 
 
 @dataclass
@@ -97,15 +102,17 @@ class Trial:
     def _stage(self, stage: str, work: Callable[[], object]) -> object:
         def attempt() -> object:
             try:
-                with limited(max(0.5, (self.n / 144) ** 3)):
-                    return work()
-            except OutOfTime:
-                self.remark = f"{stage} was stopped"
+                return work()
             except mateq.MateqError as refusal:
                 self.remark = f"{stage} raised {type(refusal).__name__}"
-            return None
+                return None
 
-        result, seconds = cpu_timed(attempt)
+        limit = max(0.5, (self.n / 144) ** 3)
+        try:
+            with limited(limit):
+                result, seconds = cpu_timed(attempt)
+        except OutOfTime:
+            result, seconds, self.remark = None, limit, f"{stage} was stopped"
         self.seconds[stage] = min(seconds, self.seconds.get(stage, math.inf))
         return result
 
