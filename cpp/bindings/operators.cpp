@@ -62,7 +62,7 @@ Operator<T> make_sensitivity(const Linearization<T>& linearization,
 
 // The estimators run without the GIL, and may copy or drop the action there.
 template <class T>
-Operator<T>::Action action_of(py::function function, Space range) {
+typename Operator<T>::Action action_of(py::function function, Space range) {
   const std::shared_ptr<py::function> held(new py::function(std::move(function)),
                                            [](const py::function* pointer) {
                                              const py::gil_scoped_acquire acquire;

@@ -42,7 +42,7 @@ class BracketSearch {
   }
 
  private:
-  using Make = Bracket<T>::Make;
+  using Make = typename Bracket<T>::Make;
 
   struct Attempt {
     Matrix<T> offset;

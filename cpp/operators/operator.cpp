@@ -40,7 +40,7 @@ Matrix<T> total(const std::vector<double>& weights, const Space& space, Matrix<T
 
 template <class T>
 Operator<T> widened(const Operator<Single<T>>& L) {
-  const auto action = [](Operator<Single<T>>::Action narrow) {
+  const auto action = [](typename Operator<Single<T>>::Action narrow) {
     return [narrow = std::move(narrow)](Matrix<T> X) {
       return converted<T>(narrow(converted<Single<T>>(std::exchange(X, {}))));
     };
@@ -69,7 +69,7 @@ Operator<T> combine(const std::vector<Operator<T>>& summands, const std::vector<
   if (!alike || weights.size() != summands.size()) {
     throw std::invalid_argument("the operators do not add");
   }
-  using Action = Operator<T>::Action;
+  using Action = typename Operator<T>::Action;
   const auto action = [&](Action Operator<T>::* member, Space space) {
     return [summands, weights, member, space](Matrix<T> X) {
       return total(weights, space, std::move(X), [&](std::size_t k, Matrix<T> argument) {

@@ -109,7 +109,7 @@ class Enclosure {
 
   // Shows that the solution is on the branch that the problem means.
   void prove_branch(const Point<T>& point, int depth, double shift,
-                    const Check<T>::Proposer& propose) {
+                    const typename Check<T>::Proposer& propose) {
     const Problem<T>& problem = point.problem();
     if (problem.serial() != serial_) throw std::logic_error("another equation");
     const Derivative<T> omega = problem.evaluate(ball(), problem.symmetry(), depth).derivative;
@@ -135,7 +135,8 @@ class Enclosure {
     double size = 0;
     double largest = 0;
     constexpr Index panel = 32;
-    for_each_piece(Y.all_cols(), panel, [&](Range cols) {
+    // Before version 16, Clang cannot capture a structured binding by its own name.
+    for_each_piece(Y.all_cols(), panel, [&, &rows = rows, top = top](Range cols) {
       const Scaling scaling = from_core.of_columns(cols);
       Ball<T> difference;
       for (const Matrix<T>& word : X_.words) {

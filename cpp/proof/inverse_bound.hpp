@@ -163,7 +163,7 @@ class StabilityCertificate final : public Check<T> {
 
   // For the side of the spectrum alone, any residual below 1 will do.
   [[nodiscard]] bool shows_side(const Derivative<T>& omega,
-                                const Check<T>::Proposer& propose) const {
+                                const typename Check<T>::Proposer& propose) const {
     ShortVector<Point<T>> witnesses;
     return this->collect(witnesses, omega, propose, 1 - 0x1p-10);
   }

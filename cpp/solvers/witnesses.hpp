@@ -43,7 +43,7 @@ class Witnesses {
   }
 
   // Omega may have moved a little since it was factored. The witnesses are refined if need be.
-  [[nodiscard]] Check<T>::Proposer proposer() {
+  [[nodiscard]] typename Check<T>::Proposer proposer() {
     return [this](const LinearProblem<T>& problem, std::size_t k, double goal) {
       Iterate<T> iterate(problem, found_[k], 0);
       first_residual_ = std::max(first_residual_, iterate.residual_bound());
