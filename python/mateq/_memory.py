@@ -5,17 +5,15 @@ import os
 import sys
 from collections.abc import Iterable
 from functools import cache
-from pathlib import Path
 
+from mateq._cgroups import memory_limit
 from mateq._errors import TooLargeError
-
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 @cache
 def machine_memory() -> float:
     """Bytes of memory that this process may have; infinite where the system does not say."""
-    limits = [float("inf")]
+    limits = [memory_limit()]
     if hasattr(os, "sysconf"):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     if sys.platform != "win32":
@@ -24,11 +22,6 @@ def machine_memory() -> float:
         address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
         if address_space != resource.RLIM_INFINITY:
             limits.append(address_space)
-    for name in _CONTAINER_LIMITS:
-        try:
-            limits.append(int(Path(name).read_text()))
-        except (OSError, ValueError):
-            continue
     return min(limits)
 
 
@@ -36,8 +29,16 @@ def require_memory(needed: float, work: str, remedy: str = "") -> None:
     """Raises TooLargeError if `work` needs more bytes than there are."""
     if needed > machine_memory():
         raise TooLargeError(
-            f"{work} would need {needed / 2**30:,.1f} GiB of memory, and this machine has "
+            f"{work} would need {needed / 2**30:,.1f} GiB of memory, and this process may use "
             f"{machine_memory() / 2**30:,.1f} GiB. {remedy}".strip()
+        )
+
+
+def require_countable(count: int, what: str) -> None:
+    """Raises TooLargeError for a count that would wrap around in SciPy's 32-bit interfaces."""
+    if count >= 2**31:
+        raise TooLargeError(
+            f"{what} has {count:,} numbers, and SciPy's 32-bit integers cannot count so far"
         )
 
 

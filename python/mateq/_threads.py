@@ -1,8 +1,19 @@
-"""The BLAS libraries of this process, and how many threads the user allows them."""
+"""The cores and the BLAS libraries of this process, and how many threads it may run."""
 
+import math
 import os
 from functools import cache
 from typing import Any
+
+from mateq._cgroups import core_limit
+
+_quota = cache(core_limit)
+
+
+def usable_cores() -> int:
+    """Those of this process's affinity, within the quota of its control group."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(cores or 1, _quota()))
 
 
 @cache
@@ -14,6 +25,6 @@ def loaded_blas() -> Any:
 
 
 def thread_limit() -> int:
-    """That of the BLAS, as the user has set it at this moment; all cores if it tells none."""
+    """That of the BLAS, as the user has set it at this moment, within the usable cores."""
     limits = [library.num_threads for library in loaded_blas().lib_controllers]
-    return min((int(limit) for limit in limits if limit), default=os.cpu_count() or 1)
+    return min([usable_cores(), *(int(limit) for limit in limits if limit)])

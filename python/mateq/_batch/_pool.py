@@ -1,12 +1,10 @@
 """What a batch needs of its workers, and how `concurrent.futures` gives it."""
 
-import math
-import os
 from collections.abc import Callable
 from concurrent.futures import Executor
-from contextlib import suppress
-from pathlib import Path
 from typing import Any
+
+from mateq._threads import usable_cores
 
 
 class Pool:
@@ -30,12 +28,3 @@ class Pool:
     def cancel(self, future: Any) -> None:
         """Drops a task that has not begun."""
         future.cancel()
-
-
-def usable_cores() -> int:
-    """Those of this process's affinity, within the quota of its container."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with suppress(OSError, ValueError):  # Without a quota there is no file, or it says "max".
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        cores = min(cores or 1, math.ceil(quota / period))
-    return cores or 1

@@ -11,9 +11,10 @@ from typing import Any, TypeVar
 from mateq._batch._blas import one_blas_thread
 from mateq._batch._chunks import chunks
 from mateq._batch._dask import dask_pool
-from mateq._batch._pool import Pool, usable_cores
+from mateq._batch._pool import Pool
 from mateq._errors import InputError, MateqError, TooLargeError
 from mateq._progress import stopped_by
+from mateq._threads import usable_cores
 
 Result = TypeVar("Result")
 
