@@ -1,11 +1,13 @@
 """Eigenvalues and norms of dense matrices, which must come out whatever the scaling."""
 
 import math
+from typing import Any
 
 import numpy as np
 import scipy.linalg
 
 from mateq._matrices import Matrix, adjoint, ldexp, normalized, product, shifted
+from mateq._memory import require_countable
 
 _CLUSTER_WIDTHS = (1e-6, 1e-4, 1e-2)
 _LARGEST_CLUSTER = 10
@@ -22,6 +24,8 @@ def equilibrated(A: Matrix, E: Matrix) -> tuple[Matrix, Matrix]:
 
 def eigenvalues(A: Matrix, E: Matrix | None = None) -> Matrix:
     """Those of A, or of the pencil (A, E); NaN where the pencil is singular."""
+    if A.size == 0:  # SciPy takes empty matrices only from 1.14 on.
+        return np.zeros(0, complex)
     with np.errstate(all="ignore"):
         if E is None:
             return np.asarray(scipy.linalg.eigvals(A))
@@ -73,16 +77,29 @@ def means_around(point: complex, values: Matrix, size: float) -> Matrix:
     return np.array([near[:k].mean() for k in range(len(near), 1, -1)], complex)
 
 
+def hermitian_eigenpairs(M: Matrix, *, check_finite: bool = True) -> tuple[Matrix, Matrix]:
+    """The eigenvalues in rising order, and the eigenvectors, from the lower triangle."""
+    require_countable(2 * M.size + 6 * len(M) + 1, "The workspace for these eigenvectors")
+    return scipy.linalg.eigh(M, driver=_driver(M), check_finite=check_finite)
+
+
+def _driver(M: Matrix) -> Any:
+    """Divide and conquer, for which SciPy up to 1.13.0 has too small a workspace at order 1."""
+    return "evd" if len(M) > 1 else "ev"
+
+
 def hermitian_norm(M: Matrix) -> float:
     """The largest modulus of an eigenvalue of a Hermitian matrix."""
     if not np.isfinite(M).all():
         return math.inf
-    return float(np.abs(scipy.linalg.eigvalsh(M, driver="evd", check_finite=False)).max(initial=0))
+    if M.size == 0:
+        return 0.0
+    return float(np.abs(scipy.linalg.eigvalsh(M, driver=_driver(M), check_finite=False)).max())
 
 
 def top_eigenvalue(M: Matrix) -> float:
     """The largest of a finite Hermitian matrix, from its upper triangle."""
-    return float(scipy.linalg.eigvalsh(M, lower=False, driver="evd", check_finite=False)[-1])
+    return float(scipy.linalg.eigvalsh(M, lower=False, driver=_driver(M), check_finite=False)[-1])
 
 
 def two_norm(M: Matrix) -> float:

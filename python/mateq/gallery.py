@@ -23,7 +23,7 @@ from numbers import Integral, Real
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csc_array, diags_array, kronsum
+from scipy.sparse import csc_array, dia_array, kronsum
 
 from mateq._errors import InputError
 from mateq._matrices import Matrix, product
@@ -230,8 +230,8 @@ def heat_plate(points: int, *, flow: float = 0.0) -> tuple[csc_array, Matrix, Ma
     diffusion = float(points + 1) ** 2
 
     def line(drift: float) -> csc_array:
-        entries = [diffusion + drift, -2 * diffusion, diffusion - drift]
-        return csc_array(diags_array(entries, offsets=[-1, 0, 1], shape=(points, points)))
+        bands = np.outer([diffusion + drift, -2 * diffusion, diffusion - drift], np.ones(points))
+        return csc_array(dia_array((bands, [-1, 0, 1]), shape=(points, points)))
 
     heated = np.tile(np.arange(points) < points / 4, points).astype(float)
     A = csc_array(kronsum(line(drift), line(0)))

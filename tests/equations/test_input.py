@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import scipy.sparse
 from support import reference
+from support.sparse_arrays import eye_array
 
 import mateq
 
@@ -189,7 +190,7 @@ def test_bad_input_is_named(call, message):
 
 
 def test_work_beyond_the_machine_is_refused_with_its_size():
-    huge = scipy.sparse.eye_array(10**6)
+    huge = eye_array(10**6)
     with pytest.raises(mateq.TooLargeError, match="GiB"):
         mateq.Lyapunov(huge, huge)
     solution = mateq.Lyapunov(-np.eye(700), np.eye(700)).solve()

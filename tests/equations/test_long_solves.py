@@ -8,7 +8,7 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 
 import numpy as np
 import pytest
-import scipy.sparse
+from support.sparse_arrays import eye_array
 
 import mateq
 from mateq import _memory, _progress
@@ -116,7 +116,7 @@ def test_any_other_thread_stays_out_of_the_interpreter(equation, monkeypatch):
 
 
 def test_a_sparse_matrix_too_large_to_make_dense_is_refused_with_its_size():
-    huge = scipy.sparse.eye_array(10**6, format="csr")
+    huge = eye_array(10**6, format="csr")
     with pytest.raises(mateq.TooLargeError, match=r"\(1000000, 1000000\).* 119,209\.3 GiB"):
         mateq.Lyapunov(huge, huge)
 

@@ -6,6 +6,7 @@ import scipy.io
 import scipy.linalg
 import scipy.sparse
 from support import SHARED, gramians
+from support.sparse_arrays import diags_array
 
 import mateq
 from mateq import factored
@@ -209,10 +210,8 @@ def test_the_small_hankel_singular_values_of_pde():
 @masses
 def test_sparse_hankel_singular_values_are_the_dense_ones(discrete, with_e):
     n = 60
-    A = scipy.sparse.diags_array(
-        [0.2, 0.3 if discrete else -0.8, 0.4], offsets=[-1, 0, 1], shape=(n, n)
-    )
-    E = scipy.sparse.diags_array(np.linspace(1, 2, n)) if with_e else None
+    A = diags_array([0.2, 0.3 if discrete else -0.8, 0.4], offsets=[-1, 0, 1], shape=(n, n))
+    E = diags_array(np.linspace(1, 2, n)) if with_e else None
     B, C = np.ones((n, 1)), np.linspace(0, 1, n)[None]
     sparse = factored.hankel_singular_values(A, B, C, E=E, discrete=discrete)
     dense = factored.hankel_singular_values(A.toarray(), B, C, E=E, discrete=discrete)

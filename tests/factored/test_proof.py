@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 from scipy import linalg, sparse
+from support.sparse_arrays import diags_array, eye_array
 from support.sparse_systems import (
     chain,
     dense_solution,
@@ -152,7 +153,7 @@ def test_a_gain_that_does_not_stabilize_gets_no_bound():
 
 def without_a_proof():
     n = 36
-    I, (heat, mass), (A, E) = sparse.eye_array(n), elements(6), chain(18)
+    I, (heat, mass), (A, E) = eye_array(n), elements(6), chain(18)
     edge = -linalg.eigvalsh(heat.toarray(), mass.toarray())[-1]
     free = second_difference(n).tolil()
     free[0, 0] = free[-1, -1] = 1
@@ -165,10 +166,10 @@ def without_a_proof():
         "singular": form_of(-free.tocsc()),
         "antistable": form_of(-flow(6)),
         "negative E": form_of(heat, -mass),
-        "singular E": form_of(flow(6), sparse.diags_array(np.r_[0.0, np.ones(n - 1)])),
+        "singular E": form_of(flow(6), diags_array(np.r_[0.0, np.ones(n - 1)])),
         "indefinite E": form_of(-I, sparse.csc_array(second_difference(n) - 0.01 * I)),
         "unstable Metzler": form_of(
-            sparse.diags_array([0.6, -1.0, 0.6], offsets=[-1, 0, 1], shape=(n, n))
+            diags_array([0.6, -1.0, 0.6], offsets=[-1, 0, 1], shape=(n, n))
         ),
         "undamped": form_of(undamped.tocsc(), E),
         "negative damping": form_of(pushed.tocsc(), E),

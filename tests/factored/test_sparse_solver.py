@@ -11,6 +11,7 @@ import pytest
 import scipy.sparse as sp
 from scipy.linalg import LinAlgWarning
 from scipy.sparse.linalg import splu
+from support.sparse_arrays import diags_array, eye_array
 
 import mateq
 from mateq import _progress, factored, gallery
@@ -29,12 +30,12 @@ def system(kind, field=float, with_E=True, points=7):
     A, B, C = gallery.heat_plate(points, flow=40)
     n = len(B)
     data = {"A": A / 300, "B": np.hstack([B, rng.standard_normal((n, 1))]), "C": C * n}
-    E = sp.eye_array(n)
+    E = eye_array(n)
     if field is complex:
-        data["A"] = data["A"] + 0.2j * sp.diags_array(rng.random(n))
+        data["A"] = data["A"] + 0.2j * diags_array(rng.random(n))
         data["B"] = data["B"] + 1j * rng.random((n, 2))
     if with_E:
-        data["E"] = E = E + (0.1j if field is complex else 0.1) * sp.eye_array(n, k=1)
+        data["E"] = E = E + (0.1j if field is complex else 0.1) * eye_array(n, k=1)
     if kind == "discrete":
         data["A"] = E + data["A"] / 3
     if kind == "riccati":
@@ -117,7 +118,7 @@ def test_units_do_not_matter(kind):
     rng, n = np.random.default_rng(2), len(data["B"])
     left, right = 2.0 ** rng.integers(-30, 30, (2, n))
     time, size = 1 if kind == "discrete" else 2.0**-40, 2.0**60
-    scaled = {k: sp.diags_array(left) @ data[k] @ sp.diags_array(right) for k in "AE"}
+    scaled = {k: diags_array(left) @ data[k] @ diags_array(right) for k in "AE"}
     scaled |= {"A": time * scaled["A"], "B": time * left[:, None] * data["B"]}
     if kind == "riccati":
         scaled |= {"C": size * data["C"] * right, "R": size**2 * data["R"]}
@@ -140,7 +141,7 @@ def with_constraints(kind, field):
     )
     through = np.linalg.solve(A22.T, A12.T).T
     data = reduced | {
-        "A": sp.block_array([[reduced["A"] + through @ A21, A12], [A21, sp.csr_array(A22)]]),
+        "A": sp.bmat([[reduced["A"] + through @ A21, A12], [A21, sp.csr_array(A22)]]),
         "E": sp.block_diag([reduced["E"], sp.csr_array((k, k))]),
         "B": np.vstack([reduced["B"] + through @ B2, B2]),
     }
@@ -202,13 +203,13 @@ def test_assess_judges_a_foreign_factor(kind):
 
 def test_a_slow_mode_does_not_hide_behind_a_small_residual():
     rates, B = np.r_[1e-17, np.linspace(1, 9, 40)], np.r_[1e-9, np.ones(40)]
-    solution = factored.Lyapunov(sp.diags_array(-rates), B).solve(rtol=1e-6)
+    solution = factored.Lyapunov(diags_array(-rates), B).solve(rtol=1e-6)
     check(solution, np.outer(B, B) / np.add.outer(rates, rates), 1e-6)
 
 
 def test_an_rtol_below_the_floor_gives_the_true_figure_and_a_warning():
     n = 300
-    A = sp.diags_array([1, -2.0001, 1], offsets=[-1, 0, 1], shape=(n, n)) / 3
+    A = diags_array([1, -2.0001, 1], offsets=[-1, 0, 1], shape=(n, n)) / 3
     data = {"A": A, "B": np.ones((n, 1))}
     with pytest.warns(LinAlgWarning, match="rtol=1e-17 is not met"):
         solution = equation("lyapunov", data).solve(rtol=1e-17)
@@ -248,7 +249,7 @@ def test_an_unstable_A_is_named_and_the_error_holds_the_last_factor(rate, seen):
 def test_a_stalled_iteration_says_so(monkeypatch):
     monkeypatch.setattr(_iteration, "_PATIENCE", 5)
     n = 400
-    A = sp.diags_array([-1, -1e-7, 1], offsets=[-1, 0, 1], shape=(n, n))
+    A = diags_array([-1, -1e-7, 1], offsets=[-1, 0, 1], shape=(n, n))
     with pytest.raises(mateq.ConvergenceError, match="stalled") as caught:
         factored.Lyapunov(A, np.eye(n, 1)).solve()
     assert caught.value.Z.shape[0] == n
@@ -345,7 +346,7 @@ def test_progress_shows_the_step_and_ctrl_c_stops(monkeypatch, press_ctrl_c):
 
 def test_pickles_and_batches():
     problems = [equation(kind, system(kind, points=4)) for kind in KINDS]
-    bad = factored.Lyapunov(sp.eye_array(3), np.ones(3))
+    bad = factored.Lyapunov(eye_array(3), np.ones(3))
     *solutions, failure = mateq.solve_many([*problems, bad], rtol=1e-4, condition=True, workers=2)
     assert isinstance(failure, mateq.NoSolutionError)
     for problem, solution in zip(problems, solutions, strict=True):
@@ -384,7 +385,7 @@ def test_small_and_empty_equations(n, m, store):
         (lambda A, B: factored.Lyapunov(A, B).assess(B[:3]), "Z must have 4 rows"),
         (lambda A, B: factored.Riccati(A, B, B.T, -1).solve(), "R must be positive definite"),
         (lambda A, B: factored.Riccati(A, B, B.T).solve(gain=B), "gain must have shape"),
-        (lambda A, B: mateq.Lyapunov(sp.eye_array(10**6), B), r"use mateq\.factored"),
+        (lambda A, B: mateq.Lyapunov(eye_array(10**6), B), r"use mateq\.factored"),
     ],
 )
 def test_bad_input(call, message):
@@ -401,7 +402,7 @@ def test_a_first_gain_may_dwarf_the_outputs(size):
 
 
 def test_a_hidden_marginal_mode_is_not_passed_in_silence():
-    equation = factored.DiscreteLyapunov(sp.diags_array([0.5, 0.2, -1]), [1, 1, 0])
+    equation = factored.DiscreteLyapunov(diags_array([0.5, 0.2, -1]), [1, 1, 0])
     with pytest.warns(LinAlgWarning, match="stability is not confirmed") as caught:
         assert equation.solve().error_bound == np.inf
     assert caught[0].filename == __file__

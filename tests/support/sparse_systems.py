@@ -5,16 +5,17 @@ from scipy import linalg, sparse
 
 import mateq
 from mateq.factored._form import Form
+from support.sparse_arrays import diags_array, eye_array
 
 
 def second_difference(n):
-    return sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n))
+    return diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n))
 
 
 def flow(side, speed=10.0):
     """Convection and diffusion on a square."""
-    h, I = 1 / (side + 1), sparse.eye_array(side)
-    slope = sparse.diags_array([-1.0, 1.0], offsets=[-1, 1], shape=(side, side)) / (2 * h)
+    h, I = 1 / (side + 1), eye_array(side)
+    slope = diags_array([-1.0, 1.0], offsets=[-1, 1], shape=(side, side)) / (2 * h)
     line = -second_difference(side) / h**2 - speed * slope
     return sparse.csc_array(sparse.kron(line, I) + sparse.kron(I, -second_difference(side) / h**2))
 
@@ -22,9 +23,7 @@ def flow(side, speed=10.0):
 def elements(side):
     """Bilinear finite elements for the heat equation: A and E."""
     K = second_difference(side) * (side + 1)
-    M = sparse.diags_array([1.0, 4.0, 1.0], offsets=[-1, 0, 1], shape=(side, side)) / (
-        6 * (side + 1)
-    )
+    M = diags_array([1.0, 4.0, 1.0], offsets=[-1, 0, 1], shape=(side, side)) / (6 * (side + 1))
     return sparse.csc_array(-sparse.kron(K, M) - sparse.kron(M, K)), sparse.csc_array(
         sparse.kron(M, M)
     )
@@ -33,10 +32,10 @@ def elements(side):
 def chain(count, divided=False):
     """Masses, springs and dampers in a row: A and E. With `divided` the masses go into A."""
     masses = 1 + np.random.default_rng(1).random(count)
-    M, K, I = sparse.diags_array(masses), 10 * second_difference(count), sparse.eye_array(count)
+    M, K, I = diags_array(masses), 10 * second_difference(count), eye_array(count)
     D = 0.1 * M + 0.03 * K
     if divided:
-        K, D, M = sparse.diags_array(1 / masses) @ K, sparse.diags_array(1 / masses) @ D, I
+        K, D, M = diags_array(1 / masses) @ K, diags_array(1 / masses) @ D, I
     return sparse.csc_array(sparse.bmat([[None, I], [-K, -D]])), sparse.csc_array(
         sparse.block_diag([I, M])
     )
@@ -81,8 +80,8 @@ def relative_error(X, Z):
 
 def in_units(form, rows, cols):
     """A becomes diag(rows) A diag(cols), and so does E. X is divided by cols on both sides."""
-    left, right = sparse.diags_array(rows), sparse.diags_array(cols)
-    E = sparse.eye_array(len(rows), dtype=form.A.dtype) if form.E is None else form.E
+    left, right = diags_array(rows), diags_array(cols)
+    E = eye_array(len(rows), dtype=form.A.dtype) if form.E is None else form.E
     B = None if form.B is None else cols[:, None] * form.B
     A, E = (sparse.csc_array(left @ M @ right) for M in (form.A, E))
     return Form(A, E, rows[:, None] * form.W, B, form.R, form.discrete)
@@ -91,10 +90,10 @@ def in_units(form, rows, cols):
 def systems(side):
     """Forms by name, of order side², which must be even."""
     n = side * side
-    I, heat, mass = sparse.eye_array(n), *elements(side)
-    uneven = flow(side) @ sparse.diags_array(np.random.default_rng(0).uniform(0.02, 1, n))
-    turned = flow(side) + 1j * sparse.diags_array(np.linspace(0, 50, n))
-    twist = sparse.diags_array(np.exp(1j * np.arange(n)))
+    I, heat, mass = eye_array(n), *elements(side)
+    uneven = flow(side) @ diags_array(np.random.default_rng(0).uniform(0.02, 1, n))
+    turned = flow(side) + 1j * diags_array(np.linspace(0, 50, n))
+    twist = diags_array(np.exp(1j * np.arange(n)))
     twisted = [sparse.csc_array(twist @ M @ twist.conj()) for M in (heat, mass)]
     step = 0.2 / (side + 1) ** 2
     pencils = {
@@ -103,7 +102,7 @@ def systems(side):
         "elements with flow": (heat + flow(side) / n, mass),
         "Metzler": (uneven, None),
         "cascade": (
-            sparse.diags_array(
+            diags_array(
                 [np.r_[np.full(5, 3.0), np.full(n - 6, 0.5)], -np.ones(n)], offsets=[-1, 0]
             ),
             None,

@@ -7,6 +7,7 @@ import scipy.linalg
 from scipy.linalg import blas, lapack
 
 from mateq._matrices import Matrix, adjoint, normalized, product, rough_two_norm
+from mateq._spectra import hermitian_eigenpairs
 
 _ROWS_AT_ONCE = 1024
 _MILD_UNITS = 2.0**6
@@ -67,7 +68,7 @@ def compress(Z: Matrix, weights: Matrix, G: Matrix, tolerance: float) -> Compres
     if G.size:
         grams.append(gram(product(adjoint(G), Z)))
     grams = [M / (rough_two_norm(M) or 1) for M, _ in map(normalized, grams)]
-    values, V = scipy.linalg.eigh(sum(grams[1:], grams[0]), check_finite=False, driver="evd")
+    values, V = hermitian_eigenpairs(sum(grams[1:], grams[0]), check_finite=False)
     V, rank = V[:, values > _NOISE][:, ::-1], np.count_nonzero(values > max(tolerance, _NOISE))
     rotated = product(adjoint(V), grams[0], V)
     size, loss = hermitian_norm(rotated), hermitian_norm(rotated[rank:, rank:])

@@ -15,6 +15,7 @@ from scipy.sparse import csc_array
 from mateq._errors import ConvergenceError
 from mateq._matrices import FrozenMapping, Matrix, adjoint, ldexp, normalized, product, scaled_norm
 from mateq._progress import Progress
+from mateq._spectra import hermitian_eigenpairs
 from mateq.analysis._condition import Condition
 from mateq.factored._compress import gram, triangle
 from mateq.factored._form import Form, gain_of
@@ -40,12 +41,12 @@ class _Hermitian(NamedTuple):
 def _leading(M: _Hermitian, rank: int, negligible: float) -> tuple[_Hermitian, float]:
     """The leading eigenpairs of M over their Frobenius norm, and the norm of all of M."""
     U, exponent = normalized(M.U)
-    squares, V = scipy.linalg.eigh(gram(U), check_finite=False, driver="evd")
+    squares, V = hermitian_eigenpairs(gram(U), check_finite=False)
     kept = squares > 1e-13 * squares[-1]
     if not kept.any():
         return M, 0.0
     V, roots = V[:, kept], np.sqrt(squares[kept])
-    values, T = scipy.linalg.eigh(product(adjoint(V * roots) * M.d, V * roots), driver="evd")
+    values, T = hermitian_eigenpairs(product(adjoint(V * roots) * M.d, V * roots))
     top = np.argsort(-np.abs(values))[:rank]
     top = top[np.abs(values[top]) >= negligible * np.abs(values[top[0]])]
     size = float(np.linalg.norm(values))

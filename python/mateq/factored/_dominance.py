@@ -4,8 +4,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array
 from scipy.sparse.linalg import SuperLU, splu
+
+from mateq._sparse import diagonal, narrowed
 
 Vector: TypeAlias = NDArray[Any]
 
@@ -15,10 +17,6 @@ class Dominance(NamedTuple):
 
     L: csr_array
     weights: Vector
-
-
-def diagonal(entries: Vector) -> csr_array:
-    return csr_array(diags_array(entries))
 
 
 def sparse_adjoint(M: csr_array) -> csr_array:
@@ -51,7 +49,7 @@ def eliminate(M: csr_array) -> SuperLU | None:
     """The factors with pivots on the diagonal, if there are any."""
     try:
         factors = splu(
-            M.tocsc(),
+            narrowed(M.tocsc()),
             "MMD_AT_PLUS_A",
             diag_pivot_thresh=0.0,
             relax=1,

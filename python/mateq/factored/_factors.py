@@ -15,6 +15,7 @@ from scipy.sparse.linalg import splu
 from mateq._errors import InputError
 from mateq._matrices import Matrix
 from mateq._memory import machine_memory
+from mateq._sparse import narrowed
 from mateq._threads import thread_limit
 
 Solver: TypeAlias = Callable[[csc_array], Any]
@@ -39,7 +40,7 @@ def superlu(M: csc_array, *, ordered: bool = False, fill: float = 0) -> Any:
     """Prefers diagonal pivots, which keep the fill of a symmetric ordering. `fill` is a guess."""
     try:
         return splu(
-            M,
+            narrowed(M),
             permc_spec="NATURAL" if ordered else "MMD_AT_PLUS_A",
             diag_pivot_thresh=0.01,
             relax=1,  # Relaxed supernodes can take a hundred times as long in symmetric mode.
@@ -140,7 +141,7 @@ class Factors:
                 self._reorder(np.argsort(holder[0].perm_c))
             return Factor(holder, order, M)
         try:
-            holder.append(self._solver(M))
+            holder.append(self._solver(narrowed(M) if M.nnz < 2**31 else M))
         except (RuntimeError, np.linalg.LinAlgError) as error:
             if "singular" in str(error).lower():
                 raise Singular from None

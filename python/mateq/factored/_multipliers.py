@@ -7,10 +7,10 @@ import numpy as np
 from scipy.sparse import bmat, coo_array, csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components, minimum_spanning_tree
 
+from mateq._sparse import diagonal, narrowed
 from mateq.factored._dominance import (
     Vector,
     comparison,
-    diagonal,
     eliminate,
     lowest_mode,
     may_be_definite,
@@ -98,6 +98,11 @@ def _ratios(M: csr_array, rows: Vector, cols: Vector) -> Vector:
     return np.asarray(abs(M[cols, rows]) / abs(M[rows, cols])).ravel()
 
 
+def _roots(graph: csr_array) -> Vector:
+    """The first node of each connected part."""
+    return np.unique(connected_components(narrowed(graph), directed=False)[1], return_index=True)[1]
+
+
 class _Tree:
     """A spanning forest of the strongest two-way couplings: those of `first`, then of `second`."""
 
@@ -107,15 +112,12 @@ class _Tree:
         strong.data, weak.data = 3 - 1 / (1 + strong.data), 1 - 0.5 / (1 + weak.data)
         costs = csr_array(strong.maximum(weak))
         costs.data = 4 - costs.data
-        forest = minimum_spanning_tree(costs).tocoo()
+        forest = coo_array(minimum_spanning_tree(narrowed(costs)))
         # One more node joins the trees, so that a single search finds every parent.
-        roots = np.unique(connected_components(forest, directed=False)[1], return_index=True)[1]
-        ends = (
-            np.r_[forest.row, roots].astype(np.int32),
-            np.r_[forest.col, np.full(len(roots), n)].astype(np.int32),
-        )
+        roots = _roots(csr_array(forest))
+        ends = np.r_[forest.row, roots], np.r_[forest.col, np.full(len(roots), n)]
         joined = csr_array((np.ones(len(ends[0])), ends), shape=(n + 1, n + 1))
-        self._parents = breadth_first_order(joined, n, directed=False)[1][:n]
+        self._parents = breadth_first_order(narrowed(joined), n, directed=False)[1][:n]
         self._parents[roots] = roots
         nodes = np.arange(n)
         self._free = np.asarray(strong[nodes, self._parents]).ravel() == 0
@@ -140,7 +142,7 @@ def _potentials(graph: coo_array, steps: Vector) -> Vector:
     pull = np.bincount(graph.row, graph.data * steps, n)
     pull -= np.bincount(graph.col, graph.data * steps, n)
     degrees = both @ np.ones(n)
-    degrees[np.unique(connected_components(both, directed=False)[1], return_index=True)[1]] += 1
+    degrees[_roots(both)] += 1
     factors = eliminate(csr_array(diagonal(degrees) - both))
     return np.zeros(n) if factors is None else np.asarray(factors.solve(pull))
 

@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
-from scipy.sparse import csc_array, eye_array
+from scipy.sparse import csc_array
 
 from mateq._errors import InputError, NoSolutionError
 from mateq._matrices import Matrix, adjoint, exponent_of, hermitian_part, product, shifted
+from mateq._sparse import diagonal
 from mateq.factored._balance import balance, scaled
 from mateq.factored._constraints import Constraints, aligned_rows
 from mateq.factored._factors import Factors, Singular, Solver
@@ -23,7 +24,7 @@ class Pencil:
 
     def __init__(self, form: Form, solver: Solver | None) -> None:
         A, n = csc_array(form.A), len(form.W)
-        E = csc_array(eye_array(n, dtype=A.dtype) if form.E is None else form.E)
+        E = csc_array(diagonal(np.ones(n, A.dtype)) if form.E is None else form.E)
         self.order = aligned_rows(E)
         if (self.order != np.arange(n)).any():
             A, E = csc_array(A[self.order]), csc_array(E[self.order])

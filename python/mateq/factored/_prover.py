@@ -11,11 +11,12 @@ from scipy.sparse.linalg import SuperLU
 
 from mateq import _core
 from mateq._matrices import Matrix, adjoint, product
+from mateq._sparse import diagonal
+from mateq._spectra import hermitian_eigenpairs
 from mateq.factored._compress import gram, triangle
 from mateq.factored._dominance import (
     Dominance,
     Vector,
-    diagonal,
     may_be_definite,
     propose_damping,
     propose_mass,
@@ -233,7 +234,7 @@ def _orthogonal_columns(Z: Matrix, weights: Vector, *, fine: bool) -> tuple[Matr
         ):
             units = power_of_two(sizes)
             return np.divide(Z, units, order="C"), 2 * np.log2(units), G / np.outer(units, units)
-        values, rotation = linalg.eigh(G, driver="evd")
+        values, rotation = hermitian_eigenpairs(G)
         kept = np.flatnonzero(values > 2e-16 * values[-1])[::-1]
         sizes, rotation = np.sqrt(values[kept]), rotation[:, kept]
     units = power_of_two(sizes)

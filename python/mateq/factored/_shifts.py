@@ -99,7 +99,7 @@ class Shifts:
             yield _served(_usable(loop, complex(-rate if 0 < rate < np.inf else -1)), known, reach)
             return
         values, modes = values[usable], product(M, vectors[:, usable])
-        parts = np.linalg.lstsq(modes, product(adjoint(T), product(adjoint(U), W)))[0]
+        parts = np.linalg.lstsq(modes, product(adjoint(T), product(adjoint(U), W)), rcond=None)[0]
         self.dominant = values[(np.abs(parts).sum(axis=1) * np.abs(modes).sum(axis=0)).argmax()]
         values = -np.abs(values.real) + 1j * values.imag
         shifts = np.array(list(dict.fromkeys(_usable(loop, q.conjugate()) for q in values)))

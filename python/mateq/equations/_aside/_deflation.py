@@ -128,7 +128,8 @@ class Deflation:
         n, k = EV.shape
         A, V = system[:, :n], basis[:n]
         if np.count_nonzero(V) > k:
-            excess = np.linalg.lstsq(EV, product(system, basis))[0] - self.target * np.eye(k)
+            dynamics = np.linalg.lstsq(EV, product(system, basis), rcond=None)[0]
+            excess = dynamics - self.target * np.eye(k)
             core = np.linalg.solve(product(adjoint(V), V).T, excess.T).T
             if self.E is None and len(basis) == n and _core.is_hermitian(A):
                 core = hermitian_part(core)

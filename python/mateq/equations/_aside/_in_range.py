@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from mateq import _core
@@ -17,6 +17,7 @@ from mateq._errors import SingularEquationError, format_number
 from mateq._matrices import Matrix, adjoint, hermitian_part, peak, product, shifted
 from mateq._modes import scaled
 from mateq._proof._terms import Derivative, Term
+from mateq._sparse import narrowed
 from mateq.analysis._model import EPSILON, Model
 from mateq.analysis._restricted import Link, Restricted, SetAside
 from mateq.analysis._sensitivity import multiplied_terms
@@ -95,8 +96,8 @@ def _resonance(discrete: bool, left: Spectrum, right: Spectrum) -> Resonance | N
     if len(i) == 0:
         return None
     n, m = gaps.shape
-    links = coo_array((np.ones(len(i)), (i, n + j)), shape=(n + m, n + m))
-    labels = connected_components(links, directed=False)[1]
+    links = csr_array((np.ones(len(i)), (i, n + j)), shape=(n + m, n + m))
+    labels = connected_components(narrowed(links), directed=False)[1]
     labels[np.bincount(labels)[labels] == 1] = -1
     first = Side(left, labels[:n])
     second = (

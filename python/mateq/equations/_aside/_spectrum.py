@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from mateq import _core
 from mateq._matrices import Matrix, adjoint, ldexp, normalized, product, rough_two_norm, shifted
 from mateq._modes import Exponents, scaled
+from mateq._spectra import hermitian_eigenpairs
 from mateq.equations._methods._axes import Axes
 
 ROUNDED = 2.0**-46
@@ -198,7 +199,7 @@ class Spectrum:
 
 def _schur(M: Matrix) -> tuple[Matrix, Matrix, Matrix]:
     if _core.is_hermitian(M):
-        values, U = scipy.linalg.eigh(M, driver="evd")
+        values, U = hermitian_eigenpairs(M)
         return np.diag(values), U, values
     form = kernels_of(M).OrderedSchur(M, None)
     return *form.factors(), np.array(form.eigenvalues)

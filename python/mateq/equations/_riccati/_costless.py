@@ -276,7 +276,7 @@ class Costless:
 
     @property
     def eigenvalues(self) -> Matrix:
-        return np.asarray(scipy.linalg.eigvals(self._dynamics(self.basis)[1]))
+        return eigenvalues(self._dynamics(self.basis)[1])
 
     def deflation(self, data: Mapping[str, Matrix], basis: Matrix) -> Deflation:
         """For these data and this basis, or for some that are near them."""
@@ -307,7 +307,7 @@ class Costless:
             N, _, weight = self._hautus(z, rows, cols)
             dynamics = moved[:, [j]] - product(self._E, turns[:n], T[:, [j]])
             right = np.vstack([weight * product(rows, dynamics), product(cost, basis[:, [j]])])
-            turn = np.linalg.lstsq(N, -right)[0] if N.size else np.zeros((0, 1))
+            turn = np.linalg.lstsq(N, -right, rcond=None)[0] if N.size else np.zeros((0, 1))
             size = max(weight * peak(system), weight * peak(E) * peak(T), peak(cost))
             if peak(product(N, turn) + right) > 1e-8 * size:
                 return False
