@@ -1,4 +1,6 @@
-#include <string>
+#include <exception>
+#include <stdexcept>
+#include <string_view>
 
 #include "bindings/arrays.hpp"
 #include "linalg/routines.hpp"
@@ -7,22 +9,20 @@
 namespace mateq::bindings {
 namespace {
 
-// SciPy exports its BLAS and LAPACK as capsules, so the extension links neither.
-void load_routines_from_scipy() {
-  const py::module_ blas = py::module_::import("scipy.linalg.cython_blas");
-  const py::module_ lapack = py::module_::import("scipy.linalg.cython_lapack");
-  const bool wide =
-      py::hasattr(blas, "_blas_int_size") && blas.attr("_blas_int_size")().cast<int>() == 8;
-  const py::dict blas_capsules = blas.attr("__pyx_capi__");
-  const py::dict lapack_capsules = lapack.attr("__pyx_capi__");
+// The extension links no BLAS or LAPACK: `mateq._routines` hands it the addresses of SciPy's.
+void load_routines_from(const py::function& address_of, int bits) {
   load_routines(
-      [&](std::string_view name) {
-        const py::str key(name.data(), name.size());
-        return (blas_capsules.contains(key) ? blas_capsules : lapack_capsules)[key]
-            .cast<py::capsule>()
-            .get_pointer();
-      },
-      wide ? IntegerWidth::bits64 : IntegerWidth::bits32);
+      [&](std::string_view name) { return PyLong_AsVoidPtr(py::int_(address_of(name)).ptr()); },
+      bits == 64 ? IntegerWidth::bits64 : IntegerWidth::bits32);
+}
+
+// NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 fixes the signature.
+void translate_length_error(std::exception_ptr thrown) {
+  try {
+    if (thrown) std::rethrow_exception(thrown);
+  } catch (const std::length_error& error) {
+    py::set_error(py::module_::import("mateq._errors").attr("TooLargeError"), error.what());
+  }
 }
 
 template <class T>
@@ -42,7 +42,8 @@ void bind_scalar_type(py::module_ module) {
 
 PYBIND11_MODULE(_core, module) {
   using namespace mateq::bindings;
-  load_routines_from_scipy();
+  module.def("load_routines", &load_routines_from);
+  py::register_local_exception_translator(&translate_length_error);
   py::register_exception<mateq::Breakdown>(module, "Breakdown", PyExc_ArithmeticError);
   py::register_exception<mateq::NoConvergence>(module, "NoConvergence", module.attr("Breakdown"));
   watch_main_thread();

@@ -158,7 +158,7 @@ template <class T>
 Qr<T>::Qr(Matrix<T> A) : factors_(std::move(A)), tau_(factors_.cols()) {
   if (factors_.empty()) return;
   Integer info;
-  fortran::with_workspace<T>([&](T* work, Index size) {
+  fortran::with_workspace<T>(info, [&](T* work, Index size) {
     fortran::call<T>(Routine::geqrf, factors_.rows(), factors_.cols(), factors_, tau_.data(), work,
                      size, &info);
   });
@@ -169,7 +169,7 @@ void Qr<T>::apply(Op op, View<T> B) const {
   if (factors_.empty()) return;
   const char transposed = is_complex<T> ? 'C' : 'T';
   Integer info;
-  fortran::with_workspace<T>([&](T* work, Index size) {
+  fortran::with_workspace<T>(info, [&](T* work, Index size) {
     fortran::call<T>(Routine::unmqr, 'L', op == Op::none ? 'N' : transposed, B.rows(), B.cols(),
                      factors_.cols(), factors_, tau_.data(), B, work, size, &info);
   });

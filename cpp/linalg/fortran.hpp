@@ -4,7 +4,9 @@
 #include <array>
 #include <cstdint>
 #include <cstring>
+#include <string>
 #include <tuple>
+#include <utility>
 #include <vector>
 
 #include "linalg/matrix.hpp"
@@ -26,6 +28,9 @@ struct Table {
 extern Table loaded;
 inline const Table& table() { return loaded; }
 
+// Throws std::length_error for a dimension or a workspace that the library's integers cannot hold.
+[[noreturn]] void refuse_size(const std::string& size);
+
 // Entry k of an array of INTEGER or LOGICAL. Arrays are declared with 64 bits an entry, which is
 // room for either width. Every size narrows here.
 inline void store(std::int64_t* array, Index k, Index value) {
@@ -33,7 +38,7 @@ inline void store(std::int64_t* array, Index k, Index value) {
     array[k] = value;
     return;
   }
-  if (!std::in_range<std::int32_t>(value)) throw std::length_error("too large for this LAPACK");
+  if (!std::in_range<std::int32_t>(value)) refuse_size(std::to_string(value));
   const auto narrow = static_cast<std::int32_t>(value);
   std::memcpy(reinterpret_cast<char*>(array) + k * 4, &narrow, 4);
 }
@@ -91,13 +96,21 @@ void call(Routine routine, const Arguments&... arguments) {
       lowered);
 }
 
-// Runs run(work, size) twice: as a workspace query, and with the workspace asked for.
+// Runs run(work, size) twice: as a workspace query, and with the workspace asked for. Both calls
+// write `info`.
 template <class T, class Run>
-void with_workspace(Run run) {
-  T wanted{};
-  run(&wanted, Index{-1});
-  Matrix<T> work(std::max<Index>(static_cast<Index>(real_part(wanted)), 1), 1);
+void with_workspace(const Integer& info, Run run) {
+  static_assert(!is_single<T>, "a float would round down a size beyond 2^24");
+  T answer{};
+  run(&answer, Index{-1});
+  if (info.value() < 0) throw std::logic_error("LAPACK has refused an argument");
+  // The library has counted in its own integers, which may have wrapped around.
+  if (real_part(answer) < 0) refuse_size("more than 2147483647");
+  const Integer wanted(std::max<Index>(static_cast<Index>(real_part(answer)), 1));
+  Matrix<T> work(wanted.value(), 1);
   run(work.view().writable(), work.size());
+  // The query has accepted the other arguments, so this count has wrapped to a positive number.
+  if (info.value() < 0) refuse_size("more than 2147483647");
 }
 
 }  // namespace mateq::fortran

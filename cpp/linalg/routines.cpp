@@ -6,6 +6,12 @@ namespace mateq {
 
 constinit fortran::Table fortran::loaded;
 
+void fortran::refuse_size(const std::string& size) {
+  throw std::length_error("This work needs a dimension or a workspace of " + size +
+                          " numbers, and the 32-bit integers of this BLAS and LAPACK cannot count "
+                          "so far. It needs a SciPy built with 64-bit integers (ILP64)");
+}
+
 void load_routines(const std::function<void*(std::string_view)>& find, IntegerWidth width) {
   fortran::loaded.width = width;
 #define MATEQ_FIND(name, real, complex) \

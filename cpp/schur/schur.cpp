@@ -87,7 +87,7 @@ Schur<Complex> general_schur(Matrix<Complex> A, Digits /*digits*/) {
   std::vector<double> real_work(n);
   Integer sorted;
   Integer info;
-  fortran::with_workspace<Complex>([&](Complex* work, Index size) {
+  fortran::with_workspace<Complex>(info, [&](Complex* work, Index size) {
     call<Complex>(Routine::gees, 'V', 'N', nullptr, n, A, &sorted, eigenvalues.data(), Z, work,
                   size, real_work.data(), nullptr, &info);
   });
@@ -143,7 +143,7 @@ Schur<F> schur(Matrix<F> A, Matrix<F> E) {
   Integer sorted;
   Integer info;
   const auto before = std::tuple('V', 'V', 'N', nullptr, n, A.view(), E.view(), &sorted);
-  fortran::with_workspace<F>([&](F* work, Index size) {
+  fortran::with_workspace<F>(info, [&](F* work, Index size) {
     if constexpr (is_complex<F>) {
       call_with_eigenvalues(Routine::gges, before, lambda, lambda.beta.data(), Q, Z, work, size,
                             real_work.data(), nullptr, &info);
@@ -227,7 +227,7 @@ double two_norm(Matrix<Complex> A) {
   std::vector<double> values(count);
   std::vector<double> real_work(5 * count);
   Integer info;
-  fortran::with_workspace<Complex>([&](Complex* work, Index size) {
+  fortran::with_workspace<Complex>(info, [&](Complex* work, Index size) {
     call<Complex>(Routine::gesvd, 'N', 'N', A.rows(), A.cols(), A, values.data(), nullptr, 1,
                   nullptr, 1, work, size, real_work.data(), &info);
   });

@@ -7,6 +7,9 @@ array([[2., 1.],
        [1., 2.]])
 """
 
+from mateq import _routines  # noqa: F401  First, since it gives the core its BLAS and LAPACK.
+
+# isort: split
 from mateq import factored, gallery, majorants, plots, powers
 from mateq._batch import solve_many
 from mateq._errors import (

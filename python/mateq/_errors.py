@@ -17,7 +17,7 @@ class InputError(MateqError, ValueError):
 
 
 class TooLargeError(InputError, MemoryError):
-    """The work needs more memory than the machine has. The message says how much."""
+    """The work is beyond the memory, or the 32-bit integers of LAPACK. The message has its size."""
 
 
 class MissingExtraError(InputError, ImportError):

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas
 
+from mateq._memory import require_countable
+
 Matrix: TypeAlias = NDArray[Any]
 """Two-dimensional, of float64 or complex128."""
 
@@ -87,8 +89,10 @@ def shifted(M: Matrix, exponent: int) -> Matrix:
 
 def peak(M: Matrix) -> float:
     """The largest real or imaginary part in M, in modulus."""
+    is_complex = M.dtype.kind == "c"
+    require_countable(M.size * (1 + is_complex), "A dense matrix")
     parts = M.ravel("K")
-    if parts.dtype.kind == "c":
+    if is_complex:
         parts = parts.view(parts.real.dtype)
     return abs(float(parts[blas.idamax(parts)])) if parts.size else 0.0
 
