@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache, partial, reduce
 from typing import TypeAlias
@@ -108,13 +109,13 @@ def star(M: Factor) -> Factor:
 
 def exact_product(*factors: Factor | None) -> Exact:
     """None is the identity, but not all may be."""
-    return reduce(Exact.__matmul__, (Exact.of(M) for M in factors if M is not None))
+    return reduce(operator.matmul, (Exact.of(M) for M in factors if M is not None))
 
 
 def exact_sum(summands: Iterable[tuple[float, Sequence[Factor | None]]]) -> Exact:
     """Of products, each with its sign."""
     products = ((sign, exact_product(*factors)) for sign, factors in summands)
-    return reduce(Exact.__add__, (M if sign > 0 else -M for sign, M in products))
+    return reduce(operator.add, (M if sign > 0 else -M for sign, M in products))
 
 
 def ball_product(factors: Iterable[Factor | Ball | None], depth: int) -> Ball | None:
