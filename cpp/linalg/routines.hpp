@@ -16,13 +16,12 @@
   ROW(potrf, dpotrf, zpotrf) \
   ROW(geqrf, dgeqrf, zgeqrf) \
   ROW(unmqr, dormqr, zunmqr) \
-  ROW(gebal, dgebal, dgebal) \
-  ROW(gebak, dgebak, dgebak) \
-  ROW(gehrd, dgehrd, dgehrd) \
-  ROW(orghr, dorghr, dorghr) \
+  ROW(gebal, dgebal, zgebal) \
+  ROW(gebak, dgebak, zgebak) \
+  ROW(gehrd, dgehrd, zgehrd) \
+  ROW(orghr, dorghr, zunghr) \
   ROW(lanv2, dlanv2, dlanv2) \
   ROW(heevd, dsyevd, zheevd) \
-  ROW(gees, zgees, zgees)    \
   ROW(gges, dgges, zgges)    \
   ROW(trsen, dtrsen, ztrsen) \
   ROW(tgsen, dtgsen, ztgsen) \

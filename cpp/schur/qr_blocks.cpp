@@ -19,7 +19,7 @@ MATEQ_INLINE void turn(const Square<double, N>& Q, double* x, Index step) {
 
 // The similarity with Q on the indices from k on, except in their diagonal block.
 template <int N>
-void turn_outside(Form form, Index k, const Square<double, N>& Q) {
+void turn_outside(Form<double> form, Index k, const Square<double, N>& Q) {
   vectorized([=]<class Target>(Target) {
     for (Index j = k + N; j < form.H.cols(); ++j) turn<Target, N>(Q, &form.H(k, j), 1);
     for (const View<double> M : {form.H({0, k}, form.H.all_cols()), form.Z}) {
@@ -44,7 +44,7 @@ void turn_outside(Form form, Index k, const Square<double, N>& Q) {
 
 // With A X - X B = C, the columns of [-X; I] span the subspace of B in [A C; 0 B] (Bai and Demmel).
 template <int P, int R>
-bool swap_of_orders(Form form, Index k) {
+bool swap_of_orders(Form<double> form, Index k) {
   constexpr int N = P + R;
   std::array<double, std::size_t{N} * N> storage;
   const View<double> D(storage.data(), N, N, N);
@@ -71,7 +71,8 @@ bool swap_of_orders(Form form, Index k) {
   for (int i = 0; i < N; ++i) Q[i][i] = 1;
   for (int j = 0; j < R; ++j) {
     double* column = &basis[j + j * N];
-    const auto reflector = Reflector::annihilating(column[0], column[1], P == 2 ? column[P] : 0);
+    const auto reflector =
+        Reflector<double>::annihilating(column[0], column[1], P == 2 ? column[P] : 0);
     if (j + 1 < R) reflector.template reflect<PortableIsa, P + 1>(column + N, 1);
     for (int i = 0; i < N; ++i) reflector.template reflect<PortableIsa, P + 1>(&Q[i][j], 1);
     for (int i = 0; i < N; ++i) reflector.template reflect<PortableIsa, P + 1>(&D(j, i), 1);
@@ -89,37 +90,81 @@ bool swap_of_orders(Form form, Index k) {
   return true;
 }
 
+// Makes the 2 x 2 block at k triangular, given its eigenvalues and an eigenvector for the first.
+template <class F>
+void split(Form<F> form, Index k, const ShiftPair<F>& eigenvalues, F x0, F x1) {
+  const auto reflector = Reflector<F>::annihilating(x0, x1, 0);
+  vectorized([&]<class Target>(Target) {
+    reflector.template reflect_rows<Target, 2>(form.H, k, {k, form.H.cols()});
+    reflector.template reflect_columns<Target, 2>(form.H, k, {0, k + 2});
+    reflector.template reflect_columns<Target, 2>(form.Z, k, form.Z.all_rows());
+  });
+  form.H(k, k) = eigenvalues.first;
+  form.H(k + 1, k) = 0;
+  form.H(k + 1, k + 1) = eigenvalues.second;
+}
+
+// The eigenvalues of a 2 x 2 block, and for a first one of type F its distance from the last entry.
+template <class F>
+std::pair<ShiftPair<F>, F> spectrum_at(ConstView<F> H, Index k) {
+  const F half_gap = (H(k, k) - H(k + 1, k + 1)) / 2.0;
+  const F mean = H(k, k) - half_gap;
+  const double size = abs1(half_gap) + std::sqrt(abs1(H(k, k + 1))) * std::sqrt(abs1(H(k + 1, k)));
+  if (size == 0) return {{mean, mean, 0}, 0};
+  const F discriminant =
+      (half_gap / size) * (half_gap / size) + (H(k, k + 1) / size) * (H(k + 1, k) / size);
+  if constexpr (!is_complex<F>) {
+    if (discriminant < 0) return {{mean, mean, size * std::sqrt(-discriminant)}, 0};
+  }
+  const F root = std::sqrt(discriminant);
+  const bool opposed = real_part(conjugate(half_gap / size) * root) < 0;
+  const F distance = half_gap + (opposed ? -size : size) * root;
+  // Each as a correction to its own diagonal entry, which keeps a small one accurate.
+  const F move = H(k, k + 1) * quotient(H(k + 1, k), distance);
+  return {{H(k, k) + move, H(k + 1, k + 1) - move, 0}, distance};
+}
+
 }  // namespace
 
-ShiftPair eigenvalues_at(ConstView<double> H, Index k) {
-  const double half_gap = (H(k, k) - H(k + 1, k + 1)) / 2;
-  const double mean = H(k, k) - half_gap;
-  const double size =
-      std::abs(half_gap) + std::sqrt(std::abs(H(k, k + 1))) * std::sqrt(std::abs(H(k + 1, k)));
-  if (size == 0) return {mean, mean, 0};
-  const double discriminant =
-      (half_gap / size) * (half_gap / size) + (H(k, k + 1) / size) * (H(k + 1, k) / size);
-  const double root = size * std::sqrt(std::abs(discriminant));
-  if (discriminant < 0) return {mean, mean, root};
-  // Each as a correction to its own diagonal entry, which keeps a small one accurate.
-  const double move = H(k, k + 1) * (H(k + 1, k) / (half_gap + std::copysign(root, half_gap)));
-  return {H(k, k) + move, H(k + 1, k + 1) - move, 0};
+template <class F>
+ShiftPair<F> eigenvalues_at(ConstView<F> H, Index k) {
+  return spectrum_at(H, k).first;
 }
 
-void standardize(Form form, Index k) {
-  const View<double> H = form.H;
-  std::array<double, 4> unused{};
-  double cosine = 1;
-  double sine = 0;
-  fortran::call<double>(fortran::Routine::lanv2, &H(k, k), &H(k, k + 1), &H(k + 1, k),
-                        &H(k + 1, k + 1), unused.data(), &unused[1], &unused[2], &unused[3],
-                        &cosine, &sine);
-  if (sine != 0 || cosine != 1) turn_outside<2>(form, k, {{{cosine, -sine}, {sine, cosine}}});
+template <class F>
+void standardize(Form<F> form, Index k) {
+  const View<F> H = form.H;
+  if constexpr (is_complex<F>) {
+    const auto [eigenvalues, distance] = spectrum_at(H, k);
+    split(form, k, eigenvalues, distance, H(k + 1, k));
+  } else {
+    std::array<double, 4> unused{};
+    double cosine = 1;
+    double sine = 0;
+    fortran::call<double>(fortran::Routine::lanv2, &H(k, k), &H(k, k + 1), &H(k + 1, k),
+                          &H(k + 1, k + 1), unused.data(), &unused[1], &unused[2], &unused[3],
+                          &cosine, &sine);
+    if (sine != 0 || cosine != 1) turn_outside<2>(form, k, {{{cosine, -sine}, {sine, cosine}}});
+  }
 }
 
-bool swap_blocks(Form form, Index k, Index upper, Index lower) {
-  if (upper == 1) return lower == 1 ? swap_of_orders<1, 1>(form, k) : swap_of_orders<1, 2>(form, k);
-  return lower == 1 ? swap_of_orders<2, 1>(form, k) : swap_of_orders<2, 2>(form, k);
+template <class F>
+bool swap_blocks(Form<F> form, Index k, [[maybe_unused]] Index upper,
+                 [[maybe_unused]] Index lower) {
+  if constexpr (!is_complex<F>) {
+    if (upper == 2)
+      return lower == 1 ? swap_of_orders<2, 1>(form, k) : swap_of_orders<2, 2>(form, k);
+    if (lower == 2) return swap_of_orders<1, 2>(form, k);
+  }
+  const ShiftPair<F> swapped{form.H(k + 1, k + 1), form.H(k, k), 0};
+  split(form, k, swapped, form.H(k, k + 1), swapped.first - swapped.second);
+  return true;
 }
+
+#define MATEQ_BLOCK_INSTANCES(F)                             \
+  template ShiftPair<F> eigenvalues_at(ConstView<F>, Index); \
+  template void standardize(Form<F>, Index);                 \
+  template bool swap_blocks(Form<F>, Index, Index, Index);
+MATEQ_FOR_DOUBLES(MATEQ_BLOCK_INSTANCES)
 
 }  // namespace mateq::qr

@@ -10,18 +10,19 @@ namespace {
 constexpr Index largest_by_reflectors = 16;
 
 // Folds into A(top, k) the entries below it, which are one fewer than `order`.
-template <class Target, int order>
-MATEQ_INLINE void fold_up(View<double> A, View<double> Q, Range rows, Index top, Index k) {
-  const double second = std::exchange(A(top + 1, k), 0.0);
-  const double third = order == 3 ? std::exchange(A(top + 2, k), 0.0) : 0.0;
-  const Reflector reflector = Reflector::annihilating(A(top, k), second, third);
-  reflector.reflect_rows<Target, order>(A, top, {k + 1, A.cols()});
-  reflector.reflect_columns<Target, order>(A, top, {0, rows.end});
-  reflector.reflect_columns<Target, order>(Q, top, rows);
+template <class Target, int order, class F>
+MATEQ_INLINE void fold_up(View<F> A, View<F> Q, Range rows, Index top, Index k) {
+  const F second = std::exchange(A(top + 1, k), 0.0);
+  const F third = order == 3 ? std::exchange(A(top + 2, k), 0.0) : 0.0;
+  const auto reflector = Reflector<F>::annihilating(A(top, k), second, third);
+  reflector.template reflect_rows<Target, order>(A, top, {k + 1, A.cols()});
+  reflector.template reflect_columns<Target, order>(A, top, {0, rows.end});
+  reflector.template reflect_columns<Target, order>(Q, top, rows);
 }
 
-Matrix<double> reduce_by_reflectors(View<double> A, Range rows) {
-  Matrix<double> Q = Matrix<double>::identity(A.rows());
+template <class F>
+Matrix<F> reduce_by_reflectors(View<F> A, Range rows) {
+  Matrix<F> Q = Matrix<F>::identity(A.rows());
   vectorized([&]<class Target>(Target) {
     for (Index k = rows.begin; k + 2 < rows.end; ++k) {
       Index last = rows.end - 1;
@@ -34,20 +35,24 @@ Matrix<double> reduce_by_reflectors(View<double> A, Range rows) {
 
 }  // namespace
 
-Matrix<double> reduce_to_hessenberg(View<double> A, Range rows) {
+template <class F>
+Matrix<F> reduce_to_hessenberg(View<F> A, Range rows) {
   const Index n = A.rows();
   if (n <= largest_by_reflectors) return reduce_by_reflectors(A, rows);
   constexpr Index block = 64;
-  Matrix<double> work(block * (n + block + 1) + n, 1);
-  double* const tau = work.view().writable();
+  Matrix<F> work(block * (n + block + 1) + n, 1);
+  F* const tau = work.view().writable();
   fortran::Integer info;
-  fortran::call<double>(fortran::Routine::gehrd, n, rows.begin + 1, rows.end, A, tau, tau + n,
-                        work.size() - n, &info);
-  Matrix<double> Q(A);
-  fortran::call<double>(fortran::Routine::orghr, n, rows.begin + 1, rows.end, Q, tau, tau + n,
-                        work.size() - n, &info);
+  fortran::call<F>(fortran::Routine::gehrd, n, rows.begin + 1, rows.end, A, tau, tau + n,
+                   work.size() - n, &info);
+  Matrix<F> Q(A);
+  fortran::call<F>(fortran::Routine::orghr, n, rows.begin + 1, rows.end, Q, tau, tau + n,
+                   work.size() - n, &info);
   for (Index j = 0; j + 2 < n; ++j) std::fill(&A(j + 2, j), A.writable(j) + n, 0.0);
   return Q;
 }
+
+#define MATEQ_HESSENBERG_INSTANCES(F) template Matrix<F> reduce_to_hessenberg(View<F>, Range);
+MATEQ_FOR_DOUBLES(MATEQ_HESSENBERG_INSTANCES)
 
 }  // namespace mateq::qr

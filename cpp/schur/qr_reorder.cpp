@@ -1,4 +1,4 @@
-// Reordering a real Schur form. A group of chosen blocks rises through one small window after
+// Reordering a Schur form. A group of chosen blocks rises through one small window after
 // another, so that the rest of the form is updated by products of level 3.
 
 #include "linalg/checkpoint.hpp"
@@ -11,12 +11,14 @@ namespace {
 constexpr Index widest_window = 48;
 
 // Whether k is the second row of a 2 x 2 block.
-bool inside_block(ConstView<double> H, Index k) {
-  return k > 0 && k < H.rows() && H(k, k - 1) != 0;
+template <class F>
+bool inside_block(ConstView<F> H, Index k) {
+  return k > 0 && k < H.rows() && H(k, k - 1) != F{};
 }
 
 // Moves the chosen blocks of a window to its top. Returns false at a swap that fails.
-bool lift(Form window, std::vector<bool>::iterator chosen) {
+template <class F>
+bool lift(Form<F> window, std::vector<bool>::iterator chosen) {
   for (Index k = 1; k < window.H.rows();) {
     if (!chosen[k] || chosen[k - 1]) {
       ++k;
@@ -33,10 +35,11 @@ bool lift(Form window, std::vector<bool>::iterator chosen) {
 
 }  // namespace
 
-void reorder(Form form, std::vector<bool>& chosen) {
+template <class F>
+void reorder(Form<F> form, std::vector<bool>& chosen) {
   const Index n = form.H.rows();
-  Scratch block(widest_window + 1);
-  Scratch basis(widest_window + 1);
+  Scratch<F> block(widest_window + 1);
+  Scratch<F> basis(widest_window + 1);
   while (true) {
     checkpoint({}, n);
     const Index top = std::ranges::find(chosen, false) - chosen.begin();
@@ -52,16 +55,19 @@ void reorder(Form form, std::vector<bool>& chosen) {
       begin = std::max(top, end - widest_window);
       if (inside_block(form.H, begin)) --begin;
       const Range rows{begin, end};
-      const Form window{block.view(rows.size()), basis.view(rows.size())};
-      assign<double>(window.H, form.H(rows, rows));
-      assign<double>(window.Z, Matrix<double>::identity(rows.size()));
+      const Form<F> window{block.view(rows.size()), basis.view(rows.size())};
+      assign<F>(window.H, form.H(rows, rows));
+      assign<F>(window.Z, Matrix<F>::identity(rows.size()));
       const bool lifted = lift(window, chosen.begin() + begin);
-      assign<double>(form.H(rows, rows), window.H);
+      assign<F>(form.H(rows, rows), window.H);
       transform_outside(form, rows, window.Z);
       if (!lifted) return;
       end = begin + std::count(chosen.begin() + begin, chosen.begin() + end, true);
     }
   }
 }
+
+#define MATEQ_REORDER_INSTANCES(F) template void reorder(Form<F>, std::vector<bool>&);
+MATEQ_FOR_DOUBLES(MATEQ_REORDER_INSTANCES)
 
 }  // namespace mateq::qr

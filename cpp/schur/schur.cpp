@@ -76,38 +76,20 @@ Schur<F> hermitian_schur(Matrix<F> A) {
   return {std::move(S), {}, {}, std::move(A), {values.begin(), values.end()}};
 }
 
-Schur<double> general_schur(Matrix<double> A, Digits digits) {
-  return qr::real_schur(std::move(A), digits);
-}
-
-Schur<Complex> general_schur(Matrix<Complex> A, Digits /*digits*/) {
-  const Index n = A.rows();
-  Matrix<Complex> Z(n, n);
-  std::vector<Complex> eigenvalues(n);
-  std::vector<double> real_work(n);
-  Integer sorted;
-  Integer info;
-  fortran::with_workspace<Complex>(info, [&](Complex* work, Index size) {
-    call<Complex>(Routine::gees, 'V', 'N', nullptr, n, A, &sorted, eigenvalues.data(), Z, work,
-                  size, real_work.data(), nullptr, &info);
-  });
-  if (info.value() != 0) throw Breakdown("the QR iteration did not converge");
-  return {std::move(A), {}, {}, std::move(Z), std::move(eigenvalues)};
-}
-
 // Does most or all of the work of LAPACK's reordering, several times as fast.
-void reorder_in_windows(Schur<double>& form, std::vector<bool>& chosen) {
+template <class F>
+void reorder_in_windows(Schur<F>& form, std::vector<bool>& chosen) {
   constexpr Index least_worthwhile = 64;
   const Index n = form.S.rows();
   const double size = max_norm(form.S);
   if (n < least_worthwhile || !form.T.empty() || !(size > 0x1p-200 && size < 0x1p200)) return;
   for (Index k = 1; k < n; ++k) {
-    if (form.S(k, k - 1) != 0 && chosen[k] != chosen[k - 1]) return;
+    if (form.S(k, k - 1) != F{} && chosen[k] != chosen[k - 1]) return;
   }
-  const qr::Form whole{form.S.view(), form.Z.view()};
+  const qr::Form<F> whole{form.S.view(), form.Z.view()};
   qr::reorder(whole, chosen);
   for (Index k = 1; k < n; ++k) {
-    if (form.S(k, k - 1) != 0) qr::standardize(whole, k - 1);
+    if (form.S(k, k - 1) != F{}) qr::standardize(whole, k - 1);
   }
 }
 
@@ -127,7 +109,7 @@ Schur<F> schur(Matrix<F> A, Digits digits) {
     if (std::ranges::all_of(form.eigenvalues, [=](Complex z) { return abs1(z) > least; }))
       return form;
   }
-  return general_schur(std::move(A), digits);
+  return qr::schur(std::move(A), digits);
 }
 
 template <class F>
@@ -162,7 +144,7 @@ void reorder(Schur<F>& form, const std::vector<bool>& chosen) {
   checkpoint("ordering eigenvalues", n);
   std::vector<std::int64_t> select(n);
   std::vector<bool> flags = chosen;
-  if constexpr (!is_complex<F>) reorder_in_windows(form, flags);
+  reorder_in_windows(form, flags);
   for (Index i = 0; i < n; ++i) fortran::store(select.data(), i, flags[i] ? 1 : 0);
   Quotients<F> lambda(n);
   std::vector<F> work(4 * n + 16);

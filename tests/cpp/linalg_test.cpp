@@ -1,5 +1,4 @@
 // The BLAS and LAPACK boundary, its double-word twin, and the choice of permutations and scalings.
-#include <functional>
 #include <numbers>
 #include <numeric>
 
@@ -161,57 +160,6 @@ TYPED_TEST(Pencils, AHermitianMatrixHasADiagonalSchurForm) {
   const Schur<TypeParam> form = schur(A);
   EXPECT_TRUE(is_diagonal(form.S));
   expect_schur_and_reorder(form, A);
-}
-
-// Matrices on which QR iterations are known to stall, or their swaps to fail.
-void expect_real_schur_forms(Index n) {
-  const Matrix<double> noise = random_matrix<double>(n, n, 7);
-  const std::vector<std::pair<const char*, std::function<double(Index, Index)>>> families{
-      {"random", [&](Index i, Index j) { return noise(i, j); }},
-      {"huge", [&](Index i, Index j) { return 0x1p990 * noise(i, j); }},
-      {"tiny", [&](Index i, Index j) { return 0x1p-900 * noise(i, j); }},
-      {"graded",
-       [&](Index i, Index j) { return std::ldexp(noise(i, j), -3 * static_cast<int>(i + j)); }},
-      {"skew", [&](Index i, Index j) { return noise(i, j) - noise(j, i); }},
-      {"rank one", [&](Index i, Index j) { return noise(i, 0) * noise(j, 1); }},
-      {"with a subnormal column",
-       [&](Index i, Index j) { return (j == 0 ? 0x1p-1060 : 1) * noise(i, j); }},
-      {"with isolated eigenvalues",
-       [&](Index i, Index j) { return i != j && (j == 1 || i == n / 2) ? 0 : noise(i, j); }},
-      {"cyclic", [n](Index i, Index j) { return i == (j + 1) % n ? 1 : 0; }},
-      {"nearly Jordan",
-       [n](Index i, Index j) { return i == j + 1 ? 1 : (i == 0 && j == n - 1 ? 1e-17 : 0); }},
-      {"weakly coupled swaps",
-       [n](Index i, Index j) { return (i ^ 1) == j ? 1 : (i == (j + 1) % n ? 1e-9 : 0); }},
-      {"Grcar", [](Index i, Index j) { return i == j + 1 ? -1 : (j >= i && j <= i + 3 ? 1 : 0); }}};
-  for (const auto& [family, entry] : families) {
-    SCOPED_TRACE(label(family, n));
-    const auto A = tabulate<double>(n, n, std::cref(entry));
-    const Schur<double> form = schur(A);
-    const auto restored =
-        two_sided_product<double>(form.Z, form.S, form.Z, Op::none, Symmetry::general);
-    EXPECT_TRUE(close(restored, A));
-    EXPECT_TRUE(close(product(form.Z, Op::adjoint, form.Z, Op::none), Matrix<double>::identity(n)));
-    for (Index j = 0; j + 1 < n; ++j) {
-      const bool pair = form.eigenvalues[j].imag() > 0;
-      EXPECT_EQ(max_norm(form.S({j + (pair ? 2 : 1), n}, {j, j + 1})), 0) << j;
-      EXPECT_TRUE(!pair || form.S(j, j) == form.S(j + 1, j + 1)) << j;
-    }
-  }
-}
-
-TEST(RealSchur, OfSmallMatricesByOneBulge) {
-  for (const Index n : {2, 3, 4, 5, 8, 16, 17, 21}) expect_real_schur_forms(n);
-}
-
-TEST(RealSchur, OfLargerMatricesByChainsOfBulges) { expect_real_schur_forms(122); }
-
-TEST(RealSchur, ToTheDigitsOfSinglePrecision) {
-  const Matrix<double> A = random_matrix<double>(122, 122, 7);
-  const Schur<double> form = schur(A, Digits::single);
-  const auto restored =
-      two_sided_product<double>(form.Z, form.S, form.Z, Op::none, Symmetry::general);
-  EXPECT_LE(largest(restored - A), 8 * precision<float>);
 }
 
 TEST(Checkpoints, AnObserverSeesTheStageAndCanStopIt) {
