@@ -1,4 +1,4 @@
-"""Times mateq beside SciPy and SLICOT, and on hard cases, and checks every result. Prints Markdown.
+"""Times mateq beside its peers, and on hard cases, and checks every result. Prints Markdown.
 
 A peer's wrong answer or refusal is shown in its row. One of mateq's is shown below the table, and
 fails the run once the other cases are done.
@@ -9,7 +9,7 @@ import re
 import sys
 from functools import partial
 
-from harness import blas, pages, report, speed_cores, speed_peers, speed_solves
+from harness import blas, mepack, pages, report, speed_cores, speed_peers, speed_solves
 from harness.models import MODELS
 from harness.speed_run import Run, Tables
 from harness.timing import timed
@@ -30,7 +30,8 @@ def measured(group: str, run: Run) -> Tables:
     (full, brief), seconds = timed(partial(GROUPS[group], run))
     print(f"{group} took {seconds:.0f} s", file=sys.stderr, flush=True)
     failures = "".join(f"\n\n**mateq failed on {failure}**" for failure in run.failures)
-    machine = f"Measured on {report.processor()}, with {report.versions('ctrlsys', 'slycot')}."
+    peers = ["ctrlsys", "slycot", *(["pymepack"] if mepack.library() else [])]
+    machine = f"Measured on {report.processor()}, with {report.versions(*peers)}."
     return Tables(f"{full}{failures}\n\n{machine}", brief and brief + failures)
 
 

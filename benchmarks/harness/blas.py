@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
+from harness import mepack
+
 _NUMPY_CORE = "numpy.core" if np.__version__.startswith("1.") else "numpy._core"
 # The extension module through which each library reaches its BLAS.
 _EXTENSIONS = {
@@ -32,7 +34,10 @@ def cores() -> int:
 @contextmanager
 def limited(threads: int) -> Iterator[list[str]]:
     """Limits every library's BLAS, or exits if one does not follow. Yields a line about each."""
-    pools = {library: _pool(module) for library, module in _EXTENSIONS.items()}
+    files = {name: import_module(module).__file__ for name, module in _EXTENSIONS.items()}
+    pools = {name: _pool(ctypes.CDLL(file)) for name, file in files.items()}
+    if loaded := mepack.library():
+        pools["MEPACK"] = _pool(loaded)
     with threadpool_limits(limits=threads):
         for library, pool in pools.items():
             if pool is None or pool.num_threads != threads:
@@ -40,9 +45,9 @@ def limited(threads: int) -> Iterator[list[str]]:
         yield [f"{library} calls {_describe(pool)}" for library, pool in pools.items()]
 
 
-def _pool(module: str) -> Any:
-    """The loaded BLAS that holds the very GEMM to which the module is linked, or None."""
-    gemm = _gemm_address(ctypes.CDLL(import_module(module).__file__))
+def _pool(library: ctypes.CDLL) -> Any:
+    """The loaded BLAS that holds the very GEMM to which the library is linked, or None."""
+    gemm = _gemm_address(library)
     pools = ThreadpoolController().select(user_api="blas").lib_controllers
     return next((pool for pool in pools if gemm and _gemm_address(pool.dynlib) == gemm), None)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from statistics import geometric_mean
 
-from harness import inputs, peers, report, verify
+from harness import inputs, mepack, peers, report, verify
 from harness.answers import Job, mateq_answer
 from harness.inputs import Data, Matrix
 from harness.models import SOLVABLE, model_data
@@ -68,6 +68,7 @@ def bare(run: Run) -> Tables:
     """The summary has only the faster package of SLICOT."""
     cases = (
         ("lyapunov", 1000, peers.bare_slicot("lyapunov"), 6),
+        *([("lyapunov", 1000, {"MEPACK": mepack.solve}, 6)] if mepack.library() else []),
         ("lyapunov", 1000, _SCIPY, 0),
         ("care", 1000, peers.bare_slicot("care"), 0),
         ("care", 500, _SCIPY, 0),
