@@ -9,6 +9,8 @@ from support import STORED
 
 import mateq
 
+pytestmark = pytest.mark.skipif(np.__version__ == "1.26.0", reason="it opens no pickle of NumPy 2")
+
 
 def test_a_pickle_names_no_private_module():
     solution = mateq.Riccati(1, 1, 1).solve()

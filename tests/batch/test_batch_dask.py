@@ -85,6 +85,8 @@ def test_an_executor_keeps_to_its_workers(client):
 
 
 def test_a_large_equation_travels_without_a_warning(client):
+    if "large-graph-warning-threshold" not in distributed.config["distributed"]["admin"]:
+        pytest.skip("this Dask has no setting to stop its advice")
     equation = Acting(partial(len, bytes(12_000_000)))
     assert solve_many([equation], client)[0].seen == 12_000_000
 

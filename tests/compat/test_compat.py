@@ -125,6 +125,8 @@ def test_signs_and_transposes_are_scipys(name, field):
 def test_result_types_are_scipys(name):
     types = [np.int8, np.int64, np.float32, np.float64, np.complex64, np.complex128]
     letters = SCIPY[name][:4]
+    if scipy.linalg.schur(np.eye(2, dtype=np.int8))[0].dtype == np.float32:
+        types.remove(np.int8)  # An old SciPy solves in single precision for small integers.
     for first, others in itertools.product(types, repeat=2):
         A, *rest = (np.triu(np.tril(np.ceil(abs(M)) + 1)) for M in sample(letters))
         arguments = [A.astype(first), *(M.astype(others) for M in rest)]

@@ -65,9 +65,12 @@ def die_once(marker):
 @contextmanager
 def local_cluster(workers, directory):
     """A client of worker processes, which are started again if they die."""
+    import dask
     import distributed
 
     with (
+        # On a busy machine, the cluster would give up on a worker that is still starting again.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
         distributed.LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
