@@ -39,7 +39,8 @@ target_link_libraries(mateq_core PUBLIC Threads::Threads)
 
 # Error-free transformations need every operation rounded as written.
 if(MSVC)
-  target_compile_options(mateq_core PUBLIC /fp:precise /W3 $<$<BOOL:${MATEQ_WERROR}>:/WX>)
+  target_compile_options(mateq_core PUBLIC /fp:precise /utf-8 /bigobj /W3
+    $<$<BOOL:${MATEQ_WERROR}>:/WX>)
 else()
   target_compile_options(mateq_core PUBLIC
     -fno-fast-math -ffp-contract=off -fno-math-errno -fno-trapping-math -fopenmp-simd
