@@ -72,6 +72,8 @@ def blocks_not_run(text):
 def test_page(page):
     text = page.read_text("utf-8")
     assert not list(blocks_not_run(text)), "write Python with >>> prompts, so that it is run"
+    for framework in re.findall(r"^>>> import (jax|torch)$", text, re.MULTILINE):
+        pytest.importorskip(framework)
     check(text, page, api_names() if page == make_api.PAGE else {})
 
 

@@ -136,11 +136,14 @@ def test_single_precision_is_double_precision_rounded(name, dtype, x64):
 
 
 def test_double_precision_for_one_block():
+    """While an argument is still being computed, XLA calls the solver on a thread of its own."""
     jax.config.update("jax_enable_x64", False)
-    given = arguments("solve_sylvester", n=60, m=60)
+    a, b, q = arguments("solve_sylvester")
     with jax.enable_x64():
-        X = jax.jit(lambda a, b, q: solvers.solve_sylvester(a, b, q) @ b)(*given)
-        assert_close(X, compat.solve_sylvester(*given) @ given[1], 1e-14)
+        solve = jax.jit(lambda M: solvers.solve_sylvester(a, b, q * M[0, 0]))
+        for _ in range(3):
+            X = solve(jnp.eye(600) @ jnp.eye(600))
+            np.testing.assert_array_equal(X, compat.solve_sylvester(a, b, q))
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,6 @@ raise, so there the equation that fails gives NaN, and a `LinAlgWarning` names t
 """
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -118,13 +117,15 @@ def _eagerly(*operands: jax.Array, rule: Rule) -> jax.Array:
 
 
 def _compiled(*operands: jax.Array, rule: Rule) -> jax.Array:
-    z = operands[0]
-    result = jax.ShapeDtypeStruct((*z.shape[:-1], rule.size), z.dtype)
-    return jax.pure_callback(partial(_on_host, rule), result, *operands)
+    """The numbers cross as 32-bit words: XLA's threads do not see a `with jax.enable_x64()`."""
+    batch, dtype = operands[0].shape[:-1], operands[0].dtype
+    words = jax.ShapeDtypeStruct((*batch, rule.size * dtype.itemsize // 4), np.uint32)
 
+    def on_host(*stacks: jax.Array) -> _form.Array:
+        numbers = [np.ascontiguousarray(stack).view(dtype) for stack in stacks]
+        return evaluate_or_nan(rule, numbers).view(np.uint32)
 
-def _on_host(rule: Rule, *operands: jax.Array) -> _form.Array:
-    return evaluate_or_nan(rule, [np.asarray(stack) for stack in operands])
+    return jax.pure_callback(on_host, words, *(x.view(np.uint32) for x in operands)).view(dtype)
 
 
 def _abstractly(z: Any, *others: Any, rule: Rule) -> Any:
