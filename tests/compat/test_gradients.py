@@ -19,6 +19,7 @@ from support.gradients import (
 )
 
 import mateq
+from mateq.analysis import _reuse
 from mateq.compat._gradients import _form, _solved
 from mateq.compat._gradients._evaluate import evaluate
 from mateq.compat._gradients._rules import Rule, Summand
@@ -100,6 +101,30 @@ def test_a_gradient_reuses_the_factors_while_they_are_kept(monkeypatch):
     derivative(name, arguments(name, seed=78))
     np.testing.assert_array_equal(derivative(name, given, weight=given[0]), first)
     assert len(solves) == 3
+
+
+@pytest.mark.parametrize(
+    ("name", "is_complex", "steps"),
+    [(RICCATI[0], False, 4), (RICCATI[1], True, 4), (RICCATI[1], False, 0)],
+)
+def test_refinement_on_rough_factors_matches_new_factors(monkeypatch, name, is_complex, steps):
+    results, refined = [], _reuse._Refining._refined
+    monkeypatch.setattr(_reuse, "_MOST_STEPS", steps)
+    monkeypatch.setattr(
+        _reuse._Refining, "_refined", lambda *args: results.append(refined(*args)) or results[-1]
+    )
+    given = arguments(name, is_complex, n=128, m=32)
+    given[0] = given[0] / 2 - np.eye(128) * ("continuous" in name)
+    given[5] = given[5] / 4
+    V, (W,) = like(given, 1), like(given[:1], 2)
+    gradient, change = derivative(name, given, weight=W), derivative(name, given, V)
+    assert {Y is not None for Y in results} == {steps > 0}
+
+    kind = mateq.Riccati if "continuous" in name else mateq.DiscreteRiccati
+    expected = kind(*given[:4], E=given[4], S=given[5]).solve().gradient(W)
+    for G, letter in zip(gradient, "ABQRES", strict=True):
+        assert_close(G, expected[letter], 1e-11)
+    assert inner(gradient, V) == pytest.approx(inner([W], [change]), rel=1e-10)
 
 
 def test_threads_share_the_kept_factors():

@@ -12,6 +12,8 @@ from mateq import _core
 from mateq._errors import ConvergenceError, NoSolutionError, SingularEquationError
 from mateq.analysis._higher_order import HigherOrder
 from mateq.analysis._precise_first_order import PreciseFirstOrder
+from mateq.analysis._reuse import for_few_solves
+from mateq.analysis._sensitivity import Sensitivity
 from mateq.analysis._solution import Solution
 from mateq.compat._gradients._form import Array, Form, in_double
 from mateq.compat._gradients._rules import Summand
@@ -33,6 +35,7 @@ class Solved:
         self.nbytes = _nbytes(form, z)
         self._lock = Lock()
         self._solution: Solution | None = None
+        self._at: Sensitivity | None = None
         try:
             self._solution = solver.equation(**solver.by_letter(arguments)).solve()
             self.X = self._signed(self._solution.X)
@@ -47,12 +50,7 @@ class Solved:
             return self._signed(self._apply(summand, operands))
 
     def _apply(self, summand: Summand, operands: Sequence[Array]) -> Array:
-        if self._solution is None:
-            raise SingularEquationError(
-                "X has no derivative: the solution is marginal, with a closed-loop pole on the "
-                "stability boundary. Let the cost see that mode, or give the mode some damping."
-            )
-        at, form, solver = self._solution._differentiable, self._form, self._form.solver
+        at, form, solver = self._sensitivity, self._form, self._form.solver
         vectors = [in_double(operands[place]) for place in summand.places]
         size = self.X.size if summand.weight is None else form.size
         # As in the framework's own operations, so that a check for overflow further on sees it.
@@ -79,6 +77,16 @@ class Solved:
         if len(directions) == 1:
             return first.derivative(*directions).ravel()
         return HigherOrder(first, solver.constant, directions).derivative().ravel()
+
+    @property
+    def _sensitivity(self) -> Sensitivity:
+        if self._solution is None:
+            raise SingularEquationError(
+                "X has no derivative: the solution is marginal, with a closed-loop pole on the "
+                "stability boundary. Let the cost see that mode, or give the mode some damping."
+            )
+        self._at = self._at or for_few_solves(self._solution._differentiable)
+        return self._at
 
     def _signed(self, M: Array) -> Array:
         return M if self._form.solver.sign > 0 else 0.0 - M
