@@ -6,8 +6,10 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <cstdint>
 #include <optional>
 
+#include "bindings/gil.hpp"
 #include "bindings/watcher.hpp"
 #include "linalg/matrix.hpp"
 
@@ -17,6 +19,35 @@ namespace py = pybind11;
 
 template <class T>
 using Array = py::array_t<T, py::array::f_style>;
+
+template <class T>
+using Flat = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+// NumPy gives up the GIL while it copies an argument to another layout or type.
+template <class Target>
+struct ArrayCaster : py::detail::pyobject_caster<Target> {
+  bool load(py::handle source, bool convert) {
+    bool loaded = false;
+    without_unwinding([&] { loaded = py::detail::pyobject_caster<Target>::load(source, convert); });
+    return loaded;
+  }
+};
+
+}  // namespace mateq::bindings
+
+#define MATEQ_ARRAY_CASTER(Target)                             \
+  template <>                                                  \
+  class pybind11::detail::type_caster<mateq::bindings::Target> \
+      : public mateq::bindings::ArrayCaster<mateq::bindings::Target> {}
+MATEQ_ARRAY_CASTER(Array<double>);
+MATEQ_ARRAY_CASTER(Array<mateq::Complex>);
+MATEQ_ARRAY_CASTER(Flat<double>);
+MATEQ_ARRAY_CASTER(Flat<mateq::Complex>);
+MATEQ_ARRAY_CASTER(Flat<std::int32_t>);
+MATEQ_ARRAY_CASTER(Flat<std::int64_t>);
+#undef MATEQ_ARRAY_CASTER
+
+namespace mateq::bindings {
 
 template <class T>
 using MaybeArray = std::optional<Array<T>>;
@@ -30,6 +61,14 @@ ConstView<T> view(const Array<T>& array) {
 template <class T>
 ConstView<T> view(const MaybeArray<T>& array) {
   return array ? view(*array) : ConstView<T>();
+}
+
+// In the place of the constructor and of `cast`, which pass by the caster above.
+template <class T>
+Array<T> as_array(py::handle source) {
+  ArrayCaster<Array<T>> caster;
+  if (!caster.load(source, true)) throw py::type_error("expected a matrix");
+  return static_cast<Array<T>&>(caster);
 }
 
 // The array takes over the storage.
@@ -47,12 +86,19 @@ Array<T> to_array(Matrix<T> matrix) {
 template <class Work>
 auto without_gil(const Work& work) {
   Watcher watcher;
-  const py::gil_scoped_release release;
+  const GilReleased released;
   return work();
 }
 
 // The same for a function that is bound as it is.
-using Release = py::call_guard<Watcher, py::gil_scoped_release>;
+using Release = py::call_guard<Watcher, GilReleased>;
+
+// Applies a Python function to a matrix, from inside such work.
+template <class T>
+Matrix<T> call_back(const py::function& function, Matrix<T> X) {
+  const GilHeld held;
+  return Matrix<T>(view(as_array<T>(call_python(function, to_array(std::move(X))))));
+}
 
 inline Symmetry symmetry(bool hermitian) {
   return hermitian ? Symmetry::hermitian : Symmetry::general;

@@ -5,9 +5,6 @@
 namespace mateq::bindings {
 namespace {
 
-template <class T>
-using Flat = py::array_t<T, py::array::c_style | py::array::forcecast>;
-
 // The number of columns, and SciPy's three arrays for compressed rows.
 template <class T>
 using Rows = std::tuple<Index, Flat<Index>, Flat<std::int32_t>, Flat<T>>;
@@ -52,10 +49,7 @@ ConstView<T> view_as(const Array<T>& array, Index rows, Index cols) {
 template <class T>
 ProposedSolve<T> from_solve(const std::optional<py::function>& solve) {
   if (!solve) return {};
-  return [&solve](Matrix<T> FH) {
-    const py::gil_scoped_acquire acquire;
-    return Matrix<T>(view((*solve)(to_array(std::move(FH))).template cast<Array<T>>()));
-  };
+  return [&solve](Matrix<T> FH) { return call_back(*solve, std::move(FH)); };
 }
 
 }  // namespace

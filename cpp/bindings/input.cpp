@@ -34,8 +34,8 @@ void bind_input(py::module_& module) {
     return py::none();
   });
   module.def("is_hermitian", [](const py::array& M) {
-    return M.dtype().kind() == 'c' ? is_hermitian(view(Array<Complex>(M)))
-                                   : is_hermitian(view(Array<double>(M)));
+    return M.dtype().kind() == 'c' ? is_hermitian(view(as_array<Complex>(M)))
+                                   : is_hermitian(view(as_array<double>(M)));
   });
 }
 

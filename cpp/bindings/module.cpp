@@ -46,6 +46,7 @@ PYBIND11_MODULE(_core, module) {
   py::register_local_exception_translator(&translate_length_error);
   py::register_exception<mateq::Breakdown>(module, "Breakdown", PyExc_ArithmeticError);
   py::register_exception<mateq::NoConvergence>(module, "NoConvergence", module.attr("Breakdown"));
+  wait_for_threads_at_exit();
   watch_main_thread();
   module.def("watch_this_thread", &watch_this_thread);
   bind_input(module);

@@ -65,13 +65,11 @@ template <class T>
 typename Operator<T>::Action action_of(py::function function, Space range) {
   const std::shared_ptr<py::function> held(new py::function(std::move(function)),
                                            [](const py::function* pointer) {
-                                             const py::gil_scoped_acquire acquire;
+                                             const GilHeld gil;
                                              delete pointer;
                                            });
   return [held, range](Matrix<T> X) {
-    const py::gil_scoped_acquire acquire;
-    const auto image = (*held)(to_array(std::move(X))).template cast<Array<T>>();
-    Matrix<T> Y(view(image));
+    Matrix<T> Y = call_back(*held, std::move(X));
     if (Y.rows() != range.rows || Y.cols() != range.cols) {
       throw std::invalid_argument("the image does not fit the operator");
     }

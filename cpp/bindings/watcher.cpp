@@ -1,6 +1,6 @@
 #include "bindings/watcher.hpp"
 
-#include <pybind11/pybind11.h>
+#include "bindings/gil.hpp"
 
 namespace mateq::bindings {
 namespace {
@@ -9,7 +9,8 @@ unsigned long main_thread = 0;
 thread_local bool asked = false;
 
 void report(std::string_view stage) {
-  pybind11::module_::import("mateq._progress").attr("report_stage")(stage);
+  const pybind11::object show = pybind11::module_::import("mateq._progress").attr("report_stage");
+  call_python(show, pybind11::cast(stage));
 }
 
 }  // namespace
@@ -24,6 +25,7 @@ void watch_main_thread() {
 void watch_this_thread(bool watched) { asked = watched; }
 
 void Watcher::reached(std::string_view stage, Index order) {
+  stop_if_exiting();
   if (!asked && PyThread_get_thread_ident() != main_thread) return;
   using namespace std::chrono_literals;
   // From this order on a stage may be long, and it is announced only as it begins.
@@ -35,7 +37,7 @@ void Watcher::reached(std::string_view stage, Index order) {
   if (now < due_ && !announce) return;
   due_ = now + 100ms;
 
-  const pybind11::gil_scoped_acquire gil;
+  const GilHeld gil;
   if (PyErr_CheckSignals() != 0) throw pybind11::error_already_set();
   reported_ = true;
   report(stage_);

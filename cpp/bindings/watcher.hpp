@@ -8,8 +8,8 @@
 
 namespace mateq::bindings {
 
-// Only the main thread is watched, and those that ask for it. Any other may be a daemon, which the
-// interpreter would end on the spot for taking the GIL during its exit.
+// Only the main thread is watched, and those that ask for it. No other gets signals or shows a
+// stage.
 void watch_main_thread();
 void watch_this_thread(bool watched);
 

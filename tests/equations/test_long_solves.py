@@ -107,7 +107,7 @@ def test_an_abandoned_worker_stops_in_the_middle_of_its_equation(equation):
 
 
 def test_any_other_thread_stays_out_of_the_interpreter(equation, monkeypatch):
-    """It may be a daemon, and taking the GIL while the interpreter exits would be fatal."""
+    """It gets no signals and shows no stage, so waiting for the GIL would only slow it."""
     stages = []
     monkeypatch.setattr(_progress, "report_stage", stages.append)
     with ThreadPoolExecutor(1) as pool:
