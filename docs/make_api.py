@@ -62,7 +62,7 @@ def signature(name: str, function: Callable[..., object]) -> str:
     parameters = [
         parameter.replace(annotation=parameter.empty)
         for parameter in inspect.signature(function).parameters.values()
-        if parameter.name != "self"
+        if parameter.name != "self" and not parameter.name.startswith("_")
     ]
     return f"{name}{inspect.Signature(parameters)}"
 

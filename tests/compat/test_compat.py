@@ -62,7 +62,7 @@ def assert_close(X, Y, tolerance=1e-9):
 
 def parameters(function):
     found = inspect.signature(function).parameters.values()
-    return [(p.name, p.kind, p.default) for p in found if not p.name.startswith("_")]
+    return [(p.name, p.kind, p.default) for p in found]
 
 
 # SciPy's test module binds the solvers when it is imported, so they are swapped in a new process.
@@ -330,6 +330,14 @@ SKEW = [[1, 1], [0, 1]]
         ("care", (I2, np.ones((3, 1)), I2)),
         ("care", (I2, I2, I2, SKEW)),
         ("care", (I2, 0 * I2, I2)),
+        ("care", (I2, np.ones((3, 1)), SKEW)),
+        ("care", (I2, I2, np.eye(3))),
+        ("care", (I2, I2, I2, 1)),
+        ("care", (I2, [[1, 2]], I2)),
+        ("care", (I2, I2, I2, I2, np.eye(3), np.ones((2, 3)))),
+        ("care", (I2, I2, I2, I2, [1, 2, 3], None, True, None, *"abcdef")),
+        ("dare", (I2, I2, I2, I2, None, 1, True, None, *"abcdef")),
+        ("dare", ([[1, 2]], I2, I2, I2, None, None, True, None, *"abcdef")),
         ("dare", (I2, I2, SKEW, I2)),
         ("dare", (I2, I2, I2, I2, np.eye(3))),
         ("dare", (2 * I2, 0 * I2, I2, I2)),
@@ -342,9 +350,55 @@ def test_errors_are_controls(control, name, arguments):
         getattr(compat, name)(*arguments)
     for kind in (control.ControlArgument, control.ControlDimension):
         assert isinstance(ours.value, kind) == isinstance(theirs.value, kind)
+    if isinstance(theirs.value, control.ControlArgument | control.ControlDimension):
+        assert str(ours.value).startswith(str(theirs.value))
     restored = pickle.loads(pickle.dumps(ours.value))
     assert isinstance(restored, mateq.MateqError)
     assert str(restored) == str(ours.value)
+
+
+@pytest.fixture
+def swapped(control, monkeypatch):
+    """As docs/other-libraries.md does it."""
+    for module in (control.statefbk, control.stochsys):
+        monkeypatch.setattr(module, "care", compat.care)
+        monkeypatch.setattr(module, "dare", compat.dare)
+    monkeypatch.setattr(control, "lyap", compat.lyap)
+    monkeypatch.setattr(control, "dlyap", compat.dlyap)
+    return control
+
+
+@pytest.mark.parametrize("discrete", [False, True])
+def test_the_designs_of_control_run_on_our_solvers(swapped, discrete):
+    A, B, Q, R, N = sample("ABQRS")
+    regulator, estimator = (swapped.dlqr, swapped.dlqe) if discrete else (swapped.lqr, swapped.lqe)
+    equation = mateq.DiscreteRiccati if discrete else mateq.Riccati
+    K, X, poles = regulator(A, B, Q, R, N)
+    wanted = equation(A, B, Q, R, S=N).solve()
+    assert_array_equal(X, wanted.X)
+    assert_array_equal(K, wanted.gain)
+    assert_array_equal(poles, wanted.poles)
+
+    G, C = N / 3, B.T
+    L, P, _ = estimator(A, G, C, R, R)
+    if discrete:
+        assert_close(L @ (R + C @ P @ C.T), A @ P @ C.T)
+        assert_close(P, (A - L @ C) @ P @ A.T + G @ R @ G.T)
+    else:
+        assert_close(L @ R, P @ C.T)
+        assert_close(A @ P + P @ A.T + G @ R @ G.T, L @ R @ L.T)
+
+    with pytest.raises(swapped.ControlDimension, match=r"^Incompatible dimensions of N matrix"):
+        regulator(A, B, Q, R, N.T)
+    with pytest.raises(swapped.ControlArgument, match=r"^RN must be a symmetric matrix"):
+        estimator(A, G, C, R, SKEW)
+    with pytest.raises(mateq.InputError, match=r"^RN must be finite"):
+        estimator(A, G, C, R, np.nan * R)
+
+
+def test_the_h2_norm_of_control_runs_on_our_solvers(swapped):
+    assert swapped.norm(swapped.ss(-2, 2, 3, 0), 2) == 3
+    assert swapped.norm(swapped.ss(0.5, 3, 1, 2, dt=1), 2) == 4
 
 
 WITHOUT_CONTROL = """

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mateq._errors import InputError
-from mateq._input import MatrixLike, choice, require_hermitian, roundoff_of, shaped, square
+from mateq._input import MatrixLike, shaped, square
 from mateq._matrices import Matrix
-from mateq.compat._control_errors import ARGUMENT, DIMENSION, FAILURE, raised_as
+from mateq.compat._control_checks import check_linear, check_method, check_riccati
+from mateq.compat._control_errors import DIMENSION, FAILURE, raised_as
 from mateq.compat._marginal import any_marginal_solution
 from mateq.equations._generalized_sylvester import GeneralizedSylvester
 from mateq.equations._lyapunov import DiscreteLyapunov, Lyapunov
@@ -60,17 +60,26 @@ def care(
     E: MatrixLike | None = None,
     stabilizing: bool = True,
     method: str | None = None,
+    _As: str = "A",
+    _Bs: str = "B",
+    _Qs: str = "Q",
+    _Rs: str = "R",
+    _Ss: str = "S",
+    _Es: str = "E",
 ) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
     """Solves Aᴴ X E + Eᴴ X A − (Eᴴ X B + S) R⁻¹ (Bᴴ X E + Sᴴ) + Q = 0, as `mateq.Riccati`.
 
     Returns X, the eigenvalues L of (A − B G, E), and the gain G. `stabilizing=False` selects the
     antistabilizing solution. If there is no strict one, poles may lie on the imaginary axis.
-    `method` may be "slycot" or "scipy", and has no effect.
+    `method` may be "slycot" or "scipy", and has no effect. It also takes the private keywords by
+    which python-control's `lqr` and `lqe` name the matrices in errors.
 
     >>> care(3, 1, 16)
     (array([[8.]]), array([-5.+0.j]), array([[8.]]))
     """
-    return _riccati(Riccati, A, B, Q, R, S, E, stabilizing, method)
+    check_method(method)
+    check_riccati((_As, A), (_Bs, B), (_Qs, Q), (_Rs, R), (_Ss, S), (_Es, E))
+    return _riccati(Riccati, A, B, Q, R, S, E, stabilizing)
 
 
 def dare(
@@ -82,6 +91,12 @@ def dare(
     E: MatrixLike | None = None,
     stabilizing: bool = True,
     method: str | None = None,
+    _As: str = "A",
+    _Bs: str = "B",
+    _Qs: str = "Q",
+    _Rs: str = "R",
+    _Ss: str = "S",
+    _Es: str = "E",
 ) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
     """Solves Aᴴ X A − Eᴴ X E − (Aᴴ X B + S)(R + Bᴴ X B)⁻¹(Bᴴ X A + Sᴴ) + Q = 0.
 
@@ -90,24 +105,21 @@ def dare(
     >>> dare(2, 1, 0, 1)
     (array([[3.]]), array([0.5+0.j]), array([[1.5]]))
     """
-    return _riccati(DiscreteRiccati, A, B, Q, R, S, E, stabilizing, method)
+    check_method(method)
+    check_riccati((_As, A), (_Bs, B), (_Qs, Q), (_Rs, R), (_Ss, S), (_Es, E))
+    return _riccati(DiscreteRiccati, A, B, Q, R, S, E, stabilizing)
 
 
 def _linear(
     A: MatrixLike, Q: MatrixLike, C: MatrixLike, E: MatrixLike, method: object, *, discrete: bool
 ) -> Matrix:
-    _check_method(method)
-    if C is None:
-        _check_hermitian("Q", Q)
-    elif E is not None:
-        with raised_as(ARGUMENT):
-            raise InputError("give C for a Sylvester equation or E for a Lyapunov one, not both")
+    check_method(method)
+    check_linear(A, Q, C, E)
     equation: TwoTermEquation
     with raised_as(DIMENSION):
         if C is None:
             equation = (DiscreteLyapunov if discrete else Lyapunov)(A, Q, E=E)
         else:
-            # Checked here, since the equations know Q by the name B.
             A, Q = square("A", A), square("Q", Q)
             C = shaped("C", C, len(A), len(Q), "A and Q")
             equation = GeneralizedSylvester(A, Q.T, C) if discrete else Sylvester(A, Q, -C)
@@ -124,12 +136,7 @@ def _riccati(
     S: MatrixLike,
     E: MatrixLike,
     stabilizing: bool,
-    method: object,
 ) -> tuple[Matrix, Matrix, Matrix]:
-    _check_method(method)
-    _check_hermitian("Q", Q)
-    if R is not None:
-        _check_hermitian("R", R)
     with raised_as(DIMENSION):
         equation = kind(A, B, Q, R, E=E, S=S)
     with raised_as(FAILURE):
@@ -138,17 +145,3 @@ def _riccati(
         else:
             solution = equation.solve(select="antistabilizing", marginal=True)
         return solution.X.copy(), solution.poles.copy(), np.array(solution.gain, order="C")
-
-
-def _check_method(method: object) -> None:
-    if method is not None:
-        with raised_as(ARGUMENT):
-            choice("method", method, ("slycot", "scipy"))
-
-
-def _check_hermitian(name: str, value: MatrixLike) -> None:
-    """Ahead of the equation's own check, since python-control tells this fault from a bad shape."""
-    with raised_as(DIMENSION):
-        M = square(name, value)
-    with raised_as(ARGUMENT):
-        require_hermitian(name, M, roundoff_of(value))

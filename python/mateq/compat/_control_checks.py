@@ -1,0 +1,90 @@
+"""The checks of python-control's arguments, with its classes of errors, in its order and its words.
+
+Its callers match the opening words of a message. mateq's own account of the fault follows them.
+"""
+
+from typing import NoReturn, TypeAlias
+
+import numpy as np
+
+from mateq._errors import InputError
+from mateq._input import MatrixLike, as_matrix, require_hermitian, roundoff_of, shaped
+from mateq._matrices import Matrix
+from mateq.compat._control_errors import ARGUMENT, DIMENSION, Foreign, raised_as
+
+Named: TypeAlias = tuple[str, MatrixLike]
+
+
+def check_method(method: object) -> None:
+    if method is not None and not (isinstance(method, str) and method in ("slycot", "scipy")):
+        _refuse(ARGUMENT, f"Unknown method {method}: method must be one of 'slycot', 'scipy'")
+
+
+def check_linear(A: MatrixLike, Q: MatrixLike, C: MatrixLike, E: MatrixLike) -> None:
+    n = _square("A", A)
+    if C is None:
+        _square("Q", Q, n, hermitian=True)
+        if E is not None:
+            _square("E", E, n)
+    elif E is None:
+        _rectangular("C", C, n, _square("Q", Q))
+    else:
+        _refuse(
+            ARGUMENT,
+            "Invalid set of input parameters: "
+            "give C for a Sylvester equation or E for a Lyapunov one, not both",
+        )
+
+
+def check_riccati(A: Named, B: Named, Q: Named, R: Named, S: Named, E: Named) -> None:
+    n = _square(*A)
+    m = _rectangular(*B, n, None)
+    _square(*Q, n, hermitian=True)
+    if R[1] is not None:
+        _square(*R, m, hermitian=True)
+    if E[1] is not None:
+        _square(*E, n)
+    if S[1] is not None:
+        _rectangular(*S, n, m)
+
+
+def _square(name: str, value: MatrixLike, n: int | None = None, *, hermitian: bool = False) -> int:
+    """Returns the order."""
+    M = _read(name, value)
+    if M.shape[0] != M.shape[1]:
+        _refuse(DIMENSION, f"{name} must be a square matrix, but it has shape {np.shape(value)}")
+    if hermitian:
+        try:
+            require_hermitian(name, M, roundoff_of(value))
+        except InputError as error:
+            _refuse(ARGUMENT, f"{name} must be a symmetric matrix: {error}")
+    if n not in (None, len(M)):
+        _refuse_shape(name, (n, n), M.shape)
+    return len(M)
+
+
+def _rectangular(name: str, value: MatrixLike, rows: int, columns: int | None) -> int:
+    """Returns the number of columns, which None leaves free."""
+    try:
+        return int(shaped(name, value, rows, columns, "A").shape[1])
+    except InputError:
+        found = _read(name, value, rows=1).shape
+    _refuse_shape(name, (rows, found[1] if columns is None else columns), found)
+
+
+def _read(name: str, value: MatrixLike, rows: int | None = None) -> Matrix:
+    try:
+        return as_matrix(name, value, rows=rows)
+    except InputError:
+        with raised_as(DIMENSION):
+            raise
+
+
+def _refuse_shape(name: str, expected: object, found: object) -> NoReturn:
+    message = f"Incompatible dimensions of {name} matrix; expected {expected} but found {found}"
+    _refuse(DIMENSION, message)
+
+
+def _refuse(kind: Foreign, message: str) -> NoReturn:
+    with raised_as(kind):
+        raise InputError(message)
