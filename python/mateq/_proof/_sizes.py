@@ -1,7 +1,12 @@
-"""Sizes as Decimals, for their range: a square or an inverse may leave that of doubles."""
+"""Sizes that are moved past their rounding.
+
+Single ones are Decimals, for their range: a square or an inverse may leave that of doubles.
+"""
 
 import math
 from decimal import Context, Decimal
+
+import numpy as np
 
 from mateq._matrices import Matrix, scaled_norm
 
@@ -36,3 +41,9 @@ def float_above(value: Decimal) -> float:
     if math.isnan(result):
         return math.inf
     return math.nextafter(result, math.inf) if result < value else result
+
+
+def rounded_up(sizes: Matrix) -> Matrix:
+    """More than the exact value of a few operations on positive numbers. Zeros stay."""
+    with np.errstate(over="ignore", under="ignore"):
+        return np.where(sizes > 0, np.nextafter(sizes * (1 + 2.0**-48), np.inf), 0)

@@ -1,4 +1,4 @@
-"""Proven radii for the entries of X and of the gain. The proofs are those of cpp/proof."""
+"""Proven radii for the entries of X and of the gain. The checks are in cpp/proof and _proof."""
 
 from __future__ import annotations
 
@@ -12,10 +12,11 @@ import numpy as np
 
 from mateq import _core
 from mateq._errors import MateqError
-from mateq._matrices import Matrix, frozen, hermitian_part, ldexp, scaled_norm
+from mateq._matrices import Matrix, frozen, ldexp
 from mateq._memory import require_memory
+from mateq._proof._cells import box_of_cell, halved, largest_change
 from mateq.analysis._model import Doubt, Model
-from mateq.analysis._uncertainty import Uncertainty, rounded_up
+from mateq.analysis._uncertainty import Uncertainty
 
 # The peak of an enclosure, in copies of X; and what each parameter adds to it.
 _COPIES, _COPIES_A_PARAMETER = 160, 60
@@ -196,38 +197,22 @@ class Encloser:
             if not excess[worst] > _CURVED or len(cells) >= budget:
                 break
             parent = cells[worst]
-            half = parent.half.copy()
-            half[np.argmax(half * effects)] /= 2
-            halves = [self._part(parent, side, half, scale, any_proof) for side in (-1, 1)]
+            centres, half = halved(parent.centre, parent.half, np.argmax(parent.half * effects))
+            halves = [self._part(parent, centre, half, scale, any_proof) for centre in centres]
             if halves[0] is None or halves[1] is None:
                 break
             cells[worst : worst + 1] = halves[0], halves[1]
         return np.asarray(np.max([cell.radii for cell in cells], axis=0))
 
     def _part(
-        self, parent: _Cell, side: int, half: Matrix, scale: float, any_proof: bool
+        self, parent: _Cell, centre: Matrix, half: Matrix, scale: float, any_proof: bool
     ) -> _Cell | None:
         """One half of a cell; None if its centre has no proven solution."""
-        centre = parent.centre + side * (parent.half - half)
-        model, data, doubts = self._model, dict(self._model.coefficients), {}
-        with np.errstate(all="ignore"):
-            for name, (widths, slopes) in self._doubts.items():
-                moves = [
-                    (scale * t * M, scale * np.abs(M))
-                    for t, M in zip(centre, slopes, strict=True)
-                    if M is not None
-                ]
-                Z = sum((move for move, _ in moves), data[name])
-                # What this rounds, in the centre and in the slopes, becomes a width.
-                sizes = sum((size for _, size in moves), np.abs(data[name]))
-                if name in model.hermitian_names:
-                    Z, sizes = hermitian_part(Z), np.maximum(sizes, sizes.T)
-                errors = (len(moves) + 4) * (2.0**-51 * sizes + math.ulp(0) * (sizes > 0))
-                data[name] = np.asfortranarray(Z)
-                doubts[name] = Doubt(
-                    rounded_up(errors if widths is None else errors + scale * widths),
-                    [M if M is None else scale * h * M for h, M in zip(half, slopes, strict=True)],
-                )
+        model = self._model
+        data, parts = box_of_cell(
+            model.coefficients, model.hermitian_names, self._doubts, scale, centre, half
+        )
+        doubts = {name: Doubt(*part) for name, part in parts.items()}
         if not all(np.isfinite(Z).all() for Z in data.values()):
             return None
         try:
@@ -259,18 +244,5 @@ class Encloser:
         return result
 
     def _by_norms(self, scale: float) -> float:
-        sizes = {}
-        with np.errstate(all="ignore"):
-            for name, doubt in self._doubts.items():
-                total = sum(
-                    rounded_up(np.abs(M)) for M in (doubt.widths, *doubt.slopes) if M is not None
-                )
-                sizes[name] = (
-                    scale * frobenius_above(np.asarray(total)) * (1 + (self._count + 2) * 2.0**-52)
-                )
+        sizes = {name: largest_change(doubt, scale) for name, doubt in self._doubts.items()}
         return self._normwise(sizes) if all(map(math.isfinite, sizes.values())) else math.inf
-
-
-def frobenius_above(M: Matrix) -> float:
-    value, exponent = scaled_norm(M)
-    return math.nextafter(ldexp(value * (1 + (M.size + 4) * 2.0**-52), exponent), math.inf)

@@ -13,6 +13,7 @@ from mateq import _core
 from mateq._errors import InputError, MateqError, SingularEquationError
 from mateq._input import MatrixLike, choice, shaped
 from mateq._matrices import FrozenMapping, Matrix, frozen
+from mateq._proof._sizes import rounded_up
 from mateq.analysis._condition import Condition, condition
 from mateq.analysis._enclosure import Encloser, Enclosure, no_enclosure
 from mateq.analysis._entrywise import entrywise_condition, worst_corner
@@ -28,7 +29,7 @@ from mateq.analysis._restricted import (
     SetAside,
 )
 from mateq.analysis._sensitivity import Sensitivity
-from mateq.analysis._uncertainty import Changes, Uncertainty, checked_changes, rounded_up
+from mateq.analysis._uncertainty import Changes, Uncertainty, checked_changes
 from mateq.analysis._worst_perturbation import worst_perturbation
 
 _FRAGILE = "modes were set aside, and the least change of the data can remove such a solution"

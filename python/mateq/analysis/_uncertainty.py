@@ -19,6 +19,7 @@ from mateq._input import (
     shaped,
 )
 from mateq._matrices import Matrix
+from mateq._proof._sizes import rounded_up
 from mateq.analysis._model import Doubt, Model
 
 Changes: TypeAlias = Mapping[str, MatrixLike]
@@ -130,9 +131,3 @@ class Uncertainty:
 
 def _unless_zero(M: Matrix | None) -> Matrix | None:
     return M if M is not None and M.any() else None
-
-
-def rounded_up(sizes: Matrix) -> Matrix:
-    """More than the exact value of a few operations on positive numbers. Zeros stay."""
-    with np.errstate(over="ignore", under="ignore"):
-        return np.where(sizes > 0, np.nextafter(sizes * (1 + 2.0**-48), np.inf), 0)

@@ -11,7 +11,7 @@ import scipy.linalg
 
 from mateq import _core
 from mateq._errors import InputError, NoSolutionError, format_number
-from mateq._matrices import Matrix, adjoint, hermitian_part, product
+from mateq._matrices import Matrix, adjoint, hermitian_part, kernels_of, product
 from mateq._memory import require_memory
 from mateq._modes import modes
 from mateq._proof._exact import Exact, Factor, star
@@ -130,7 +130,7 @@ class RegulatorModel(RiccatiModel):
 
 def dense_model(form: Form) -> GramianModel | RegulatorModel:
     """Its coefficients have the user's names. Refuses a form that is too large for memory."""
-    kernels = _core.complex if form.W.dtype.kind == "c" else _core.real
+    kernels = kernels_of(form.W)
     shape = len(form.W), len(form.W)
     model: GramianModel | RegulatorModel
     A, E = cast("tuple[Matrix, Matrix | None]", (form.A, form.E))

@@ -10,9 +10,9 @@ import numpy as np
 import scipy.linalg
 
 from mateq import _core
-from mateq._matrices import Matrix, adjoint, hermitian_part, product
+from mateq._matrices import Matrix, adjoint, hermitian_part, kernels_of, product
 from mateq.radii._levels import Axis
-from mateq.radii._realizations import kernels_of, rates
+from mateq.radii._realizations import rates
 from mateq.radii._response import Response
 from mateq.radii._unstructured import complex_schur
 

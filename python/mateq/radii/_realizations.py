@@ -13,15 +13,11 @@ import scipy.linalg
 from scipy.linalg import lapack
 
 from mateq import _core
-from mateq._matrices import Matrix, exponent_of, normalized, product, shifted
+from mateq._matrices import Matrix, exponent_of, kernels_of, normalized, product, shifted
 from mateq.radii._surjectivity import ROUNDOFF
 
 _SMALL = 64
 _PROBE_WORK = 2**28
-
-
-def kernels_of(*matrices: Matrix) -> _core.Kernels:
-    return _core.complex if any(map(np.iscomplexobj, matrices)) else _core.real
 
 
 def rates(A: Matrix, discrete: bool) -> Matrix:

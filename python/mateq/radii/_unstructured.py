@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from mateq import _core
-from mateq._matrices import Matrix, adjoint, product
+from mateq._matrices import Matrix, adjoint, kernels_of, product
 from mateq._threads import thread_limit
 from mateq.radii._region import Region
 from mateq.radii._search import Landscape
@@ -19,7 +19,7 @@ from mateq.radii._surjectivity import ROUNDOFF, shifted_pair
 
 def complex_schur(A: Matrix) -> tuple[Matrix, Matrix]:
     """T and Z with A = Z T Zᴴ. A real A gets there faster through its real form."""
-    kernels = _core.complex if np.iscomplexobj(A) else _core.real
+    kernels = kernels_of(A)
     T, Z = kernels.OrderedSchur(np.asfortranarray(A), None).factors()
     if np.iscomplexobj(A):
         return T, Z

@@ -9,7 +9,16 @@ import scipy.linalg
 from scipy.sparse.csgraph import connected_components
 
 from mateq import _core
-from mateq._matrices import Matrix, adjoint, ldexp, normalized, product, rough_two_norm, shifted
+from mateq._matrices import (
+    Matrix,
+    adjoint,
+    kernels_of,
+    ldexp,
+    normalized,
+    product,
+    rough_two_norm,
+    shifted,
+)
 from mateq._modes import Exponents, scaled
 from mateq._spectra import hermitian_eigenpairs
 from mateq.equations._methods._axes import Axes
@@ -21,10 +30,6 @@ ROUNDED = 2.0**-46
 # It leaves a well-conditioned eigenvalue within the second. One that it can move by more than the
 # third is unknown.
 _NEAR, _NEAREST, _SETTLED = 0.02, 1e-10, 1e-6
-
-
-def kernels_of(*matrices: Matrix) -> _core.Kernels:
-    return _core.complex if any(map(np.iscomplexobj, matrices)) else _core.real
 
 
 def is_diagonal(T: Matrix) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from mateq import _core
-from mateq._matrices import Matrix, normalized
+from mateq._matrices import Matrix, kernels_of, normalized
 from mateq._spectra import clusters_of
 from mateq.equations._methods._long_sign import left_of
 
@@ -29,7 +29,7 @@ def parting(M: Matrix, n: int) -> Parting | None:
     """None if they meet or tie, or if M is too large for wide arithmetic."""
     M = normalized(M)[0]
     try:
-        listed, graph = (_core.complex if np.iscomplexobj(M) else _core.real).wide_leftmost(M, n)
+        listed, graph = kernels_of(M).wide_leftmost(M, n)
     except _core.Breakdown:
         return None
     values = np.array(listed)
