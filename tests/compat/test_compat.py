@@ -359,7 +359,7 @@ def test_errors_are_controls(control, name, arguments):
 
 @pytest.fixture
 def swapped(control, monkeypatch):
-    """As docs/other-libraries.md does it."""
+    """As docs/pymor-and-control.md does it."""
     for module in (control.statefbk, control.stochsys):
         monkeypatch.setattr(module, "care", compat.care)
         monkeypatch.setattr(module, "dare", compat.dare)

@@ -3,21 +3,21 @@
 Its callers match the opening words of a message. mateq's own account of the fault follows them.
 """
 
-from typing import NoReturn, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from mateq._errors import InputError
 from mateq._input import MatrixLike, as_matrix, require_hermitian, roundoff_of, shaped
 from mateq._matrices import Matrix
-from mateq.compat._control_errors import ARGUMENT, DIMENSION, Foreign, raised_as
+from mateq.compat._control_errors import ARGUMENT, DIMENSION, Foreign, joined
 
 Named: TypeAlias = tuple[str, MatrixLike]
 
 
 def check_method(method: object) -> None:
     if method is not None and not (isinstance(method, str) and method in ("slycot", "scipy")):
-        _refuse(ARGUMENT, f"Unknown method {method}: method must be one of 'slycot', 'scipy'")
+        raise _error(ARGUMENT, f"Unknown method {method}: method must be one of 'slycot', 'scipy'")
 
 
 def check_linear(A: MatrixLike, Q: MatrixLike, C: MatrixLike, E: MatrixLike) -> None:
@@ -29,7 +29,7 @@ def check_linear(A: MatrixLike, Q: MatrixLike, C: MatrixLike, E: MatrixLike) -> 
     elif E is None:
         _rectangular("C", C, n, _square("Q", Q))
     else:
-        _refuse(
+        raise _error(
             ARGUMENT,
             "Invalid set of input parameters: "
             "give C for a Sylvester equation or E for a Lyapunov one, not both",
@@ -52,14 +52,16 @@ def _square(name: str, value: MatrixLike, n: int | None = None, *, hermitian: bo
     """Returns the order."""
     M = _read(name, value)
     if M.shape[0] != M.shape[1]:
-        _refuse(DIMENSION, f"{name} must be a square matrix, but it has shape {np.shape(value)}")
+        raise _error(
+            DIMENSION, f"{name} must be a square matrix, but it has shape {np.shape(value)}"
+        )
     if hermitian:
         try:
             require_hermitian(name, M, roundoff_of(value))
         except InputError as error:
-            _refuse(ARGUMENT, f"{name} must be a symmetric matrix: {error}")
+            raise _error(ARGUMENT, f"{name} must be a symmetric matrix: {error}") from None
     if n not in (None, len(M)):
-        _refuse_shape(name, (n, n), M.shape)
+        raise _misfit(name, (n, n), M.shape)
     return len(M)
 
 
@@ -69,22 +71,20 @@ def _rectangular(name: str, value: MatrixLike, rows: int, columns: int | None) -
         return int(shaped(name, value, rows, columns, "A").shape[1])
     except InputError:
         found = _read(name, value, rows=1).shape
-    _refuse_shape(name, (rows, found[1] if columns is None else columns), found)
+        raise _misfit(name, (rows, found[1] if columns is None else columns), found) from None
 
 
 def _read(name: str, value: MatrixLike, rows: int | None = None) -> Matrix:
     try:
         return as_matrix(name, value, rows=rows)
-    except InputError:
-        with raised_as(DIMENSION):
-            raise
+    except InputError as error:
+        raise joined(error, DIMENSION) from None
 
 
-def _refuse_shape(name: str, expected: object, found: object) -> NoReturn:
+def _misfit(name: str, expected: object, found: object) -> Exception:
     message = f"Incompatible dimensions of {name} matrix; expected {expected} but found {found}"
-    _refuse(DIMENSION, message)
+    return _error(DIMENSION, message)
 
 
-def _refuse(kind: Foreign, message: str) -> NoReturn:
-    with raised_as(kind):
-        raise InputError(message)
+def _error(kind: Foreign, message: str) -> Exception:
+    return joined(InputError(message), kind)

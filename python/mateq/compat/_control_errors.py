@@ -39,10 +39,15 @@ def raised_as(foreign: Foreign) -> Iterator[None]:
     try:
         yield
     except MateqError as error:
-        if all(isinstance(error, other) for other in foreign.classes()):
-            raise
-        joint = _joint_class(type(error), foreign.classes())
-        raise joint(*error.args).with_traceback(error.__traceback__) from None
+        raise joined(error, foreign) from None
+
+
+def joined(error: MateqError, foreign: Foreign) -> MateqError:
+    """The same error, as an instance of the foreign classes too."""
+    if all(isinstance(error, other) for other in foreign.classes()):
+        return error
+    joint = _joint_class(type(error), foreign.classes())
+    return joint(*error.args).with_traceback(error.__traceback__)
 
 
 def _joint_class(own: type[MateqError], others: tuple[type[Exception], ...]) -> type[MateqError]:

@@ -72,10 +72,9 @@ class Equation:
         return self._assess(Z, solver, None)
 
     def _solve(self, rtol: float, solver: Solver | None, gain: MatrixLike) -> Solution:
-        if isinstance(rtol, bool) or not isinstance(rtol, Real) or not 0 <= rtol < math.inf:
-            raise InputError(f"rtol must be a finite number and not negative, not {rtol!r}")
+        rtol = checked_rtol(rtol)
         options = self._options(solver, gain)
-        solution = Solution(self, solved(self._form(options.gain), float(rtol), options))
+        solution = Solution(self, solved(self._form(options.gain), rtol, options))
         if solution.error_estimate > rtol and issparse(self._matrices["A"]):
             cause = "rounding" if solver is None else "rounding, or the accuracy of the solver,"
             warnings.warn(
@@ -188,6 +187,12 @@ class Riccati(Equation):
     def _arranged(self, data: Mapping[str, Any]) -> Form:
         A, E = _adjoint(data["A"]), _adjoint(data["E"]) if "E" in data else None
         return Form(A, E, np.asfortranarray(adjoint(data["C"])), data["B"], data.get("R"), False)
+
+
+def checked_rtol(rtol: float) -> float:
+    if isinstance(rtol, bool) or not isinstance(rtol, Real) or not 0 <= rtol < math.inf:
+        raise InputError(f"rtol must be a finite number and not negative, not {rtol!r}")
+    return float(rtol)
 
 
 def _adjoint(M: Any) -> Any:

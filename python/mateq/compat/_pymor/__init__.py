@@ -1,0 +1,1 @@
+"""The solvers behind `mateq.compat.pymor`. Only `_operators` and `_solvers` import pyMOR."""
