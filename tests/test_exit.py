@@ -56,6 +56,18 @@ for work in [
 time.sleep(0.3)
 """
 
+IDLE = """
+from mateq import factored
+
+def keep():
+    solution = factored.Lyapunov(scipy.sparse.diags([-1.0, -2.0]), [1, 1]).solve()
+    solved.set()
+    time.sleep(100)
+solved = threading.Event()
+repeat(keep)
+solved.wait()
+"""
+
 LAST_WORDS = """
 asked, answered = threading.Event(), threading.Event()
 atexit.register(lambda: (asked.set(), print(answered.wait(60))))
@@ -94,7 +106,7 @@ def outcome(script, **variables):
 
 
 def test_threads_in_the_core_or_called_back_from_it_end_with_the_script():
-    assert outcome(EVERYTHING, OPENBLAS_NUM_THREADS="2") == (0, "", "")
+    assert outcome(IDLE + EVERYTHING, OPENBLAS_NUM_THREADS="2") == (0, "", "")
 
 
 def test_an_exit_handler_still_gets_a_result_from_a_daemon():

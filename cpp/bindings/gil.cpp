@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <chrono>
+#include <new>
 #include <stdexcept>
 #include <thread>
 #include <utility>
@@ -45,6 +46,13 @@ void wait_for_threads_at_exit() {
 
 void stop_if_exiting() {
   if (exit_is_waiting) throw std::runtime_error("the interpreter has exited");
+}
+
+void clear_error_after_thread() {
+  PyObject* const kept = PyThreadState_GetDict();
+  if (kept == nullptr) throw std::bad_alloc();
+  const pybind11::capsule last(kept, nullptr, [](PyObject*) { PyErr_Clear(); });
+  pybind11::handle(kept)["mateq.clear_error"] = last;
 }
 
 GilReleased::GilReleased() { release_gil(); }

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
+from mateq import _core
 from mateq._errors import InputError
 from mateq._matrices import Matrix
 from mateq._memory import machine_memory
@@ -31,6 +32,8 @@ _THIN_FILL = 100
 _ASSUMED_FILL = 10
 """Entries of the factors for each of the matrix, where a solver does not tell."""
 
+_guarded = threading.local()
+
 
 class Singular(ArithmeticError):
     """The elimination met a column of zeros."""
@@ -38,6 +41,7 @@ class Singular(ArithmeticError):
 
 def superlu(M: csc_array, *, ordered: bool = False, fill: float = 0) -> Any:
     """Prefers diagonal pivots, which keep the fill of a symmetric ordering. `fill` is a guess."""
+    _guard_thread()
     try:
         return splu(
             narrowed(M),
@@ -51,6 +55,18 @@ def superlu(M: csc_array, *, ordered: bool = False, fill: float = 0) -> Any:
         if "alloc" in str(error).lower():
             raise MemoryError(str(error)) from None
         raise Singular from None
+
+
+def _guard_thread() -> None:
+    """SciPy leaves a TypeError when Python drops a thread that has factors, as it does a daemon.
+
+    The exit would then fail with status 120. A first factorization makes SciPy's record of this
+    thread, so that the error is cleared right after that record is dropped.
+    """
+    if not vars(_guarded) and threading.current_thread() is not threading.main_thread():
+        splu(csc_array(np.ones((1, 1))))
+        _core.clear_error_after_thread()
+        _guarded.done = True
 
 
 class Factor:
@@ -140,6 +156,7 @@ class Factors:
             if order is None and p:  # With p = 0 the pattern lacks that of E.
                 self._reorder(np.argsort(holder[0].perm_c))
             return Factor(holder, order, M)
+        _guard_thread()
         try:
             holder.append(self._solver(narrowed(M) if M.nnz < 2**31 else M))
         except (RuntimeError, np.linalg.LinAlgError) as error:
@@ -173,7 +190,7 @@ def _in_own_thread(make: Callable[[list[Any]], Factor]) -> Future[Factor]:
         except Exception as error:
             result.set_exception(error)
             return
-        weakref.finalize(factor, _dismiss, dropped, threading.current_thread())
+        weakref.finalize(factor, _dismiss, dropped, threading.current_thread()).atexit = False
         result.set_result(factor)
         del work, result, factor
         dropped.wait()
@@ -184,7 +201,7 @@ def _in_own_thread(make: Callable[[list[Any]], Factor]) -> Future[Factor]:
 
 
 def _dismiss(dropped: threading.Event, owner: threading.Thread) -> None:
-    """Also runs at exit, where SciPy would raise an error for a thread that still has factors."""
+    """Returns once the memory is free."""
     dropped.set()
     if owner is not threading.current_thread():
         owner.join(_PATIENCE)
