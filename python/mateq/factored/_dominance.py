@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import SuperLU, splu
 
 from mateq._sparse import diagonal, narrowed
+from mateq.factored._factors import guard_thread
 
 Vector: TypeAlias = NDArray[Any]
 
@@ -47,6 +48,7 @@ def may_be_definite(M: csr_array) -> bool:
 
 def eliminate(M: csr_array) -> SuperLU | None:
     """The factors with pivots on the diagonal, if there are any."""
+    guard_thread()
     try:
         factors = splu(
             narrowed(M.tocsc()),

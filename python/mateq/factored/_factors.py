@@ -41,7 +41,7 @@ class Singular(ArithmeticError):
 
 def superlu(M: csc_array, *, ordered: bool = False, fill: float = 0) -> Any:
     """Prefers diagonal pivots, which keep the fill of a symmetric ordering. `fill` is a guess."""
-    _guard_thread()
+    guard_thread()
     try:
         return splu(
             narrowed(M),
@@ -57,7 +57,7 @@ def superlu(M: csc_array, *, ordered: bool = False, fill: float = 0) -> Any:
         raise Singular from None
 
 
-def _guard_thread() -> None:
+def guard_thread() -> None:
     """SciPy leaves a TypeError when Python drops a thread that has factors, as it does a daemon.
 
     The exit would then fail with status 120. A first factorization makes SciPy's record of this
@@ -156,7 +156,7 @@ class Factors:
             if order is None and p:  # With p = 0 the pattern lacks that of E.
                 self._reorder(np.argsort(holder[0].perm_c))
             return Factor(holder, order, M)
-        _guard_thread()
+        guard_thread()
         try:
             holder.append(self._solver(narrowed(M) if M.nnz < 2**31 else M))
         except (RuntimeError, np.linalg.LinAlgError) as error:
