@@ -12,7 +12,7 @@ from typing import Any
 import mateq
 
 PAGE = Path(__file__).with_name("api.md")
-SUBMODULES = ("compat", "factored", "gallery", "majorants", "plots", "powers")
+SUBMODULES = ("compat", "compat.pymor", "factored", "gallery", "majorants", "plots", "powers")
 MODULES = [mateq, *(importlib.import_module(f"mateq.{name}") for name in SUBMODULES)]
 EQUATIONS = (mateq.Equation, mateq.factored.Equation)
 HEAD = """\

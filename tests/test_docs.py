@@ -72,8 +72,8 @@ def blocks_not_run(text):
 def test_page(page):
     text = page.read_text("utf-8")
     assert not list(blocks_not_run(text)), "write Python with >>> prompts, so that it is run"
-    for framework in re.findall(r"^>>> import (jax|torch)$", text, re.MULTILINE):
-        pytest.importorskip(framework)
+    for library in re.findall(r"^>>> (?:from|import) (control|jax|pymor|torch)\b", text, re.MULTILINE):
+        pytest.importorskip(library)
     check(text, page, api_names() if page == make_api.PAGE else {})
 
 
@@ -97,7 +97,7 @@ def test_the_api_page_has_every_public_module_and_no_private_name():
         for path in PACKAGE.glob("[!_]*/__init__.py")
         if "__all__" in path.read_text("utf-8")
     }
-    assert found == set(make_api.SUBMODULES)
+    assert found == {name.partition(".")[0] for name in make_api.SUBMODULES}
     assert not re.findall(r"(?<![\w‖])_[A-Za-z]\w+", make_api.page())
 
 

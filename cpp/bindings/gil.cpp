@@ -49,10 +49,10 @@ void stop_if_exiting() {
 }
 
 void clear_error_after_thread() {
-  PyObject* const kept = PyThreadState_GetDict();
-  if (kept == nullptr) throw std::bad_alloc();
-  const pybind11::capsule last(kept, nullptr, [](PyObject*) { PyErr_Clear(); });
-  pybind11::handle(kept)["mateq.clear_error"] = last;
+  const pybind11::handle kept = PyThreadState_GetDict();
+  if (!kept) throw std::bad_alloc();
+  const pybind11::capsule last(kept.ptr(), nullptr, [](PyObject*) { PyErr_Clear(); });
+  kept["mateq.clear_error"] = last;
 }
 
 GilReleased::GilReleased() { release_gil(); }

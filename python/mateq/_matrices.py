@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas
 
-from mateq._memory import require_countable
 from mateq import _core
+from mateq._memory import require_countable
 
 Matrix: TypeAlias = NDArray[Any]
 """Two-dimensional, of float64 or complex128."""
