@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas
 
-from mateq import _core
 from mateq._memory import require_countable
 
 Matrix: TypeAlias = NDArray[Any]
@@ -38,11 +37,6 @@ class FrozenMapping(Mapping[str, _Value]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return dict, (self._items,)
-
-
-def kernels_of(*matrices: Matrix) -> "_core.Kernels":
-    """Those of the core for complex data if any matrix is complex, and else for real data."""
-    return _core.complex if any(map(np.iscomplexobj, matrices)) else _core.real
 
 
 def frozen(M: Matrix) -> Matrix:

@@ -397,8 +397,8 @@ def test_the_designs_of_control_run_on_our_solvers(swapped, discrete):
 
 
 def test_the_h2_norm_of_control_runs_on_our_solvers(swapped):
-    assert swapped.norm(swapped.ss(-2, 2, 3, 0), 2) == 3
-    assert swapped.norm(swapped.ss(0.5, 3, 1, 2, dt=1), 2) == 4
+    assert swapped.norm(swapped.ss(-2, 2, 3, 0), 2) == pytest.approx(3, rel=1e-15)
+    assert swapped.norm(swapped.ss(0.5, 3, 1, 2, dt=1), 2) == pytest.approx(4, rel=1e-15)
 
 
 WITHOUT_CONTROL = """

@@ -11,7 +11,8 @@ import scipy.linalg
 
 from mateq import _core
 from mateq._errors import InputError, NoSolutionError, format_number
-from mateq._matrices import Matrix, adjoint, hermitian_part, kernels_of, product
+from mateq._kernels import kernels_of
+from mateq._matrices import Matrix, adjoint, hermitian_part, product
 from mateq._memory import require_memory
 from mateq._modes import modes
 from mateq._proof._exact import Exact, Factor, star

@@ -10,7 +10,8 @@ import numpy as np
 import scipy.linalg
 
 from mateq import _core
-from mateq._matrices import Matrix, adjoint, hermitian_part, kernels_of, product
+from mateq._kernels import kernels_of
+from mateq._matrices import Matrix, adjoint, hermitian_part, product
 from mateq.radii._levels import Axis
 from mateq.radii._realizations import rates
 from mateq.radii._response import Response

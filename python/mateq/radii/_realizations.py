@@ -13,7 +13,8 @@ import scipy.linalg
 from scipy.linalg import lapack
 
 from mateq import _core
-from mateq._matrices import Matrix, exponent_of, kernels_of, normalized, product, shifted
+from mateq._kernels import kernels_of
+from mateq._matrices import Matrix, exponent_of, normalized, product, shifted
 from mateq.radii._surjectivity import ROUNDOFF
 
 _SMALL = 64

@@ -10,7 +10,8 @@ import numpy as np
 import scipy.linalg
 
 from mateq import _core
-from mateq._matrices import Matrix, adjoint, kernels_of, product
+from mateq._kernels import kernels_of
+from mateq._matrices import Matrix, adjoint, product
 from mateq._threads import thread_limit
 from mateq.radii._region import Region
 from mateq.radii._search import Landscape

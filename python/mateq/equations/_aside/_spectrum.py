@@ -9,16 +9,8 @@ import scipy.linalg
 from scipy.sparse.csgraph import connected_components
 
 from mateq import _core
-from mateq._matrices import (
-    Matrix,
-    adjoint,
-    kernels_of,
-    ldexp,
-    normalized,
-    product,
-    rough_two_norm,
-    shifted,
-)
+from mateq._kernels import kernels_of
+from mateq._matrices import Matrix, adjoint, ldexp, normalized, product, rough_two_norm, shifted
 from mateq._modes import Exponents, scaled
 from mateq._spectra import hermitian_eigenpairs
 from mateq.equations._methods._axes import Axes

@@ -6,7 +6,8 @@ import numpy as np
 import scipy.linalg
 
 from mateq import _core
-from mateq._matrices import Matrix, kernels_of, normalized
+from mateq._kernels import kernels_of
+from mateq._matrices import Matrix, normalized
 from mateq._spectra import clusters_of
 from mateq.equations._methods._long_sign import left_of
 
