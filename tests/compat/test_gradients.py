@@ -88,6 +88,12 @@ def test_an_equation_without_inputs(name):
     assert inner(derivative(name, given, U, weight=W), V) == pytest.approx(inner([W], [expected]))
 
 
+def test_a_lower_derivative_that_overflows_is_named():
+    given, along_a = (list(np.reshape(x, (3, 1, 1))) for x in ([1e-200, 0, 1], [1.0, 0, 0]))
+    with pytest.raises(mateq.ConvergenceError, match="overflows"):
+        derivative("solve_sylvester", given, along_a, along_a)
+
+
 def test_a_gradient_reuses_the_factors_while_they_are_kept(monkeypatch):
     solves, solve = [], mateq.Lyapunov.solve
     monkeypatch.setattr(mateq.Lyapunov, "solve", lambda self: solves.append(1) or solve(self))

@@ -165,10 +165,12 @@ def test_changes_in_place_do_not_reach_the_gradient():
     assert torch.autograd.grad(X, a)[0].item() == pytest.approx(32 / 3)
 
 
-def test_a_cotangent_that_overflowed_passes_through():
+def test_an_overflow_in_the_backward_pass_shows_in_the_gradient():
     (a,) = leaves([[[0.5]]])
     X = solvers.solve_discrete_lyapunov(a, 1)
     assert torch.autograd.grad(X * torch.inf, a)[0].isnan().all()
+    small = torch.tensor(1e-30, requires_grad=True)
+    assert torch.autograd.grad(solvers.solve_sylvester(small, 0, 1), small)[0] == -torch.inf
 
 
 @pytest.mark.parametrize(

@@ -100,20 +100,20 @@ def _solve(solver: _form.Solver, **arguments: MatrixLike) -> jax.Array:
     return X.reshape(batch + form.unknown)
 
 
-def _as_array(name: str, value: MatrixLike) -> jax.Array:
-    """A list may hold tracers."""
+def _as_array(name: str, value: MatrixLike) -> jax.Array | _form.Array:
+    """A list may hold tracers. Constants stay with NumPy, since JAX may cut integers to 32 bits."""
     if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(value)):
         try:
             return jnp.asarray(value)
         except (TypeError, ValueError) as error:
             raise InputError(f"{name} must be a rectangular array of numbers: {error}") from None
-    return jnp.asarray(_form.constant(name, value))
+    return _form.constant(name, value)
 
 
 def _eagerly(*operands: jax.Array, rule: Rule) -> jax.Array:
     z = operands[0]
     result = evaluate(rule, [np.asarray(stack) for stack in operands])
-    return jax.device_put(result, z.sharding if z.committed else None)
+    return jax.device_put(result, z.sharding if getattr(z, "committed", False) else None)
 
 
 def _compiled(*operands: jax.Array, rule: Rule) -> jax.Array:

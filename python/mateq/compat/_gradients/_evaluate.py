@@ -88,7 +88,8 @@ def _derivatives(rule: Rule, operands: Sequence[Array], result: Array, failed: _
             vectors = [stack[index] for stack in operands]
             try:
                 first, *others = (solved.apply(summand, vectors) for summand in rule.summands)
-                _store(result, index, sum(others, first))
+                with np.errstate(all="ignore"):  # Loss scaling looks for an overflow as infinity.
+                    result[index] = sum(others, first)
             except MateqError as error:
                 result[index] = np.nan
                 failed(index, error)

@@ -47,7 +47,13 @@ class Solved:
     def apply(self, summand: Summand, operands: Sequence[Array]) -> Array:
         """A summand of the first order or above, for the vectors of this one equation."""
         with self._lock:
-            return self._signed(self._apply(summand, operands))
+            try:
+                return self._signed(self._apply(summand, operands))
+            except _core.Breakdown:
+                raise ConvergenceError(
+                    "this derivative of X cannot be formed in double precision, as when a lower "
+                    "one overflows; other units may do"
+                ) from None
 
     def _apply(self, summand: Summand, operands: Sequence[Array]) -> Array:
         at, form, solver = self._sensitivity, self._form, self._form.solver
