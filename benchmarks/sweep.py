@@ -16,7 +16,7 @@ from functools import cache
 from time import process_time
 from typing import NamedTuple
 
-from harness import ROOT, inputs, report
+from harness import ROOT, inputs, pages, report
 from harness.shapes import SHAPES
 from harness.timing import cpu_timed
 from harness.verify import MATEQ_LIMIT
@@ -49,6 +49,15 @@ FORMS = {
     "Riccati.from_g": Form("care", "AG", from_g=True),
     "DiscreteRiccati.from_g": Form("dare", "AG", from_g=True),
 }
+
+
+class Flag(NamedTuple):
+    """A cliff, or a solve with a remark."""
+
+    ratio: float
+    stage: str
+    own: "Trial"
+    row: list[object]
 
 
 class OutOfTime(BaseException):
@@ -124,8 +133,8 @@ def trial(form: str, shape: str, n: int) -> Trial:
     return new
 
 
-def compared(own: Trial, neighbour: Trial, work: float) -> Iterator[tuple[float, list[object]]]:
-    """The ratio and a row for each cliff. Noise only adds time, so a suspect is timed again."""
+def compared(own: Trial, neighbour: Trial, work: float) -> Iterator[Flag]:
+    """Noise only adds time, so a suspect is timed again."""
 
     def ratios() -> dict[str, float]:
         shared = (stage for stage in own.seconds if stage in neighbour.seconds)
@@ -139,7 +148,7 @@ def compared(own: Trial, neighbour: Trial, work: float) -> Iterator[tuple[float,
             beside = f"n = {neighbour.n}" if own.n != neighbour.n else f"{work:.2g} × random"
             times = (report.duration(side.seconds[stage]) for side in (own, neighbour))
             labels = f"`{own.form}`", own.shape, stage, beside, own.remark
-            yield ratio, [*labels, own.n, *times, report.ratio(ratio)]
+            yield Flag(ratio, stage, own, [*labels, own.n, *times, report.ratio(ratio)])
 
 
 def shape_pairs(form: str, orders: list[int]) -> Iterator[tuple[Trial, Trial, float]]:
@@ -168,17 +177,33 @@ def thresholds() -> list[int]:
     return sorted({*(order for order in orders if order > 2), *OTHER_THRESHOLDS})
 
 
+def summary(flags: list[Flag]) -> str:
+    """A row for each shape and stage, from flags that come worst first."""
+    groups: dict[tuple[str, str], list[Flag]] = {}
+    for flag in flags:
+        groups.setdefault((flag.own.shape, flag.stage), []).append(flag)
+    rows = []
+    for key, group in groups.items():
+        ratio, _, worst, _ = group[0]
+        figures = worst.n, report.ratio(ratio), len(group)
+        rows.append([*key, f"`{worst.form}`", worst.remark, *figures])
+    return report.table(("Shape", "Stage", "Worst", "Remark", "n", "Ratio", "Flags"), rows, 4)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("--only", nargs="+", choices=FORMS, default=list(FORMS), help="(default: all)")
     add("--orders", nargs="+", type=int, default=[24, 144], help="of the shapes (default: 24 144)")
     add("--no-thresholds", action="store_true", help="try the shapes only")
+    add("--docs", action="store_true", help="put a summary of the whole sweep into the docs")
     options = parser.parse_args()
+    if options.docs and options != parser.parse_args(["--docs"]):
+        parser.error("--docs is for the whole sweep, and takes no other option")
     if any(n < 4 or n % 2 for n in options.orders):
         parser.error("--orders must be even, and 4 at least")
 
-    found = []
+    found: list[Flag] = []
     with threadpool_limits(limits=1):
         print(report.environment(), flush=True)
         for form in options.only:
@@ -186,11 +211,14 @@ def main() -> None:
             pairs = [*shape_pairs(form, options.orders)]
             pairs += [] if options.no_thresholds else order_pairs(form)
             found += [cliff for pair in pairs for cliff in compared(*pair)]
-    rows = [row for _, row in sorted(found, key=lambda cliff: -cliff[0])]
+    found.sort(key=lambda flag: -flag.ratio)
     header = ("Equation", "Shape", "Stage", "Neighbour", "Remark", "n", "Time", "Its time", "Ratio")
-    print(f"\n{report.table(header, rows, labels=5)}")
-    cliffs = sum(ratio >= CLIFF for ratio, _ in found)
-    print(f"\n{cliffs} cliffs in {trial.cache_info().currsize} equations.")
+    print(f"\n{report.table(header, (flag.row for flag in found), labels=5)}")
+    cliffs = sum(flag.ratio >= CLIFF for flag in found)
+    count = f"{cliffs} cliffs in {trial.cache_info().currsize} equations, on {report.processor()}."
+    print(f"\n{count}")
+    if options.docs:
+        pages.rewrite(pages.TABLES, "sweep", f"{summary(found)}\n\n{count}")
 
 
 if __name__ == "__main__":

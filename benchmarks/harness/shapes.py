@@ -122,6 +122,21 @@ def _diagonal_e(_: str, data: Data) -> Data:
     return inputs.with_e(data, np.diag(np.linspace(0.5, 3, len(data["A"]))))
 
 
+def _ill_conditioned_e(_: str, data: Data) -> Data:
+    """Of condition 1e6, which no scaling improves."""
+    n = len(data["A"])
+    U, V = (np.linalg.qr(M)[0] for M in inputs.gaussians(2, n, seed=5))
+    return inputs.with_e(data, U * np.logspace(0, -6, n) @ V)
+
+
+def _output_cost(_: str, data: Data) -> Data:
+    """That of C x + D u, with two more outputs than inputs: Q − S R⁻¹ Sᵀ has rank 2."""
+    n, m = data["B"].shape
+    C, D = (M[: m + 2] for M in inputs.gaussians(2, n, seed=7))
+    D = D[:, :m]
+    return {"Q": inputs.hermitian_part(C.T @ C), "S": C.T @ D, "R": inputs.hermitian_part(D.T @ D)}
+
+
 def _low_rank_q(_: str, data: Data) -> Data:
     C = data["Q"][:2]
     return {"Q": inputs.hermitian_part(C.T @ C)}
@@ -140,8 +155,10 @@ SHAPES = {
     # A complex product is four real ones, and QZ takes 66 n³ flops where QR takes 25 n³.
     "complex": Shape(partial(random_data, is_complex=True), work=4),
     "dense E": Shape(inputs.descriptor_data, "E", work=66 / 25),
+    "ill-conditioned E": Shape(_changed(_ill_conditioned_e), "E", work=66 / 25),
     "diagonal E": Shape(_changed(_diagonal_e), "E"),
     "cross term S": Shape(_changed(_cross_term), "S"),
+    "cost of an output": Shape(_changed(_output_cost), "S"),
     "one input": Shape(_one_input, "G"),
     "n inputs": Shape(_changed(_many_inputs), "G"),
     "cheap control": Shape(_changed(lambda _, data: {"R": 1e-8 * data["R"]}), "G"),

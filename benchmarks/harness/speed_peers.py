@@ -66,7 +66,7 @@ def estimates(run: Run) -> Tables:
 
 def bare(run: Run) -> Tables:
     """The summary has only the faster package of SLICOT."""
-    cases = (
+    cases: tuple[tuple[str, int, Mapping[str, Solver], float], ...] = (
         ("lyapunov", 1000, peers.bare_slicot("lyapunov"), 6),
         *([("lyapunov", 1000, {"MEPACK": mepack.solve}, 6)] if mepack.library() else []),
         ("lyapunov", 1000, _SCIPY, 0),
