@@ -72,7 +72,9 @@ def blocks_not_run(text):
 def test_page(page):
     text = page.read_text("utf-8")
     assert not list(blocks_not_run(text)), "write Python with >>> prompts, so that it is run"
-    for library in re.findall(r"^>>> (?:from|import) (control|jax|pymor|torch)\b", text, re.MULTILINE):
+    for library in re.findall(
+        r"^>>> (?:from|import) (control|jax|pymor|torch)\b", text, re.MULTILINE
+    ):
         pytest.importorskip(library)
     check(text, page, api_names() if page == make_api.PAGE else {})
 

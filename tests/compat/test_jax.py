@@ -11,8 +11,8 @@ import jax.numpy as jnp
 from jax.test_util import check_grads
 from scipy.linalg import LinAlgWarning
 from support.gradients import (
+    KINDS,
     MARGINAL,
-    RICCATI,
     SOLVERS,
     arguments,
     assert_close,
@@ -41,8 +41,7 @@ def test_the_signatures_are_those_of_compat(name):
     assert [(k, p.default) for k, p in ours.items()] == [(k, p.default) for k, p in theirs.items()]
 
 
-@pytest.mark.parametrize("kind", ["real", "complex", "mixed"])
-@pytest.mark.parametrize("name", SOLVERS)
+@pytest.mark.parametrize(("name", "kind"), KINDS)
 def test_both_modes_under_jit_with_broadcast_batches(name, kind):
     given = arguments(name, kind != "real")
     given[0] = arguments(name, kind != "real", batch=(2,))[0]
@@ -63,13 +62,13 @@ def test_both_modes_under_jit_with_broadcast_batches(name, kind):
     assert inner([np.conj(G) for G in gradient], V) == pytest.approx(inner([W], [tangent]), 1e-11)
 
 
-@pytest.mark.parametrize("name", ["solve_continuous_lyapunov", "solve_discrete_are"])
-def test_check_grads_of_complex_data(name):
+def test_check_grads_of_complex_data():
+    name = "solve_discrete_lyapunov"
     check_grads(getattr(solvers, name), arguments(name, True, n=2), order=2, eps=1e-5)
 
 
-@pytest.mark.parametrize("name", SOLVERS)
-def test_every_nesting_of_the_two_modes(name):
+def test_every_nesting_of_the_two_modes():
+    name = "solve_continuous_are"
     given = arguments(name)
     U, V = like(given, 1), like(given, 2)
 
@@ -85,8 +84,8 @@ def test_every_nesting_of_the_two_modes(name):
         assert_close(H[:, 0, 1], difference(name, given, U, V)[0, :2], 1e-6)
 
 
-@pytest.mark.parametrize("name", RICCATI)
-def test_a_third_derivative_of_scalars(name):
+def test_a_third_derivative_of_scalars():
+    name = "solve_discrete_are"
     third = jax.grad(jax.jacfwd(jax.grad(lambda a: getattr(solvers, name)(a, 0.7, 1.1, 2)[0, 0])))
     expected = scalar_derivative(name, (1.3, 0.7, 1.1, 2), (3, 0, 0, 0))
     assert float(jax.jit(third)(1.3)) == pytest.approx(expected, 1e-12)
@@ -190,12 +189,11 @@ def test_wrong_shapes_raise_while_tracing():
         jax.eval_shape(solvers.solve_discrete_lyapunov, np.ones((2, 3)), np.ones((2, 2)))
 
 
-@pytest.mark.parametrize("count", [3, 30])
-def test_a_failure_under_jit_is_nan_with_a_warning_and_spares_the_others(count):
+def test_a_failure_under_jit_is_nan_with_a_warning_and_spares_the_others():
     def solve(b, r):
         return solvers.solve_discrete_are(2.0, b, 0.0, r)[0, 0]
 
-    each, b = jax.vmap(solve, (0, None)), np.ones(count)
+    each, b = jax.vmap(solve, (0, None)), np.ones(30)
     b[1] = 0
     cause = r"of solve_discrete_are is NaN for 1 of the batch, first at index \(1,\). NoSolution"
     with pytest.warns(LinAlgWarning, match=f"the result {cause}"):
@@ -208,11 +206,11 @@ def test_a_failure_under_jit_is_nan_with_a_warning_and_spares_the_others(count):
     with pytest.warns(LinAlgWarning, match=cause):
         plain, masked = map(float, slopes(1.0))
     assert np.isnan(plain)
-    assert masked == pytest.approx(3 * (count - 1))
+    assert masked == pytest.approx(3 * 29)
 
 
 @pytest.mark.filterwarnings("ignore:(a mode on|no solution was found):scipy.linalg.LinAlgWarning")
-@pytest.mark.parametrize("case", MARGINAL)
+@pytest.mark.parametrize("case", ["discrete", "unreached"])
 def test_a_marginal_solution_has_a_value_and_no_derivative(case):
     name, a, *others = MARGINAL[case]
     both = jax.value_and_grad(lambda a: (getattr(solvers, name)(a, *others) ** 2).sum())

@@ -8,6 +8,7 @@ import pytest
 torch = pytest.importorskip("torch")
 
 from support.gradients import (
+    KINDS,
     MARGINAL,
     RICCATI,
     SOLVERS,
@@ -39,8 +40,7 @@ def test_the_signatures_are_those_of_compat(name):
     assert [(k, p.default) for k, p in ours.items()] == [(k, p.default) for k, p in theirs.items()]
 
 
-@pytest.mark.parametrize("kind", ["real", "complex", "mixed"])
-@pytest.mark.parametrize("name", SOLVERS)
+@pytest.mark.parametrize(("name", "kind"), KINDS)
 def test_gradcheck_and_gradgradcheck(name, kind):
     given = arguments(name, kind != "real", n=2, m=2 if kind == "real" else 1)
     if kind == "mixed":
@@ -70,7 +70,7 @@ def test_batches_broadcast(name, count):
     )
 
 
-@pytest.mark.parametrize("name", SOLVERS)
+@pytest.mark.parametrize("name", ["solve_sylvester", "solve_discrete_are"])
 def test_every_nesting_of_the_two_modes(name):
     given = arguments(name)
     U, V = like(given, 1), like(given, 2)

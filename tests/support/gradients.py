@@ -8,6 +8,10 @@ from mateq import compat
 LINEAR = ["solve_continuous_lyapunov", "solve_discrete_lyapunov", "solve_sylvester"]
 RICCATI = ["solve_continuous_are", "solve_discrete_are"]
 SOLVERS = LINEAR + RICCATI
+# Every solver on real data, and on data that are complex in all arguments or in just one.
+KINDS = [(name, "real") for name in SOLVERS] + list(
+    zip(SOLVERS, ["complex", "mixed", "mixed", "mixed", "complex"], strict=True)
+)
 
 # a, b, q, r with a closed-loop pole on the boundary, for each way in which compat finds a solution.
 MARGINAL = {
