@@ -13,6 +13,7 @@ from mateq import _routines  # noqa: F401  First, since it gives the core its BL
 from mateq import factored, gallery, majorants, plots, powers
 from mateq._batch import solve_many
 from mateq._errors import (
+    AmbiguousFileWarning,
     ConvergenceError,
     InputError,
     MateqError,
@@ -50,6 +51,7 @@ from mateq.radii._radius import Radius
 __version__ = "0.1.0"
 
 __all__ = [
+    "AmbiguousFileWarning",
     "Condition",
     "ConvergenceError",
     "DiscreteLyapunov",

@@ -36,6 +36,10 @@ class ConvergenceError(MateqError, LinAlgError):
     """No method reached a solution that passes its checks, although one may exist."""
 
 
+class AmbiguousFileWarning(UserWarning):
+    """A file was read in the usual way, but has another reading. The message gives the option."""
+
+
 def format_number(z: complex, *, beside: float = 0.0) -> str:
     """An eigenvalue for a message, without parts that are only noise beside a given size."""
     noise = max(1e-7 * abs(z), 1e-14 * beside)

@@ -3,6 +3,8 @@
 import doctest
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -54,12 +56,97 @@ def test_workbooks_and_scripts_hold_whole_problems(run, solve):
 
 def test_options_behind_a_file(solve, refuse):
     Path("a.csv").write_text("-0,5")
-    assert "(FILE:decimal=comma)" in refuse("solve lyapunov A=a.csv Q=a.csv")
+    assert "(FILE:decimal=comma)" in refuse("radius surjectivity a.csv")
     arguments = "lyapunov A=a.csv:decimal=comma --uncertainty A=0.1 Q=a.csv:decimal=comma:index=no"
     assert solve(arguments).item() == -0.5
     words = "A=a.csv:decimal=comma Q=a.csv:decimal=comma"
     assert "input" in refuse(f"solve lyapunov {words} --output a.csv")
     assert "leave out :A" in refuse("solve lyapunov data.npz:A")
+
+
+def test_the_shapes_of_the_equation_settle_doubts(run, solve):
+    texts = {
+        "a": "0,1\n-2.5,-0.3",
+        "b": "0\n0.5",
+        "q": "0,1\n2,0\n0,1",
+        "w": "0\n0.01",
+        "x": "0,1\n1,2",
+    }
+    for name, text in texts.items():
+        Path(name).write_text(text)
+    expected = mateq.Riccati([[0, 1], [-2.5, -0.3]], [0, 0.5], np.diag([2, 1])).solve().X
+    assert np.allclose(solve("riccati Q=q B=b A=a --start x --uncertainty B=w"), expected, 1e-14, 0)
+    rows = rows_of(run("solve riccati A=a B=b Q=q"))
+    assert rows["shapes"] == "A is 2 x 2, B is 2 x 1, Q is 2 x 2"
+    assert rows["labels"] == "Q: '0 1' in line 1"
+    inputs = strict_json(run("radius controllability A=a B=b --json"))["inputs"]
+    assert inputs["B"] == {"shape": [2, 1], "labels": [], "warning": None}
+
+
+def test_a_doubt_that_the_shapes_leave_is_printed(capsys, solve, refuse):
+    Path("b").write_text("0 5\n1 3\n2 0.5")
+    Path("r").write_text("2")
+    assert "(FILE:index=yes)" in refuse("solve riccati A=data.npz B=b Q=data.npz")
+    expected = mateq.Riccati(A, [5, 3, 0.5], Q, 2).solve().X
+    assert np.array_equal(solve("riccati A=data.npz B=b Q=data.npz R=r"), expected)
+    assert "no reading has the shape that B" in refuse("solve riccati A=r B=b Q=r")
+    Path("b").write_text("1 5\n2 3\n3 4")
+    assert main(["solve", "riccati", "A=data.npz", "B=b", "Q=data.npz", "--json"]) == 0
+    out, err = capsys.readouterr()
+    assert err == f"mateq: warning: {strict_json(out)['inputs']['B']['warning']}\n"
+    assert "It may also be 3 x 1" in err
+
+
+def test_models_in_structs(solve, refuse):
+    E = np.diag([1.0, 2, 4])
+    save("m.mat", Problem={"A": A, "B": B, "aux": {"E": E}}, Ts=0.1)
+    expected = mateq.Lyapunov(A, B @ B.T, E=E).solve().X
+    assert np.array_equal(solve("lyapunov --model m.mat"), expected)
+    save("m.mat", one={"A": A, "B": B, "Q": Q}, two={"A": 2 * A})
+    assert "m.mat:one" in refuse("solve riccati m.mat")
+    for inputs in ("m.mat:one", "A=m.mat:one.A B=m.mat Q=m.mat"):
+        assert np.array_equal(solve(f"riccati {inputs}"), X)
+
+
+@pytest.mark.parametrize("title", ["r", "R ", " s"])
+def test_a_sheet_with_nearly_the_name_is_mentioned(capsys, title):
+    write_matrices(Path("m.xlsx"), {"A": A, "B": B, "Q": Q, title: np.eye(2)})
+    assert main(["solve", "riccati", "m.xlsx"]) == 0
+    assert f"{title!r} in m.xlsx is not used" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="no file can have such a name")
+@pytest.mark.parametrize(
+    "command", ["solve lyapunov --check data.npz:Q", "batch lyapunov --out \a"]
+)
+def test_names_are_only_names(capsys, command):
+    for name, status in (("-5dB\x1b[31m\n.npz", 0), ("--missing\x9b\u202e.npz", 2)):
+        if status == 0:
+            save(name, A=A, Q=Q)
+        assert main([*command.split(), "--", name]) == status
+        printed = "".join(capsys.readouterr())
+        assert printed.replace("\n", "").isprintable()
+        assert "unrecognized" not in printed
+        assert not re.search(r"\n *\.npz", printed)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the size of files")
+def test_a_failed_write_gives_its_cause():
+    script = f"""if True:
+        import resource, numpy as np
+        from mateq._cli import main
+        for n in (2, 40):
+            np.savez(f"{{n}}.npz", A=-np.eye(n) - 0.001, Q=np.eye(n))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
+        for n, ending in [(2, ".xlsx"), *((40, ending) for ending in {ENDINGS})]:
+            main(["solve", "lyapunov", f"{{n}}.npz", "--output", "X" + ending])
+    """
+    errors = subprocess.run(
+        [sys.executable, "-Bc", script], capture_output=True, text=True, check=True
+    ).stderr
+    assert errors.splitlines() == [
+        f"mateq: cannot write X{e}: File too large" for e in (".xlsx", *ENDINGS)
+    ]
 
 
 def test_check_bounds_the_error(run):

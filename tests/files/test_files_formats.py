@@ -127,6 +127,37 @@ def test_files_that_matlab_wrote(sample):
     assert_same(mateq.load(SCIPY_SAMPLES / "testhdf5_7.4_GLNX86.mat"), [np.arange(9) * np.pi / 4])
 
 
+@pytest.mark.parametrize("is_packed", [False, True])
+def test_fields_of_structs_are_variables(is_packed):
+    problem = {"title": "text", "A": scipy.sparse.csc_array(Z), "aux": {"E": M, "none": []}}
+    scipy.io.savemat("m.mat", {"Problem": problem}, do_compression=is_packed)
+    assert_same(mateq.load("m.mat:Problem.A"), Z)
+    assert_same(mateq.load("m.mat", "Problem.aux.E"), M)
+    refused("m.mat", "Problem.A, Problem.aux.E")
+    refused("m.mat:Problem", "name one of its fields")
+    scipy.io.savemat("m.mat", {"sys": {"A": M}}, do_compression=is_packed)
+    assert_same(mateq.load("m.mat"), M)
+    scipy.io.savemat("m.mat", {"sys": {"A": M}, "K": Z}, do_compression=is_packed)
+    with pytest.warns(mateq.AmbiguousFileWarning, match=r"several matrices.*sys\.A"):
+        assert_same(mateq.load("m.mat"), Z)
+
+
+def test_model_objects_give_the_line_that_exports_them():
+    def element(code, data):
+        return struct.pack("=2I", code, len(data)) + data + bytes(-len(data) % 8)
+
+    old = scipy.io.matlab.MatlabObject(np.array([[(M,)]], [("a", object)]), "ss")
+    scipy.io.savemat("old.mat", {"sys": old})
+    parts = [
+        element(6, struct.pack("=2I", 17, 0)),
+        *(element(1, w) for w in (b"sys", b"MCOS", b"ss")),
+    ]
+    Path("new.mat").write_bytes(Path("old.mat").read_bytes()[:128] + element(14, b"".join(parts)))
+    Path("octave.mat").write_text("# name: sys\n# type: class\n# classname: ss\n# length: 0\n")
+    for source in ("old.mat", "new.mat", "new.mat:A", "octave.mat:sys"):
+        refused(source, r"ss object.*\[A,B,C,D,E\] = dssdata\(sys\); save\(")
+
+
 def test_matlab_hdf5():
     def pairs(values):
         return np.rec.fromarrays([values.real, values.imag], names="real,imag")
@@ -148,6 +179,9 @@ def test_matlab_hdf5():
             data=pairs(sparse.data), ir=np.uint64(sparse.indices), jc=np.uint64(sparse.indptr)
         )
         mark(file.create_group("O"), MATLAB_sparse=2)["jc"] = np.zeros(4, np.uint64)
+        mark(mark(file.create_group("sys"), "struct").create_dataset("A", data=M.T))
+        file["sys/again"] = file["sys"]
+        mark(add("plant", data=np.zeros((1, 6), np.uint32)), "ss", MATLAB_object_decode=3)
         mark(add("text", data=np.uint16([[104], [105]])), "char")
         mark(add("huge", (10**7, 10**7), float, chunks=(10, 10)))
         mark(add("stored", (3, 2), float, external=[("raw", 0, M.nbytes)]))
@@ -155,6 +189,8 @@ def test_matlab_hdf5():
     with open("m.mat", "r+b") as stream:
         stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
     expected = {"M": M, "Z": Z, "K": M.astype(int), "L": M > 0, "S": Z, "O": np.zeros((2, 3))}
+    expected["sys.A"] = M
+    refused("m.mat:plant", r"dssdata\(plant\)")
     for name, matrix in {**expected, "E": np.empty((0, 3))}.items():
         assert_same(mateq.load("m.mat", name), matrix)
     refused("m.mat:text", "struct, cell, text")
@@ -211,7 +247,8 @@ def test_octave(block, expected):
     Path("m.mat").write_text(f"{text}\n# name: last\n# type: scalar\n7\n")
     assert_same(mateq.load("m.mat:A"), expected)
     assert_same(mateq.load("m.mat:last"), [[7]])
-    refused("m.mat", r"holds A, model, last\.")
+    assert_same(mateq.load("m.mat:model.A"), [[99]])
+    refused("m.mat", r"holds A, model, last\. Its structs hold model\.A\.")
 
 
 def test_octave_cut_short():
@@ -301,6 +338,13 @@ def test_cells_that_are_no_numbers(value, cause):
     if value is not None:
         save_sheets(A=[[5, value], [3, value]])
         refused("m.xlsx", f"cell B1: .*{cause}")
+
+
+def test_what_openpyxl_cannot_keep_raises_no_warning():
+    save_sheets(A=M.tolist())
+    patch_sheet(b"</worksheet>", b'<extLst><ext uri="{0}"/></extLst></worksheet>')
+    patch_sheet(b"cellStyle ", b"unknown ")
+    assert_same(mateq.load("m.xlsx"), M)
 
 
 def test_formulas_give_their_stored_results():

@@ -2,10 +2,12 @@
 
 import io
 import re
+from collections import Counter
 
 import numpy as np
 import pandas as pd
 import pytest
+from exports import PROGRAMS, exports, outcome
 
 import mateq
 
@@ -94,17 +96,14 @@ def test_encodings(load, encoding):
     [
         ("5", [[5]]),
         ("1.234", [[1.234]]),
-        ("1,2\n3,4", SQUARE),
-        ("0,1\n-2,-3", [[0, 1], [-2, -3]]),
-        ("0,1\n1,0", [[0, 1], [1, 0]]),
-        ("0\n0\n1", [[0], [0], [1]]),
-        ("0\n1", [[0], [1]]),
-        ("0,1,0", [[0, 1, 0]]),
-        ("1,0", [[1, 0]]),
-        ("1,0\n2,1\n0,3", [[1, 0], [2, 1], [0, 3]]),
-        ("0,1,2\n3,4,5\n6,7,8", np.arange(9).reshape(3, 3)),
-        ("My matrix\n1 2 3\n2 5 6\n3 6 9", [[1, 2, 3], [2, 5, 6], [3, 6, 9]]),
+        ("4,-1\n3,4", [[4, -1], [3, 4]]),
+        ("1,2,3\n4,5,6", [[1, 2, 3], [4, 5, 6]]),
         ("a,b\n1,5\n2,5\n3,5", [[1, 5], [2, 5], [3, 5]]),
+        ("V1\n1 0.5\n2 1.5", [[0.5], [1.5]]),
+        ('"V1"\n"1" 0,5\n"2" 1,5', [[0.5], [1.5]]),
+        ("[1] 0.5 1.5\n[3] 2.5 3.5", [[0.5], [1.5], [2.5], [3.5]]),
+        (str(np.arange(20) / 8), np.arange(20)[:, None] / 8),
+        ("sys.A = [1 2; 3 4];", SQUARE),
         ("1,05\n2,5", [[1.05], [2.5]]),
         ("0,9625449136996911\n-2,5", [[0.9625449136996911], [-2.5]]),
         ("   a  b\n0  9  3\n1 -3 -2\n2  0 -5", [[9, 3], [-3, -2], [0, -5]]),
@@ -145,13 +144,59 @@ def test_what_numpy_and_pandas_write(load, shape, unit):
     for header, index in ((True, False), (False, True), (False, False)):
         text = frame.to_csv(header=header, index=index)
         assert_same(load(text, header=header, index=index), X)
-        try:
-            guessed = load(text)
-        except mateq.InputError as error:
-            assert "ambiguous" in str(error)  # noqa: PT017
-            assert shape != (3, 3)
-        else:
-            assert_same(guessed, X)
+        assert_same(load(text, shape=shape), X)
+
+
+@pytest.mark.parametrize("program", PROGRAMS)
+def test_no_export_is_misread_in_silence(tmp_path, program):
+    path, outcomes = tmp_path / "m.txt", Counter()
+    for text, X, _ in exports(program, seed=1, count=120):
+        path.write_text(text)
+        outcomes[outcome(path, X)] += 1
+        assert "wrong" not in outcomes, text
+        assert outcome(path, X, shape=X.shape) in ("right", "refused"), text
+    assert outcomes["right"] > outcomes.total() / 2
+
+
+@pytest.mark.parametrize(
+    ("text", "usual", "options", "other"),
+    [
+        ("1,2\n3,4", SQUARE, {"decimal": ","}, [[1.2], [3.4]]),
+        ("1,0\n2,1\n0,3", [[1, 0], [2, 1], [0, 3]], {"decimal": ","}, [[1], [2.1], [0.3]]),
+        ("0,1\n-2,-3", [[0, 1], [-2, -3]], {"header": True}, [[-2, -3]]),
+        ("0\n0\n1", [[0], [0], [1]], {"header": True}, [[0], [1]]),
+        ("0,1,0", [[0, 1, 0]], {"index": True}, [[1, 0]]),
+        ("0,1,2\n.5,.5,.5", [[0.5] * 3], {"header": False}, [[0, 1, 2], [0.5] * 3]),
+        ("0,.5\n1,.5\n2,.5", [[0.5]] * 3, {"index": False}, [[0, 0.5], [1, 0.5], [2, 0.5]]),
+        ("a\n1 2\n2 5", [[1, 2], [2, 5]], {"index": True}, [[2], [5]]),
+        (
+            str(np.full(12, 0.12345678)),
+            [[0.12345678] * 6] * 2,
+            {"shape": (12, 1)},
+            [[0.12345678]] * 12,
+        ),
+    ],
+)
+def test_a_warning_names_the_other_reading_and_a_shape_chooses(load, text, usual, options, other):
+    rows, columns = np.shape(other)
+    message = rf"may also be ({rows} x {columns}|a vector).* {next(iter(options))}="
+    with pytest.warns(mateq.AmbiguousFileWarning, match=message) as caught:
+        assert_same(load(text), usual)
+    assert caught[0].filename == __file__
+    assert_same(load(text, **options), other)
+    for matrix in (usual, other):
+        assert_same(load(text, shape=np.shape(matrix)), matrix)
+    with pytest.raises(mateq.InputError, match="no reading has the shape"):
+        load(text, shape=(7, None))
+
+
+def test_expected_shapes(load):
+    assert_same(load("0,1\n-2.5,-0.3", shape="square"), [[0, 1], [-2.5, -0.3]])
+    assert_same(load("[1] 4 5", shape=(1, None)), [[4, 5]])
+    with pytest.raises(mateq.InputError, match="is 2 x 3, which is not the shape"):
+        load(CLEAN, shape="square")
+    with pytest.raises(mateq.InputError, match="ambiguous"):  # 1.234, or 1234?
+        load("1,234\n5,678", shape=(2, None))
 
 
 @pytest.mark.parametrize(
@@ -195,7 +240,7 @@ def test_the_message_names_the_option_that_settles_a_doubt(load, text, options, 
     [
         ("1,2,3\n\n4,5\n7,8,9", "ragged: line 3 has 2 entries, but line 1 has 3"),
         ("1 2\n3 4 5\n6 7 8", "ragged: line 2 has 3 entries, but line 1 has 2"),
-        ("1,2\n3", "line 2 ragged"),
+        ("1,2\n3", "ragged: line 2"),
         ("1,,3\n4,5,6", "line 1, column 2: the cell is empty"),
         (",2,3\n4,5,6", "line 1, column 1: the cell is empty"),
         ("1\t2\t3\n\t5\t6", "line 2, column 1: the cell is empty"),
@@ -233,7 +278,13 @@ def test_the_message_names_the_option_that_settles_a_doubt(load, text, options, 
         ("A = [1 2] / 2;", "expression"),
         ("A = [1 2];\nA(1) = 5;", "line 2: 'A(1) = 5;'"),
         ("A = [1 2];\nA = [3 4];", "line 2: A is assigned again"),
-        (str(np.zeros((40, 40))), "'...'"),
+        (str(np.zeros((40, 40))), "leaves entries out"),
+        (repr(np.zeros((40, 40))), "leaves entries out"),
+        (str(np.zeros(2000)), "leaves entries out"),
+        (str(pd.DataFrame(np.ones((99, 2)))), "leaves entries out"),
+        (pd.DataFrame(np.ones((2, 8))).to_string(line_width=24), "blocks of columns"),
+        (" Columns 1 and 2:\n 1.5 2.5\n Column 3:\n 3.5", "blocks of columns"),
+        ("     [,1]\n[1,]  1.5\n     [,2]\n[1,]  2.5", "blocks of columns"),
     ],
 )
 def test_faults_are_named(load, text, cause):
@@ -251,7 +302,8 @@ def test_script_has_variables(load):
 
 
 @pytest.mark.parametrize(
-    "options", [{"header": 0}, {"decimal": ";"}, {"delimiter": "x"}, {"skip_rows": -1}]
+    "options",
+    [{"header": 0}, {"decimal": ";"}, {"delimiter": "x"}, {"skip_rows": -1}, {"shape": 3}],
 )
 def test_bad_options(load, options):
     with pytest.raises(mateq.InputError, match=f"{next(iter(options))} must be"):

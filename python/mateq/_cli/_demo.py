@@ -6,6 +6,7 @@ import numpy as np
 
 from mateq import Riccati, gallery
 from mateq._cli._enclosure_report import EnclosureReport
+from mateq._cli._origin import Origin
 from mateq._cli._printing import table
 from mateq._cli._report import Report
 from mateq._cli._uncertainty import StatedUncertainty
@@ -33,7 +34,7 @@ def _regulator() -> list[str]:
     origin = f"gallery.mass_spring_chain({masses}); Q = C' C, R = I"
     return [
         f"1. The optimal regulator for a chain of {masses} masses, springs and dampers.",
-        Report("riccati", solution, origin).as_text(),
+        Report("riccati", solution, Origin(origin)).as_text(),
     ]
 
 
@@ -47,7 +48,7 @@ def _ill_conditioned() -> list[str]:
     )
     return [
         "2. An ill-conditioned Lyapunov equation whose solution is known in closed form.",
-        Report("lyapunov", solution, f"gallery.lyapunov_family(k={k}, s={s})").as_text(),
+        Report("lyapunov", solution, Origin(f"gallery.lyapunov_family(k={k}, s={s})")).as_text(),
         "The error bound takes the stored data as exact. Without refinement, the usual\n"
         f"Schur method is off by {plain:.0e} here. The condition says what errors in the data\n"
         f"can do: merely rounding them to double precision has moved X by {moved:.0e}.",

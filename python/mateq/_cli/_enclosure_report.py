@@ -5,7 +5,14 @@ from functools import cached_property
 import numpy as np
 
 from mateq import Enclosure, RiccatiSolution, Solution
-from mateq._cli._printing import finite, point_as_text, rounded_down, rounded_up, two_digits
+from mateq._cli._printing import (
+    NEXT_LINE,
+    finite,
+    point_as_text,
+    rounded_down,
+    rounded_up,
+    two_digits,
+)
 from mateq._cli._uncertainty import StatedUncertainty
 from mateq._matrices import Matrix
 
@@ -97,7 +104,7 @@ def _with_radii(gain: Matrix, radius: Matrix) -> str:
     for entries, radii in zip(gain.tolist(), radius.tolist(), strict=True):
         lines += [list(map(point_as_text, entries)), [f"+-{rounded_up(r, 2):g}" for r in radii]]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+    return NEXT_LINE.join("  ".join(map(str.rjust, line, widths)) for line in lines)
 
 
 def _as_json(radius: Matrix | None) -> list[list[float | None]] | None:

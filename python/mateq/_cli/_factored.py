@@ -10,12 +10,13 @@ import numpy as np
 from scipy.linalg import LinAlgWarning
 
 from mateq import InputError, factored
-from mateq._cli._inputs import load_inputs, load_matrix, read_descriptor
+from mateq._cli._inputs import load_inputs, load_matrix, load_model
 from mateq._cli._options import SOLVE_KEYWORDS, given_options
+from mateq._cli._origin import Origin, read_shaped
 from mateq._cli._printing import finite, table, two_digits
 from mateq._cli._signatures import INTEGER_OPTIONS, Signature, Signatures
 from mateq._cli._status import complain
-from mateq._files import MatrixFile, check_destination, holds_names, write_matrices
+from mateq._files import check_destination, holds_names, write_matrices
 
 _KINDS = {
     "lyapunov": (factored.Lyapunov, "AB"),
@@ -52,9 +53,14 @@ def run(arguments: Namespace) -> str:
     _refuse_clashes(arguments)
     equation, origin, files = _load(arguments)
     options: dict[str, Any] = {} if arguments.rtol is None else {"rtol": arguments.rtol}
-    for option, keyword, variable in (("gain", "gain", "K"), ("check", "Z", "Z")):
+    n, m = equation.coefficients["B"].shape
+    for option, keyword, name, shape in (
+        ("gain", "gain", "K", (m, n)),
+        ("check", "Z", "Z", (n, None)),
+    ):
         if (text := getattr(arguments, option)) is not None:
-            options[keyword], path = load_matrix(variable, text, f"--{option} ")
+            variable, path = load_matrix(name, text, f"--{option} ")
+            options[keyword] = read_shaped(name, variable, shape)
             files.append(path)
     if output is not None:
         check_destination(output, files)
@@ -68,11 +74,12 @@ def run(arguments: Namespace) -> str:
         gain = {"K": solution.gain} if solution.gain is not None and holds_names(output) else {}
         write_matrices(output, {"Z": solution.Z, **gain})
         rows["Z saved to"] = f"{output}{', with the gain K' * bool(gain)}"
-    n, rank = solution.Z.shape
+    rank = solution.Z.shape[1]
+    fields |= origin.fields()
     if arguments.json:
         return json.dumps({"kind": kind, "n": n, "shape": (n, rank), **fields}, allow_nan=False)
     field = "complex" if np.iscomplexobj(solution.Z) else "real"
-    return table({"equation": f"{kind}, {field}, Z is {n} x {rank}", "data": origin, **rows})
+    return table({"equation": f"{kind}, {field}, Z is {n} x {rank}", **origin.rows(), **rows})
 
 
 def _refuse_clashes(arguments: Namespace) -> None:
@@ -92,22 +99,21 @@ def _refuse_clashes(arguments: Namespace) -> None:
             raise InputError(f"--{name} does not go with --check, which computes no Z")
 
 
-def _load(arguments: Namespace) -> tuple[factored.Equation, str, list[Path]]:
+def _load(arguments: Namespace) -> tuple[factored.Equation, Origin, list[Path]]:
     """The equation, where its data came from, and the files that were read."""
     build, names = _KINDS[arguments.kind]
     if arguments.model is not None and arguments.inputs:
         raise InputError("give the data in exactly one way: with --model, or without")
-    takes: Signatures[factored.Equation] = Signatures(Signature(build))
+    takes: Signatures[factored.Equation] = Signatures(
+        Signature(build), shapes={"B": "nm", "C": "pn", "R": "mm"}
+    )
     given = load_inputs(
         f"{arguments.kind} --factored", takes, arguments.inputs, arguments.model, {}
     )
     if not isinstance(given, Path):
         return given.signature(given.data), given.origin, given.files
-    file = MatrixFile(given)
-    data = {name: file.read(name) for name in names}
-    if (E := read_descriptor(file)) is not None:
-        data["E"] = E
-    return takes.signatures[0](data), f"{', '.join(data)} from {file.path}", [file.path]
+    data, origin, files = load_model(given, names)
+    return takes.signatures[0](data), origin, files
 
 
 def _figures(

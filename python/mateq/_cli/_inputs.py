@@ -1,15 +1,17 @@
 """The three forms of input: FILE, NAME=FILE[:VARIABLE] ... and --model FILE."""
 
 from argparse import ArgumentParser, RawDescriptionHelpFormatter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from os.path import exists
 from pathlib import Path
 from typing import Any, Generic
 
 from mateq import InputError
+from mateq._cli._origin import Origin, read_together
 from mateq._cli._signatures import INTEGER_OPTIONS, Result, Signature, Signatures
-from mateq._files import MatrixFile, Source
+from mateq._cli._status import complain
+from mateq._files import MatrixFile, Reading, Source, Variable
 from mateq._input import MatrixLike
 
 _USAGE = """\
@@ -21,6 +23,7 @@ _TABLE_OPTIONS = """
 options behind a FILE, for a table that is ambiguous, as in B=b.csv:decimal=comma
   :delimiter=comma|semicolon|tab|space|bar    :decimal=point|comma
   :header=yes|no    :index=yes|no    :skip_rows=N"""
+_MODEL = {"A": "nn", "B": "nm", "C": "pn", "E": "nn"}
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class Inputs(Generic[Result]):
 
     signature: Signature[Result]
     data: Mapping[str, MatrixLike]
-    origin: str
+    origin: Origin
     files: list[Path]
 
 
@@ -86,26 +89,25 @@ def load_inputs(
     )
 
 
-def read_descriptor(model: MatrixFile) -> MatrixLike | None:
-    """The E of E x' = A x + B u, if there is one. MATLAB's models store the identity as []."""
-    if "E" not in model.names:
-        return None
-    E = model.read("E")
-    return None if 0 in E.shape else E
+def load_model(path: Path, names: str) -> tuple[dict[str, MatrixLike], Origin, list[Path]]:
+    """Those matrices of E x' = A x + B u, y = C x, and any E. MATLAB stores the identity as []."""
+    file, letters = MatrixFile(path), [*names, "E"]
+    scope = _scope(file, lambda found: [name for name in letters if name in found])
+    stored = {name: scope.get(name, name) for name in letters if name in names or name in scope}
+    variables = {name: file.variable(variable) for name, variable in stored.items()}
+    if "E" in variables and 0 in (variables["E"].readings[0].shape or ()):
+        del variables["E"], stored["E"]
+    origin = f"{', '.join(stored.values())} from {file.path}"
+    return *read_together(variables, _MODEL, origin), [file.path]
 
 
-def load_start(text: str, option: str = "--start") -> tuple[MatrixLike, Path]:
-    """The X of an option that takes FILE[:VARIABLE], and its file."""
+def load_matrix(name: str, text: str, prefix: str) -> tuple[Variable, Path]:
+    """The readings of FILE[:VARIABLE], by default `name` or the only matrix; and the file."""
     if not text:
-        raise InputError(f"{option} must be followed by a file")
-    return load_matrix("X", text, f"{option} ")
-
-
-def load_matrix(name: str, text: str, prefix: str) -> tuple[MatrixLike, Path]:
-    """The matrix of FILE[:VARIABLE], by default `name` or the only one; and its file."""
+        raise InputError(f"{prefix.strip()} must be followed by a file")
     source = Source.parse(text)
     file = MatrixFile(source)
-    return file.read(source.variable or _default_variable(name, file, prefix)), source.path
+    return file.variable(source.variable or _default_variable(name, file, prefix)), source.path
 
 
 def is_assignment(word: str) -> bool:
@@ -137,43 +139,65 @@ def _from_file(
     kind: str, takes: Signatures[Result], text: str, overrides: Mapping[str, str]
 ) -> Inputs[Result]:
     """Integers from the command line take the place of those in the file."""
-    sole = takes.signatures[0].sole_matrix
-    if sole is not None and Source.parse(text).variable is not None:
+    sole, source = takes.signatures[0].sole_matrix, Source.parse(text)
+    file = MatrixFile(source)
+    if sole is not None and source.variable in file.matrices:
         return _from_assignments(kind, takes, {sole: text})
-    file = MatrixFile(Path(text))
-    if sole is not None and file.only_matrix is not None and not takes.pick(file.names):
+    scope = _scope(file, takes.pick)
+    if sole is not None and file.only_matrix is not None and not takes.pick(scope):
         origin = f"{sole}={text}{f':{file.only_matrix}' if file.only_matrix else ''}"
-        return Inputs(takes.signatures[0], {sole: file.read(file.only_matrix)}, origin, [file.path])
-    names = takes.pick([*file.names, *overrides])
+        data = read_together({sole: file.variable(None)}, takes.patterns([sole]), origin)
+        return Inputs(takes.signatures[0], *data, [file.path])
+    names = takes.pick([*scope, *overrides])
     remedy = f"Name each matrix as NAME=FILE{'' if file.names == [''] else ':VARIABLE'}"
-    if takes.may_be_model(file.names):
+    if takes.may_be_model(scope):
         remedy = "If it is a state-space model, use --model"
     signature = _choose(kind, takes, names, f"{file.path} holds {file.contents}. {remedy}")
-    data, paths = _read(overrides)
-    stored = [name for name in names if name not in data]
-    data |= {name: file.read(name) for name in stored}
-    return Inputs(signature, data, f"{', '.join(stored)} from {file.path}", [file.path, *paths])
+    integers, paths = _variables(overrides)
+    stored = {name: scope[name] for name in names if name not in integers}
+    variables = {name: file.variable(variable) for name, variable in stored.items()} | integers
+    origin = f"{', '.join(stored.values())} from {file.path}"
+    return Inputs(
+        signature, *read_together(variables, takes.patterns(names), origin), [file.path, *paths]
+    )
+
+
+def _scope(file: MatrixFile, pick: Callable[[Collection[str]], Collection[str]]) -> dict[str, str]:
+    """As `MatrixFile.scope`, with a warning for what may be meant as a matrix that is not there."""
+    scope = file.scope(pick)
+    used = {scope[name] for name in pick(scope)}
+    for variable in file.matrices:
+        short = variable.rpartition(".")[2].strip()
+        for name in pick({short.upper(), short.lower()} - scope.keys()):
+            if used and variable not in used and ("." not in variable or name == short):
+                complain(
+                    f"warning: {variable!r} in {file.path} is not used. If it is {name}, rename "
+                    f"it, or name each matrix, as in '{name}={file.path}:{variable}'"
+                )
+    return scope
 
 
 def _from_assignments(
     kind: str, takes: Signatures[Result], sources: Mapping[str, str]
 ) -> Inputs[Result]:
     signature = _choose(kind, takes, sources, f"the arguments give {', '.join(sources)}")
-    data, paths = _read(sources)
+    variables, paths = _variables({name: sources[name] for name in signature.pick(sources)})
     words = (f"{name}={source}" for name, source in sources.items() if name not in INTEGER_OPTIONS)
-    return Inputs(signature, data, " ".join(words), paths)
+    return Inputs(
+        signature, *read_together(variables, takes.patterns(sources), " ".join(words)), paths
+    )
 
 
-def _read(sources: Mapping[str, str]) -> tuple[dict[str, MatrixLike], list[Path]]:
-    """The value of each name, and the files that were opened. An integer may stand for itself."""
+def _variables(sources: Mapping[str, str]) -> tuple[dict[str, Variable], list[Path]]:
+    """Those of the names, and the files that were opened. An integer may stand for itself."""
     files: dict[Source, MatrixFile] = {}
-    data: dict[str, MatrixLike] = {}
-    variables: dict[str, tuple[MatrixFile, str]] = {}
+    variables: dict[str, Variable] = {}
+    places: dict[str, tuple[MatrixFile, str | None]] = {}
     for name, text in sources.items():
         source = Source.parse(text)
         if name in INTEGER_OPTIONS and not exists(source.path):
             try:
-                data[name] = float(text)
+                variables[name] = Variable(text, [Reading((), float(text))])
             except ValueError:
                 raise InputError(
                     f"{name} must be an integer, or a file that has one, not {text!r}"
@@ -182,25 +206,29 @@ def _read(sources: Mapping[str, str]) -> tuple[dict[str, MatrixLike], list[Path]
         if (whole := replace(source, variable=None)) not in files:
             files[whole] = MatrixFile(whole)
         file = files[whole]
-        variables[name] = file, source.variable or _default_variable(name, file, f"{name}=")
-        data[name] = file.read(variables[name][1])
-    for name, (file, variable) in variables.items():
+        stored = source.variable or _default_variable(name, file, f"{name}=")
+        variables[name], places[name] = file.variable(stored), (file, stored or file.only_matrix)
+    for name, (file, variable) in places.items():
         # With A=m.mat Q=m.mat, a file that has lost its Q must not give its A twice.
-        is_taken = variable != name and variables.get(variable) == (file, variable)
+        short = str(variable).rpartition(".")[2]
+        is_taken = short != name and places.get(short) == (file, variable)
         if is_taken and Source.parse(sources[name]).variable is None:
             raise InputError(
-                f"{file.path} has no variable {name}, and its only matrix is used as {variable}. "
+                f"{file.path} has no variable {name}, and its only matrix is used as {short}. "
                 f"To use it twice, give {name}={file.path}:{variable}"
             )
-    return data, [source.path for source in files]
+    return variables, [source.path for source in files]
 
 
-def _default_variable(name: str, file: MatrixFile, prefix: str) -> str:
-    """`prefix` is what stands before the file on the command line."""
+def _default_variable(name: str, file: MatrixFile, prefix: str) -> str | None:
+    """None for the only matrix. `prefix` is what stands before the file on the command line."""
     if name in file.names:
         return name
     if file.only_matrix is not None:
-        return file.only_matrix
+        return None
+    fields = [variable for variable in file.matrices if variable.endswith(f".{name}")]
+    if len(fields) == 1:
+        return fields[0]
     raise InputError(
         f"{file.path} has no variable {name}; it holds {file.contents}. "
         f"Choose one with {prefix}{file.path}:VARIABLE"

@@ -15,11 +15,12 @@ from mateq._cli._select import attach_selection
 from mateq._cli._status import BAD_INPUT, BROKEN_PIPE, INTERRUPTED, Ending, complain, status_of
 
 _COMMANDS = {"solve": _solve, "batch": _batch, "radius": _radius, "demo": _demo}
+_NO_OPTION = "\0"  # No argument can have it.
 
 
 class _Parser(ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}; see '{self.prog} --help'")
+        raise InputError(f"{message.replace(_NO_OPTION, '')}; see '{self.prog} --help'")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -50,15 +51,17 @@ def _parse(argv: Sequence[str] | None) -> Namespace:
     commands = parser.add_subparsers(title="commands", required=True)
     for name, command in _COMMANDS.items():
         command.configure(commands.add_parser(name, help=command.SUMMARY, allow_abbrev=False))
-    arguments, rest = parser.parse_known_args(
-        attach_selection(sys.argv[1:] if argv is None else argv)
-    )
-    # argparse leaves over the inputs that come after an option.
+    words = list(sys.argv[1:] if argv is None else argv)
+    # argparse leaves over the inputs that come after an option, and then forgets any "--".
+    end = words.index("--") + 1 if "--" in words else len(words)
+    words[end:] = [_NO_OPTION * word.startswith("-") + word for word in words[end:]]
+    arguments, rest = parser.parse_known_args(attach_selection(words))
+    rest = [word for word in rest if word != "--"]
     unknown = [word for word in rest if word.startswith("-") or "inputs" not in arguments]
     if unknown:
         parser.error(f"unrecognized arguments: {' '.join(unknown)}")
-    if rest:
-        arguments.inputs = [*arguments.inputs, *rest]
+    if "inputs" in arguments:
+        arguments.inputs = [word.removeprefix(_NO_OPTION) for word in (*arguments.inputs, *rest)]
     return arguments
 
 

@@ -4,11 +4,19 @@ import math
 from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
+from mateq._files import printable
+
+NEXT_LINE = "\0"
+"""Breaks a line in a table's text. Unlike a line feed, it is in no file's name."""
+
 
 def table(rows: Mapping[str, str]) -> str:
     """Each text behind its label, with any further lines below its first."""
     below = "\n" + " " * 14
-    return "\n".join(f"{label:<14}" + text.replace("\n", below) for label, text in rows.items())
+    return "\n".join(
+        f"{label:<14}" + below.join(map(printable, text.split(NEXT_LINE)))
+        for label, text in rows.items()
+    )
 
 
 def rounded_up(bound: float, digits: int) -> float:

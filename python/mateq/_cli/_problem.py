@@ -1,26 +1,26 @@
 """From the input of `mateq solve` to an equation."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from mateq import Equation, InputError, Solution
-from mateq._cli._inputs import load_inputs, read_descriptor
+from mateq._cli._inputs import load_inputs, load_model
 from mateq._cli._kinds import KINDS
+from mateq._cli._origin import Origin
 from mateq._cli._signatures import INTEGER_OPTIONS
-from mateq._files import MatrixFile
 from mateq._input import MatrixLike, as_matrix, shaped, square, with_columns
 from mateq._matrices import Matrix, adjoint, product
 
 
 @dataclass(frozen=True)
 class Problem:
-    """An equation, a line that says where its data came from, and the files that were read."""
+    """An equation, where its data came from, and the files that were read."""
 
     equation: Equation[Solution]
-    origin: str
+    origin: Origin
     files: list[Path]
 
 
@@ -39,7 +39,8 @@ def load_problem(
     equation = signature({**data, **integers})
     # The origin gains the integers, so that a default sign does not go unnoticed.
     values = (f"{name} = {getattr(equation, name)}" for name in signature.pick(INTEGER_OPTIONS))
-    return Problem(equation, "; ".join([given.origin, *values]), given.files)
+    origin = replace(given.origin, text="; ".join([given.origin.text, *values]))
+    return Problem(equation, origin, given.files)
 
 
 def _integer(name: str, value: MatrixLike) -> int:
@@ -61,18 +62,15 @@ def _from_model(kind: str, path: Path) -> Problem:
             f"--model does not apply to {kind}: a state-space model defines Gramians and "
             f"regulators, but no equation of this kind. Give {KINDS[kind]} as FILE or NAME=FILE"
         )
-    file = MatrixFile(path)
-    A = square("A", file.read("A"))
-    matrices = {"A": A, "B": shaped("B", file.read("B"), len(A), None, "A")}
+    matrices, origin, files = load_model(path, "AB" if weight == "B" else "ABC")
+    n = len(square("A", matrices["A"]))
     if weight == "B":
-        matrices["Q"], formula = _gram(matrices.pop("B"), "B"), "Q = B B'"
+        B = shaped("B", matrices.pop("B"), n, None, "A")
+        matrices["Q"], formula = _gram(B, "B"), "Q = B B'"
     else:
-        C = with_columns("C", file.read("C"), len(A), "A")
+        C = with_columns("C", matrices.pop("C"), n, "A")
         matrices["Q"], formula = _gram(adjoint(C), "C"), "Q = C' C, R = I"
-    if (E := read_descriptor(file)) is not None:
-        matrices["E"] = E
-    used = ", ".join(sorted({*matrices, weight} - {"Q"}))
-    return Problem(signature(matrices), f"{used} from {file.path}; {formula}", [file.path])
+    return Problem(signature(matrices), replace(origin, text=f"{origin.text}; {formula}"), files)
 
 
 def _gram(F: Matrix, name: str) -> Matrix:

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from mateq import InputError, Radius
-from mateq._cli._inputs import Inputs, add_inputs, load_inputs, read_descriptor
+from mateq._cli._inputs import Inputs, add_inputs, load_inputs, load_model
 from mateq._cli._plot import add_plot_option, check_plot, plot_radius
 from mateq._cli._radius_kinds import OPTIONS, RADII
 from mateq._cli._radius_report import RadiusReport
-from mateq._files import ENDINGS, MatrixFile, check_destination, write_matrices
+from mateq._files import ENDINGS, check_destination, write_matrices
 from mateq._input import as_matrix, square
 from mateq._matrices import Matrix
 
@@ -82,15 +82,14 @@ def _from_model(kind: str, path: Path) -> Inputs[Radius]:
             f"--model does not apply to {kind}, which is a property of one matrix. "
             f"Give {takes} as FILE or NAME=FILE"
         )
-    file = MatrixFile(path)
-    data = {name: file.read(name) for name in takes.system}
-    E = read_descriptor(file)
+    data, origin, files = load_model(path, takes.system)
+    E = data.pop("E", None)
     if E is not None and not np.array_equal(as_matrix("E", E), np.eye(len(square("A", data["A"])))):
         raise InputError(
-            f"{file.path} is a descriptor model: its E is not the identity, and the radii are for "
+            f"{files[0]} is a descriptor model: its E is not the identity, and the radii are for "
             "models without one. If E is meant as a structure matrix, leave out --model"
         )
-    return Inputs(takes.signatures[0], data, f"{', '.join(data)} from {file.path}", [file.path])
+    return Inputs(takes.signatures[0], data, origin, files)
 
 
 def _named(perturbation: Matrix | list[Matrix]) -> dict[str, Matrix]:

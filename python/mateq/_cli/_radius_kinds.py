@@ -6,6 +6,7 @@ from inspect import signature
 import mateq
 from mateq import Radius
 from mateq._cli._signatures import Signature, Signatures
+from mateq._files import Pattern
 
 OPTIONS = ("real", "discrete", "norm", "rtol", "time_limit")
 """The parameters of the radius functions that are options, not data."""
@@ -27,7 +28,19 @@ class RadiusKind(Signatures[Radius]):
         signatures = [Signature(function, (*OPTIONS, "blocks", "H"), required=tuple(system))]
         if "blocks" in parameters:
             signatures.append(Signature(function, (*OPTIONS, "D", "E"), required=tuple(system)))
-        super().__init__(*signatures)
+        rows, columns = {"W": ("n", "m"), "AB": ("n", "n+m"), "AC": ("n+p", "n")}.get(
+            system, ("n", "n")
+        )
+        left, right = (rows, None), (None, columns)
+        shapes: dict[str, Pattern] = {
+            "W": "nm",
+            "B": "nm",
+            "C": "pn",
+            "H": left if "C" in system else right,
+        }
+        super().__init__(
+            *signatures, shapes=shapes | {"D": left, "D#": left, "E": right, "E#": right}
+        )
         self.options = [name for name in OPTIONS if name in parameters]
         self.system = system
         self.target = target

@@ -36,7 +36,7 @@ class RadiusReport:
             question += ", real Delta"
         rows = {
             "radius of": question,
-            "data": self._origin,
+            **self._origin.rows(),
             "perturbed": self._structure(),
             "lower bound": f"{printing.rounded_down(radius.lower, _DIGITS):.{_DIGITS}g}",
             "upper bound": f"{printing.rounded_up(radius.upper, _DIGITS):.{_DIGITS}g}",
@@ -72,6 +72,7 @@ class RadiusReport:
             "proven": bool(radius.proven),
             "output": None if output is None or radius.perturbation is None else str(output),
             "plot": None if plot is None else str(plot),
+            **self._origin.fields(),
         }
         return json.dumps(fields, allow_nan=False)
 

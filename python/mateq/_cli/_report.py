@@ -9,6 +9,7 @@ import numpy as np
 from mateq import Condition, RiccatiSolution, Solution
 from mateq._cli._enclosure_report import EnclosureReport
 from mateq._cli._kinds import KINDS
+from mateq._cli._origin import Origin
 from mateq._cli._printing import (
     finite,
     point_as_json,
@@ -33,7 +34,7 @@ class Report:
         self,
         kind: str,
         solution: Solution,
-        origin: str,
+        origin: Origin,
         output: Path | None = None,
         stated: StatedUncertainty | None = None,
         plot: Path | None = None,
@@ -52,7 +53,7 @@ class Report:
         field = "complex" if np.iscomplexobj(X) else "real"
         rows = {
             "equation": f"{self._kind}, {field}, X is {X.shape[0]} x {X.shape[1]}",
-            "data": self._origin,
+            **self._origin.rows(),
             **self._accuracy_rows(),
             **self._sensitivity_rows(),
         }
@@ -75,6 +76,7 @@ class Report:
             "shape": X.shape,
             **self._accuracy_fields(),
             **self._sensitivity_fields(),
+            **self._origin.fields(),
         }
         return json.dumps(fields, allow_nan=False)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from inspect import Parameter, signature
 from typing import Generic, TypeVar
 
+from mateq._files import Pattern
 from mateq._input import MatrixLike
 
 Result = TypeVar("Result")
@@ -109,10 +110,20 @@ class Signature(Generic[Result]):
 
 
 class Signatures(Generic[Result]):
-    """All the ways to state one kind of problem, the usual one first."""
+    """All the ways to state one kind of problem, the usual one first.
 
-    def __init__(self, *signatures: Signature[Result]) -> None:
+    `shapes` has the rows and columns of each matrix that is not n x n. A# stands for A1, A2, …
+    """
+
+    def __init__(
+        self, *signatures: Signature[Result], shapes: Mapping[str, Pattern] | None = None
+    ) -> None:
         self.signatures = signatures
+        self._shapes = {**dict.fromkeys(INTEGER_OPTIONS, (1, 1)), **(shapes or {})}
+
+    def patterns(self, names: Collection[str]) -> dict[str, Pattern]:
+        """The shape that each must have."""
+        return {name: self._shapes.get(re.sub("[0-9]+", "#", name), "nn") for name in names}
 
     def pick(self, names: Collection[str]) -> list[str]:
         """Those of the names that belong to any of the signatures."""

@@ -9,9 +9,10 @@ from pathlib import Path
 from mateq import InputError, Solution
 from mateq._cli import _factored
 from mateq._cli._check import CheckReport
-from mateq._cli._inputs import add_inputs, load_start
+from mateq._cli._inputs import add_inputs, load_matrix
 from mateq._cli._kinds import KINDS
 from mateq._cli._options import SOLVE_KEYWORDS, add_solve_options, given_options
+from mateq._cli._origin import read_shaped
 from mateq._cli._plot import add_plot_option, check_plot, plot_entrywise, plot_solution
 from mateq._cli._problem import Problem, load_problem
 from mateq._cli._report import Report
@@ -57,7 +58,7 @@ def run(arguments: Namespace) -> str:
     stated, inputs = uncertainty_and_inputs(arguments.uncertainty, arguments.inputs, has_model)
     integers = given_options(arguments, *INTEGER_OPTIONS)
     problem = load_problem(kind, inputs, arguments.model, integers)
-    stated.check(problem.equation.coefficients)
+    stated = stated.fitted(problem.equation.coefficients)
     work, files = _prepare(arguments, problem)
     files += stated.files.values()
     if output is not None:
@@ -95,6 +96,7 @@ def _prepare(arguments: Namespace, problem: Problem) -> tuple[Callable[[], Solut
         options["select"] = parse_selection(options["select"])
     files = list(problem.files)
     for option, text in given_options(arguments, "start", "check").items():
-        options["X" if is_check else "start"], path = load_start(text, f"--{option}")
+        variable, path = load_matrix("X", text, f"--{option} ")
+        options["X" if is_check else "start"] = read_shaped("X", variable, problem.equation._shape)
         files.append(path)
     return partial(method, **options), files

@@ -5,6 +5,7 @@ import sys
 from typing import NamedTuple
 
 from mateq import InputError, MateqError
+from mateq._files import printable
 
 DONE, NO_SOLUTION, BAD_INPUT = 0, 1, 2
 INTERRUPTED, BROKEN_PIPE = 130, 141  # As shells report SIGINT and SIGPIPE.
@@ -24,7 +25,7 @@ def status_of(error: MateqError) -> int:
 
 def complain(message: str) -> None:
     """Prints one line to standard error."""
-    print("mateq:", reworded(message), file=sys.stderr)
+    print("mateq:", printable(reworded(message)), file=sys.stderr)
 
 
 def reworded(message: str) -> str:

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from os.path import exists
 from pathlib import Path
 
 from mateq import InputError
 from mateq._cli._inputs import is_assignment, load_matrix
+from mateq._cli._origin import read_shaped
 from mateq._cli._signatures import INTEGER_OPTIONS
-from mateq._files import Source
+from mateq._files import Source, Variable
 from mateq._input import MatrixLike, require_known
 from mateq._matrices import Matrix
 from mateq.analysis._perturbation import absolute_sizes
@@ -25,7 +26,7 @@ class StatedUncertainty:
 
     Attributes:
         sizes: fractions of the Frobenius norms.
-        widths: a fraction of each entry, or the matrix that a file holds.
+        widths: a fraction of each entry, or what a file holds: its readings, until `fitted`.
         texts: what followed each NAME=.
         files: those of the widths.
     """
@@ -35,15 +36,21 @@ class StatedUncertainty:
     texts: dict[str, str] = field(default_factory=dict)
     files: dict[str, Path] = field(default_factory=dict)
 
-    def check(self, coefficients: Mapping[str, Matrix]) -> None:
-        """Raises InputError unless it fits these coefficients. For before the work."""
+    def fitted(self, coefficients: Mapping[str, Matrix]) -> "StatedUncertainty":
+        """With each file read in the shape of its coefficient. Raises InputError unless all fit."""
         absolute_sizes(coefficients, self.sizes, True, "--uncertainty")
         require_known("--uncertainty", self.widths, coefficients)
+        widths = dict(self.widths)
         for name, width in self.widths.items():
             try:
-                _checked_width("widths", width, name, coefficients[name], relative=False)
+                if isinstance(width, Variable):
+                    matrix = read_shaped(name, width, coefficients[name].shape)
+                    # The library would take a lone number for a fraction.
+                    widths[name] = matrix.reshape(1, 1) if matrix.ndim == 0 else matrix
+                _checked_width("widths", widths[name], name, coefficients[name], relative=False)
             except InputError as error:
                 raise type(error)(f"--uncertainty {name}={self.texts[name]}: {error}") from None
+        return replace(self, widths=widths)
 
     def widths_as_json(self) -> dict[str, object]:
         """Each fraction, or the name of the file."""
@@ -90,11 +97,9 @@ def _add(stated: StatedUncertainty, name: str, text: str, number: float | None) 
     stated.texts[name] = text
     if number is None:
         try:
-            width, stated.files[name] = load_matrix(name, text, f"{name}=")
+            stated.widths[name], stated.files[name] = load_matrix(name, text, f"{name}=")
         except InputError as error:
             raise type(error)(f"--uncertainty {name}={text}: {error}") from None
-        # The library would take a lone number for a fraction.
-        stated.widths[name] = width.reshape(1, 1) if width.ndim == 0 else width
     elif not 0 <= number < math.inf:
         raise InputError(
             f"--uncertainty: the size for {name} must be finite and not negative, not {text}"

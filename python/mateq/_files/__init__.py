@@ -2,7 +2,8 @@
 
 from mateq._files._load import load
 from mateq._files._read import MatrixFile
-from mateq._files._source import Source
+from mateq._files._readings import Pattern, Reading, Variable, settle
+from mateq._files._source import Source, printable
 from mateq._files._write import (
     ENDINGS,
     check_destination,
@@ -14,10 +15,15 @@ from mateq._files._write import (
 __all__ = [
     "ENDINGS",
     "MatrixFile",
+    "Pattern",
+    "Reading",
     "Source",
+    "Variable",
     "check_destination",
     "holds_names",
     "load",
+    "printable",
+    "settle",
     "write_matrices",
     "written_whole",
 ]

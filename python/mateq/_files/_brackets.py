@@ -9,6 +9,7 @@ from mateq._errors import InputError
 from mateq._files._layout import Layout, setting
 from mateq._files._lines import Line
 from mateq._files._numbers import UNSIGNED, join_complex, parse_entries, quoted
+from mateq._files._readings import Guess, Reading
 from mateq._files._rows import Row, require_rectangle
 from mateq._matrices import Matrix
 
@@ -17,11 +18,18 @@ _CONTINUATION = re.compile(r"\.\.\.[ \t]*\n")
 _PADDED_IMAGINARY = re.compile(rf"(?<=[\d.]) +(?=[+-]{UNSIGNED}j)")
 _NUMPY_SCALAR = re.compile(r"np\.(?:float|int|complex)\d+\(([^()]*)\)")
 _COMMA_DECIMALS = re.compile(r"(?<![\d.,])\d+,\d+ +[-+]?\d|\d +[-+]?\d+,\d+(?![\d.,])")
+_ELISION = re.compile(r"\.\.\.[ \t]*+(?:,|[-\d])|\]\s*\.\.\.\s*\[")
+_PRINT_WIDTH, _LEAST_PRINT_WIDTH = 75, 30
 
 
 def read_brackets(text: str, line: int, layout: Layout, *, is_python: bool = False) -> Matrix:
     """`text` runs from the opening bracket, which is on that line, to the closing one."""
     inside = _NUMPY_SCALAR.sub(r"\1", text[1:-1])
+    if _ELISION.search(inside):
+        raise InputError(
+            f"line {line}: the print leaves entries out with '...'. Save the matrix itself, as "
+            "with numpy.save or numpy.savetxt"
+        )
     is_nested = inside.lstrip().startswith(("[", "{"))
     if is_nested or is_python or ("j" in inside and ";" not in inside):
         inside = _PADDED_IMAGINARY.sub("", inside)  # NumPy prints 1. +2.j; to MATLAB that is two.
@@ -45,6 +53,29 @@ def read_brackets(text: str, line: int, layout: Layout, *, is_python: bool = Fal
         cells, lambda k: place(k // width + 1, k % width + 1), layout.decimal or "."
     )
     return entries.reshape(len(rows), width)
+
+
+def as_wrapped_vector(text: str, line: int, layout: Layout) -> Matrix | list[Reading]:
+    """As `read_brackets`; but MATLAB's rows may be the lines of a vector that NumPy printed."""
+    first, *others = text.split("\n")
+    is_print = others and all(row.startswith(" ") for row in others)
+    if not is_print or len(first) < _LEAST_PRINT_WIDTH or re.search(r"[][,;]|\.\.\.", text[1:-1]):
+        return read_brackets(text, line, layout)
+    vector = read_brackets(text, line, layout, is_python=True).ravel()
+    whole = Reading(vector.shape, vector)
+    counts = [len(_PADDED_IMAGINARY.sub("", row.strip("[]")).split()) for row in (first, *others)]
+    is_full = 0 <= _PRINT_WIDTH - len(first) <= 2 * len(first) / max(counts[0], 1)
+    if is_full and min(counts[:-1]) == max(counts) > counts[-1]:
+        return [whole]
+    rows = read_brackets(text, line, layout)
+    return [
+        Reading(rows.shape, rows).given(
+            Guess(f"a row on each line from line {line}", f"shape={rows.shape}"), True
+        ),
+        whole.given(
+            Guess("the lines as one printed vector that wraps", f"shape=({len(vector)}, 1)"), False
+        ),
+    ]
 
 
 def _nested_rows(inside: str, line: int) -> Iterator[Line]:

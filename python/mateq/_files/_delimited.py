@@ -2,49 +2,131 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
-from mateq._errors import InputError
+from mateq._errors import InputError, TooLargeError
 from mateq._files._brackets import read_brackets
-from mateq._files._delimiter import find_delimiter
+from mateq._files._delimiter import are_whole_numbers, find_delimiters
 from mateq._files._layout import Layout, setting
 from mateq._files._lines import Line
-from mateq._files._numbers import EMPTY_CELL, UNIT, UNSIGNED, join_complex, quoted
+from mateq._files._numbers import (
+    EMPTY_CELL,
+    UNIT,
+    UNSIGNED,
+    is_number,
+    join_complex,
+    parse_number,
+    quoted,
+)
+from mateq._files._readings import Guess, Reading
 from mateq._files._rows import Row
-from mateq._files._table import read_table
+from mateq._files._table import Table
 from mateq._matrices import Matrix
 
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
-_RULE = re.compile(r"[-=_+|: ]*(?:---|===)[-=_+|: ]*")
+_RULE = re.compile(r"(?=.*(?:---|===))[-=_+|: ]*")
 _PRINTED_BY_R = re.compile(r"\[(?:(\d+),|,(\d+))\]")
 _WORD = re.compile(r'"[^"]*"|[\S\xa0]+')
 _UNBROKEN_BLANK = re.compile(r"(?<!\d)\xa0|\xa0(?!\d{3}(?!\d))")
 _LOOSE_IMAGINARY = re.compile(rf"(?<!\S)[+-]?{UNSIGNED}\s+[+-]{UNSIGNED}{UNIT}(?!\S)")
-_COMMON_FACTOR = re.compile(r"\s*(?:1\.0+e[+-]\d+\s*\*|Common Scale Factor is .*)\s*")
+_TWO_BY_TWO = re.compile(r"[+-]?\d+,(\d+); ?[+-]?\d+,(\d+)")
 _SPARSE_ENTRY = re.compile(r"\s*\(\d+, ?\d+\)\s+[^\s(][^(]*")
+_VECTOR_OF_R = re.compile(r" *\[\d+\] +(?=[-\d])")
+_DISPLAYS = re.compile(
+    r"\s*(?:(?P<factor>1\.0+e[+-]\d+\s*\*$|Common Scale Factor is )"
+    r"|(?P<blocks>Columns? \d+(?: (?:through|and) \d+)?:?$|\[,(?!1\])\d+\]|.*  \\$)"
+    r"|(?P<gaps>(?:.*\s)?\.\.\.\s))"
+)
+_DISPLAY_FAULTS = {
+    "factor": "is a factor of all entries, as MATLAB displays them",
+    "blocks": "shows that a console has split the matrix into blocks of columns",
+    "gaps": "is from a print that leaves entries out with '...'",
+}
 
 
-def read_delimited(lines: Sequence[Line], layout: Layout) -> Matrix:
-    """The matrix of a text whose comments are gone."""
+def read_delimited(
+    lines: Sequence[Line], layout: Layout, rest: Callable[[str, str], Matrix] | None = None
+) -> list[Reading]:
+    """Of a text whose comments are gone.
+
+    `rest` gives the plain numbers that follow the lines, for a delimiter and a decimal mark.
+    """
     _refuse_displays(lines)
     delimiter = layout.delimiter
     if lines and (declared := _DECLARATION.fullmatch(lines[0].text.strip(" "))):  # As for Excel.
         delimiter, lines = delimiter or declared[1], lines[1:]
-    if delimiter is None and len(lines) == 1 and _is_matlab_line(lines[0].text):
-        return read_brackets(f"[{lines[0].text}]", lines[0].number, layout)
+    if not lines:
+        raise InputError("it holds no numbers: it is empty but for blanks and comments")
+    if all(_VECTOR_OF_R.match(text) for _, text in lines) and rest is None:
+        entries = " ".join(text.partition("]")[2] for _, text in lines)
+        vector = read_brackets(f"[{entries}]", lines[0].number, layout).ravel()
+        return [Reading(vector.shape, vector)]
+    if (
+        delimiter is None
+        and len(lines) == 1
+        and rest is None
+        and (two := _rows_in(lines[0], layout))
+    ):
+        return two
     lines = [Line(n, _tidied(text, delimiter)) for n, text in lines if not _RULE.fullmatch(text)]
     # No-break spaces group digits; but pasted from a web page, they stand for any blank.
     if any("\xa0" in text and _UNBROKEN_BLANK.search(text) for _, text in lines if _is_row(text)):
         lines = [Line(n, text.replace("\xa0", " ")) for n, text in lines]
-    if delimiter is None:
-        delimiter = find_delimiter(lines, layout.decimal)
-        if delimiter == " ":
-            _refuse_loose_imaginary_parts(lines)
-    rows = [_split(line, delimiter) for line in lines]
-    if len(rows) == 1 and delimiter in ",;" and any(rows[0].cells) and not rows[0].cells[0]:
-        # With no other line, nothing shows that this is a margin.
-        raise InputError(f"{_place(rows[0].number, 1)}: {EMPTY_CELL}")
-    return read_table(rows, layout, _place, "," if delimiter == ";" else ".")
+    if delimiter is not None or not lines:
+        return _table(lines, delimiter or " ", layout, rest)
+    delimiters = find_delimiters(lines, layout.decimal)
+    if " " in delimiters:
+        _refuse_loose_imaginary_parts(lines)
+    if len(delimiters) == 1:
+        return _table(lines, next(iter(delimiters)), layout, rest)
+    number, text = next(line for line in reversed(lines) if "," in line.text)
+    cell = f"{quoted(text.strip())} in line {number}"
+    decimal = "." if parse_number(text.strip(" ;"), ",") is None else ","
+    guesses = {
+        " ": Guess(f"{cell} as one number", setting(decimal=decimal)),
+        ",": Guess(f"{cell} as two entries", setting(delimiter=",")),
+    }
+    return [
+        reading.given(guesses[mark], is_usual)
+        for mark, is_usual in delimiters.items()
+        for reading in _table(lines, mark, layout, rest)
+    ]
+
+
+def _table(
+    lines: Sequence[Line], delimiter: str, layout: Layout, rest: Callable[[str, str], Matrix] | None
+) -> list[Reading]:
+    try:
+        rows = [_split(line, delimiter) for line in lines]
+        if len(rows) == 1 and delimiter in ",;" and any(rows[0].cells) and not rows[0].cells[0]:
+            # With no other line, nothing shows that this is a margin.
+            raise InputError(f"{_place(rows[0].number, 1)}: {EMPTY_CELL}")
+        decimal = "," if delimiter == ";" else "."
+        table = Table(rows, layout, _place, decimal, partial(rest, delimiter) if rest else None)
+        return list(table.readings())
+    except TooLargeError:
+        raise
+    except InputError as error:
+        return [Reading(None, fault=str(error))]
+
+
+def _rows_in(line: Line, layout: Layout) -> list[Reading]:
+    """Of a lone line whose semicolons may end rows, as in MATLAB; otherwise nothing."""
+    found = _TWO_BY_TWO.fullmatch(line.text.strip()) if layout.decimal is None else None
+    is_open = found and are_whole_numbers(found.groups())
+    if not is_open and not _is_matlab_line(line.text):
+        return []
+    matrix = read_brackets(f"[{line.text}]", line.number, layout)
+    rows = Reading(matrix.shape, matrix)
+    if not is_open:
+        return [rows]
+    words = f"{quoted(line.text.strip())} in line {line.number} as"
+    row = _table([line], ";", layout, None)[0]
+    return [
+        row.given(Guess(f"{words} one row", setting(decimal=",")), False),
+        rows.given(Guess(f"{words} two rows", "it in [ ]"), False),
+    ]
 
 
 def _place(line: int, column: int | None) -> str:
@@ -54,10 +136,12 @@ def _place(line: int, column: int | None) -> str:
 def _refuse_displays(lines: Sequence[Line]) -> None:
     """What a console prints may look like a table, and have other numbers than the matrix."""
     for number, text in lines:
-        if _COMMON_FACTOR.fullmatch(text):
+        if found := _DISPLAYS.match(text.strip()[:400]):
+            if found.lastgroup == "gaps" and sum(map(is_number, text.split())) < 2:
+                continue  # A title may have dots too.
             raise InputError(
-                f"line {number}: {quoted(text.strip())} is a factor of all entries, as MATLAB "
-                "displays them. Save the matrix itself, with save or writematrix"
+                f"line {number}: {quoted(text.strip())} {_DISPLAY_FAULTS[str(found.lastgroup)]}. "
+                "Save the matrix itself, as with writematrix, to_csv or write.csv"
             )
     if lines and all(_SPARSE_ENTRY.fullmatch(text) for _, text in lines[len(lines) // 2 :]):
         raise InputError(
@@ -96,8 +180,8 @@ def _split(line: Line, delimiter: str) -> Row:
         cells = _split_quoted(line._replace(text=text), delimiter)
     else:
         cells = [cell.strip() for cell in text.split(delimiter)]
-    quoted_label = text.startswith('"') and text.count('"') == 2
-    return Row(number, cells, quoted_label, indented=delimiter == " " and text.startswith(" "))
+    quotes = text.count('"') // 2 if text.startswith('"') else 0
+    return Row(number, cells, quotes, indented=delimiter == " " and text.startswith(" "))
 
 
 def _split_quoted(line: Line, delimiter: str) -> list[str]:

@@ -5,10 +5,11 @@ import gzip
 import lzma
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from io import BytesIO
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 from zipfile import ZipFile
 
 from mateq._errors import InputError
@@ -23,13 +24,16 @@ from mateq._files._matlab import index_mat, is_mat
 from mateq._files._matlab4 import index_mat4, is_mat4
 from mateq._files._numpy import index_npy, index_npz
 from mateq._files._octave import index_octave, is_octave
+from mateq._files._plain import read_head, read_plain, read_wide
 from mateq._files._script import index_script, is_script
 from mateq._files._variables import Opener, Variables
+from mateq._input import MatrixLike
 from mateq._memory import require_memory
 
 _HEAD_BYTES = 1024
 _CHUNK_BYTES = 2**22
-_TEXT_COPIES = 8  # The bytes, the text, its lines, and an object for each entry.
+_TEXT_COPIES = 8  # An entry may take two bytes of text, and then two copies of eight.
+_LINE_BYTES, _CELL_BYTES = 600, 80  # Of the objects for text that is read cell by cell.
 _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9]1AY": bz2.open,
@@ -106,18 +110,46 @@ def _index_archive(opener: Opener, layout: Layout) -> Variables:
     )
 
 
+def _read_quickly(
+    opener: Opener, stream: IO[bytes], layout: Layout, is_named_market: bool
+) -> MatrixLike:
+    """Through NumPy's or SciPy's reader; None or a ValueError if the text is not for them."""
+    if (matrix := read_wide(opener, _head(opener), layout)) is not None:
+        return matrix
+    head = read_head(stream)
+    if not stream.read(1):
+        return None
+    stream.seek(0)
+    if is_market(lines := decode(head)):
+        return read_market(lines, stream)
+    return (
+        None
+        if is_octave(lines) or is_named_market
+        else read_plain(opener, lines, len(head), layout)
+    )
+
+
 def _index_text(opener: Opener, layout: Layout, name: str) -> Variables:
+    is_named_market = name.endswith((".mtx", ".mtx.gz"))
     with opener() as stream:
         size = stream.seek(0, 2)
         require_memory(_TEXT_COPIES * size, f"parsing {size:,} bytes of text")
         stream.seek(0)
-        lines = decode(stream.read())
+        with suppress(ValueError, OverflowError):  # Then all is read cell by cell.
+            if (value := _read_quickly(opener, stream, layout, is_named_market)) is not None:
+                return {"": lambda: value}
+        stream.seek(0)
+        data = stream.read()
+    cells = sum(map(data.count, (b",", b";", b"\t", b"|"))) or data.count(b" ") - data.count(b"  ")
+    needed = _TEXT_COPIES * size + _LINE_BYTES * data.count(b"\n") + _CELL_BYTES * cells
+    require_memory(needed, f"parsing {size:,} bytes of text")
+    lines = decode(data)
     if is_market(lines):
         return {"": partial(read_market, lines)}
     if is_octave(lines):
         return index_octave(lines)
     content = content_lines(lines, layout.skip_rows)
-    if name.endswith((".mtx", ".mtx.gz")):
+    if is_named_market:
         refuse_lost_banner(content)
     if is_script(content):
         return index_script(content, layout)

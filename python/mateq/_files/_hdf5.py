@@ -11,11 +11,14 @@ import scipy.sparse
 
 from mateq._errors import InputError
 from mateq._files._variables import (
+    DEEPEST_FIELD,
+    STRUCT,
     Loader,
     NoMatrix,
     Opener,
     Variables,
     checked_sparse,
+    no_matrix,
     require_sparse_room,
 )
 from mateq._input import MatrixLike
@@ -38,8 +41,18 @@ def is_hdf5(head: bytes) -> bool:
 def index_hdf5(opener: Opener) -> Variables:
     """A loader for each variable."""
     with _opened(opener) as file:
-        # MATLAB keeps the contents of cells and objects under #refs# and #subsystem#.
-        return {name: _loader(opener, file, name) for name in file if not name.startswith("#")}
+        return dict(_members(opener, file, "", {file.id}))
+
+
+def _members(
+    opener: Opener, group: Any, prefix: str, seen: set[Any]
+) -> Iterator[tuple[str, Loader]]:
+    # MATLAB keeps the contents of cells and objects under #refs# and #subsystem#.
+    for name in (name for name in group if not name.startswith("#")):
+        yield prefix + name, (loader := _loader(opener, group, name, prefix + name))
+        if loader is STRUCT and group[name].id not in seen and prefix.count(".") < DEEPEST_FIELD:
+            seen.add(group[name].id)
+            yield from _members(opener, group[name], f"{prefix}{name}.", seen)
 
 
 def _h5py() -> ModuleType:
@@ -56,30 +69,34 @@ def _is_inside(group: Any, name: str) -> bool:
     return isinstance(group.get(name, getlink=True), _h5py().HardLink)
 
 
-def _loader(opener: Opener, file: Any, name: str) -> Loader:
-    if not _is_inside(file, name):
+def _loader(opener: Opener, group: Any, name: str, full_name: str) -> Loader:
+    if not _is_inside(group, name):
         return NoMatrix(_ELSEWHERE)
-    kind = file[name].attrs.get("MATLAB_class")
+    kind = group[name].attrs.get("MATLAB_class")
     if kind is None:
         return NoMatrix(
             "it is HDF5 without MATLAB's attributes, so rows cannot be told from columns; "
             "save it as .npy, or with -v7"
         )
     kind = kind.decode() if isinstance(kind, bytes) else str(kind)
-    return partial(_load, opener, name) if kind in _NUMERIC_CLASSES else NoMatrix()
+    if kind in _NUMERIC_CLASSES:
+        return partial(_load, opener, group.name, name)
+    is_struct = kind == "struct" and isinstance(group[name], _h5py().Group)
+    return STRUCT if is_struct else no_matrix(full_name, kind)
 
 
-def _load(opener: Opener, name: str) -> MatrixLike:
+def _load(opener: Opener, owner: str, name: str) -> MatrixLike:
     with _opened(opener) as file:
-        node = file[name]
+        group = file[owner]
+        node = group[name]
         if "MATLAB_sparse" in node.attrs:
             return _sparse(node)
         if node.attrs.get("MATLAB_empty", 0):  # Then it holds its sizes.
-            shape = [int(size) for size in _array(file, name).ravel()]
+            shape = [int(size) for size in _array(group, name).ravel()]
             if 0 not in shape:
                 raise ValueError("an empty matrix has entries")
             return np.empty(shape)
-        return _array(file, name)
+        return _array(group, name)
 
 
 def _sparse(group: Any) -> MatrixLike:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from operator import index as as_integer
-from typing import Any
+from typing import Any, TypeAlias
 
 from mateq._errors import InputError
 
@@ -15,6 +15,11 @@ _WORDS: Mapping[str, Mapping[str, str | bool]] = {
     "index": _SWITCH,
 }
 OPTIONS = (*_WORDS, "skip_rows")
+
+Answers: TypeAlias = Mapping[bool, bool]
+"""The answers to a question that a file allows, and for each whether it is the usual one."""
+YES: Answers = {True: True}
+NO: Answers = {False: True}
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,11 @@ class Layout:
     def of(cls, options: Mapping[str, object]) -> "Layout":
         """From values, or from the words that stand for them on the command line."""
         return cls(**{name: _checked(name, value) for name, value in options.items()})
+
+
+def either(usual: bool | None) -> Answers:
+    """Both answers, of which neither need be the usual one."""
+    return {False: usual is False, True: usual is True}
 
 
 def setting(**options: str | bool | int) -> str:

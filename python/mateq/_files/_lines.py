@@ -10,10 +10,12 @@ from mateq._errors import InputError
 _ERROR = r"#(?:[A-Z¡¿][^\s,;a-z]*[!?]|N/?[ABDV]|#{2,}(?=[,;\t] *[-+.\d]))(?=$|[\s,;\"])"
 _COMMENT = re.compile(rf'(?!"?{_ERROR})(?:"?[#%]|//|!|```|~~~)')
 _REMARK = re.compile(
-    r"\s*#\s|(?<=\])\s*[%#]|(?<=\];)\s*[%#]|(?<=;)\s+%"
+    r"(?P<sure>#\s|\];?\s*[%#]|;\s+%)"
     # Otherwise words have to follow: "5 %" is a percentage, and 1.#INF an infinity.
-    rf"|(?:\s+(?!{_ERROR})[#%!]|\s*//|(?<=[;\[])%)(?=.*(?:[^\W\d]{{2}}|\s[^\W\d]))"
+    rf"|(?<=\s)(?!{_ERROR})[#%!]|//|(?<=[;\[])%"
 )
+_UP_TO_LAST_WORD = re.compile(r".*(?=[^\W\d]{2}|\s[^\W\d])")
+_DATA = re.compile(r"(?<!\w)\d|[\[\]=]")
 
 
 class Line(NamedTuple):
@@ -42,10 +44,12 @@ def content_lines(lines: Sequence[str], skip: int) -> list[Line]:
 
 
 def _without_remark(text: str) -> str:
-    if any(mark in text for mark in "#%!/"):
-        for found in _REMARK.finditer(text):
-            before = text[: found.start()]
-            # In a header, which has no digit so far, the mark is part of a name: "x,% change".
-            if before.count('"') % 2 == 0 and re.search(r"(?<!\w)\d|[\[\]=]", before):
-                return before
+    # In a header, which has no digit so far, the mark is part of a name: "x,% change".
+    if any(mark in text for mark in "#%!/") and (data := _DATA.search(text)):
+        words = last.end() if (last := _UP_TO_LAST_WORD.match(text)) else -1
+        quotes, counted = 0, 0
+        for found in _REMARK.finditer(text, data.start()):
+            quotes, counted = quotes + text.count('"', counted, found.start()), found.start()
+            if quotes % 2 == 0 and (found["sure"] or found.end() <= words):
+                return (text[: found.start()] + re.split("[#%!/]", found[0])[0]).rstrip()
     return text

@@ -1,12 +1,15 @@
 """`mateq.load`."""
 
 import os
+from collections.abc import Sequence
+from numbers import Integral
 
 import numpy as np
 
 from mateq._errors import InputError, TooLargeError
 from mateq._files._read import MatrixFile
-from mateq._files._source import Source
+from mateq._files._readings import Pattern
+from mateq._files._source import Source, printable
 from mateq._input import MatrixLike
 from mateq._matrices import Matrix
 from mateq._memory import require_room
@@ -16,6 +19,7 @@ def load(
     path: str | os.PathLike[str],
     variable: str | None = None,
     *,
+    shape: Sequence[int | None] | str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     header: bool | None = None,
@@ -30,17 +34,21 @@ def load(
 
     Args:
         path: the file; or, as on the command line, "data.mat:Qw" or "a.csv:header=yes".
-        variable: a variable or a sheet. A file with one matrix needs none.
+        variable: a variable, a field such as "sys.A", or a sheet. A lone matrix needs none.
+        shape: the shape that the matrix must have, such as (3, 3), (3, None) or "square". It
+            settles most doubts about a table, and makes a row of a vector if it asks for one.
         delimiter: ",", ";", "\\t", "|", or " " for any run of blanks.
         decimal: "." or ",". The other of the two may then group thousands.
         header: whether a first row that could be data names the columns.
         index: whether the first column labels the rows.
         skip_rows: how many lines at the top to pass over.
 
-    The keywords are for text and sheets, and only needed where a message asks for one.
+    The other keywords are for text and sheets, and only needed where a message asks for one. If a
+    file has a usual reading and another one, an `AmbiguousFileWarning` names both.
 
     Raises:
-        InputError: the file is missing, damaged or ambiguous. The message has the line and cause.
+        InputError: the file is missing, damaged, of another shape, or has several readings and no
+            usual one. The message has the line and the cause.
         TooLargeError: it declares more than memory can hold.
         MissingExtraError: its format needs h5py or openpyxl.
     """
@@ -57,30 +65,38 @@ def load(
     source = Source.parse(os.fsdecode(path), **given)
     if variable is not None and source.variable not in (None, variable):
         raise InputError(f"two variables are named: {source.variable} and {variable}")
-    file = MatrixFile(source)
-    names = (variable, source.variable, file.only_matrix)
-    name = next((name for name in names if name is not None), None)
-    if name is None:
-        raise InputError(
-            f"{file.path} holds {file.contents}. Name one, as the argument variable or as "
-            f"{file.path}:VARIABLE"
-        )
-    return _dense(file.read(name), f"{name} in {file.path}" if name else str(file.path))
+    pattern = _pattern(shape)
+    name = source.variable if variable is None else variable
+    what = f"{name} in {source.path}" if name else str(source.path)
+    try:
+        return _dense(MatrixFile(source).read(name, pattern), what)
+    except InputError as error:
+        raise type(error)(printable(str(error))) from None
+
+
+def _pattern(shape: object) -> Pattern:
+    if shape is None or (isinstance(shape, str) and shape == "square"):
+        return (None, None) if shape is None else "nn"
+    if isinstance(shape, tuple | list) and len(shape) == 2:
+        sizes = [size for size in shape if size is not None]
+        if all(isinstance(size, Integral) and int(size) >= 0 for size in sizes):
+            return shape
+    raise InputError(
+        f'shape must be (rows, columns), with None for any, or "square", not {shape!r}'
+    )
 
 
 def _dense(value: MatrixLike, what: str) -> Matrix:
-    if value.ndim > 2:
-        raise InputError(f"{what} is no matrix: it has shape {value.shape}")
     dtype = np.complex128 if value.dtype.kind == "c" else np.float64
     if hasattr(value, "toarray"):
         try:
             require_room(value.shape, is_complex=value.dtype.kind == "c")
         except TooLargeError as error:
             raise TooLargeError(f"cannot read {what}: {error}") from None
-        value = value.astype(dtype).toarray()
+        value = value.astype(dtype, copy=False).toarray()
     try:
         with np.errstate(over="raise"):
             matrix = np.require(value, dtype, ["WRITEABLE", "ALIGNED", "ENSUREARRAY"])
     except FloatingPointError:
         raise InputError(f"{what} has entries that are too large for double precision") from None
-    return matrix if matrix.ndim == 2 else matrix.reshape(-1, 1)
+    return matrix if matrix.flags.forc else matrix.copy()

@@ -18,7 +18,7 @@ _REAL = re.compile(rf"[+-]?{UNSIGNED}")
 # Fortran drops the letter to make room for an exponent of three digits.
 _LETTERLESS = re.compile(r"([+-]?[0-9]*\.[0-9]+)([+-][1-3][0-9]{2})")
 _IMAGINARY = re.compile(rf"([+-]?{UNSIGNED}|[+-]){UNIT}")
-_COMPLEX = re.compile(rf"([+-]?{UNSIGNED})\s*(\+-|[+-])\s*({UNSIGNED})?\s*{UNIT}")
+_COMPLEX = re.compile(rf"([+-]?{UNSIGNED})\s*(\+-|[+-])\s*+({UNSIGNED})?\s*{UNIT}")
 _PAIR = re.compile(rf"\(([+-]?{UNSIGNED}),([+-]?{UNSIGNED})\)")
 _SPACED_COMPLEX = re.compile(rf"(?<=[0-9.])\s*([+-])\s+(?=[0-9.,]*(?:[eE][+-]?[0-9]+)?{UNIT}\b)")
 _GROUPED = {
@@ -26,6 +26,7 @@ _GROUPED = {
     for decimal, marks, fraction in ((".", ",'\xa0", r"(?:\.\d*)?"), (",", ".'\xa0", r"(?:,\d*)?"))
 }
 _EITHER_MARK = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_NUMBER_START = re.compile(r"[-+(.,0-9iInN]")
 _PLAIN_CHARACTERS = b"0123456789.eE+-"
 
 
@@ -62,6 +63,8 @@ def parse_number(text: str, decimal: str = ".") -> float | complex | None:
 
 def is_number(text: str) -> bool:
     """With either decimal mark."""
+    if not _NUMBER_START.match(text):
+        return False
     return parse_number(text) is not None or parse_number(text, ",") is not None
 
 

@@ -13,12 +13,12 @@ from mateq._errors import InputError
 from mateq._files._coordinates import read_positions, read_records
 from mateq._files._lines import Line
 from mateq._files._numbers import join_complex
-from mateq._files._variables import NoMatrix, Variables, require_sparse_room
+from mateq._files._variables import STRUCT, Loader, Variables, no_matrix, require_sparse_room
 from mateq._input import MatrixLike
 from mateq._matrices import Matrix
 from mateq._memory import require_room
 
-_KEYWORD = re.compile(r"[#%] *(\w+): *(.*?)\s*")
+_KEYWORD = re.compile(r"[#%] *(\w+):(.*)")
 _NUMERIC = re.compile(
     r"(?:(?:float|complex|bool|u?int\d+|sparse|diagonal|permutation) )*(?:matrix|scalar)"
     r"|bool|null_matrix|(?:double_)?range"
@@ -72,28 +72,34 @@ def is_octave(lines: Sequence[str]) -> bool:
 
 
 def index_octave(lines: Sequence[str]) -> Variables:
-    """A loader for each variable. The fields of a struct are none, whatever they are called."""
+    """A loader for each variable."""
     blocks: list[_Block] = []
     for i, text in enumerate(lines):
         if _starts_block(lines, i):
             blocks.append(_Block(i + 1))
         if blocks and (found := _KEYWORD.fullmatch(text)):
-            blocks[-1].keywords.setdefault(found[1], found[2])
+            blocks[-1].keywords.setdefault(found[1], found[2].strip())
         elif blocks and text.strip() and text[0] not in "#%":
             blocks[-1].data.append(Line(i + 1, text))
-    variables, inside = {}, 0
+    variables: dict[str, Loader] = {}
+    owners: list[tuple[str | None, int]] = [
+        ("", len(blocks))
+    ]  # A prefix, and how many are to come.
     for block in blocks:
-        if inside:
-            inside -= 1
-        else:
-            variables[block.keywords["name"]] = block
-        inside += block.members
-    if inside:
+        prefix, count = owners.pop()
+        owners += [(prefix, count - 1)] * (count > 1)
+        name, is_struct = f"{prefix}{block.keywords['name']}", block.kind == "scalar struct"
+        if prefix is not None and _NUMERIC.fullmatch(block.kind):
+            variables[name] = partial(_read, block)
+        elif prefix is not None:
+            variables[name] = (
+                STRUCT if is_struct else no_matrix(name, block.keywords.get("classname", ""))
+            )
+        if block.members > 0:
+            owners.append((f"{name}." if is_struct and prefix is not None else None, block.members))
+    if any(prefix != "" for prefix, _ in owners):
         raise InputError("it is truncated: it ends inside a struct or a cell")
-    return {
-        name: partial(_read, block) if _NUMERIC.fullmatch(block.kind) else NoMatrix()
-        for name, block in variables.items()
-    }
+    return variables
 
 
 def _starts_block(lines: Sequence[str], i: int) -> bool:

@@ -25,13 +25,13 @@ class Row:
     Attributes:
         number: its line, or its row on a sheet.
         cells: trimmed of blanks and quotes.
-        quoted_label: the first cell is in quotes and no other is, as R writes the name of a row.
+        quoted: how many cells are in quotes, if the first is. R quotes only the name of a row.
         indented: blanks come first, as they do over the index of a printed data frame.
     """
 
     number: int
     cells: Sequence[str]
-    quoted_label: bool = False
+    quoted: int = 0
     indented: bool = False
 
     @property
@@ -55,11 +55,13 @@ def is_caption(row: Row, width: int, labelled: bool) -> bool:
 
     `width` is that of the rows below, and `labelled` says that they start with a name.
     """
+    if row.width == width and any(map(is_number, row.cells)):
+        return False
     cells = [cell for cell in row.cells if cell]
     numbers, labels = sum(map(is_number, cells)), sum(map(is_label, cells))
     if row.width == width:
         # A row's own name does not count: "x1,NA" is no header.
-        return numbers == 0 and 2 * labels >= len(cells) + labelled
+        return 2 * labels >= len(cells) + labelled
     if numbers == 0:
         return labels > 0 or any(re.search(r"[^\W\d]{3}", cell) for cell in cells)
     is_prose = len(cells) > 2 * numbers

@@ -6,26 +6,26 @@ from functools import partial
 from typing import NoReturn
 
 from mateq._errors import InputError
-from mateq._files._brackets import read_brackets
+from mateq._files._brackets import as_wrapped_vector, read_brackets
 from mateq._files._layout import Layout
 from mateq._files._lines import Line
 from mateq._files._numbers import is_number, quoted
 from mateq._files._variables import Loader, Variables
 from mateq._matrices import Matrix
 
-_NAME = r"(?P<name>[A-Za-z]\w*)[ \t]*(?:=(?!=)|<-|:=)\s*"
+_NAME = r"(?P<name>[A-Za-z]\w*(?:\.[A-Za-z]\w*)*)[ \t]*(?:=(?!=)|<-|:=)\s*"
 _WRAPPER = r"(?P<wrapper>(?:\w+\.)?(?:array|matrix|tensor)\(\s*)?"
 _ASSIGNMENT = re.compile(rf"\s*{_NAME}")
 _OPENING = re.compile(rf"\s*(?:{_NAME})?{_WRAPPER}(?=[\[{{])")
 # Not a unit such as [1/s], or a label such as R's [1,].
 _FIRST_ENTRY = re.compile(
-    r"(?!\[\d+,\]|\[\d+\]\s*[-\d]|\[\d+ ?x)"
+    r"(?!\[\d+,\]|\[\d+\]\s*[-\d]|\[\d+ ?(?:rows )?x)"
     r"[\[{\s]+(?:$|\]|\.\.\.|[-+(]*(?:[\d.](?!/\D)|nan|inf|np\.))",
     re.IGNORECASE,
 )
-_CLOSING = re.compile(r"(?:,\s*dtype=[\w.'\"]+)?\s*\)")
+_CLOSING = re.compile(r"(?:,\s*shape=\([\d, ]*\))?(?:,\s*dtype=[\w.'\"]+)?\s*\)")
 _END = re.compile(r"(?P<transpose>\.?'|\.T)?[ \t]*(?:[;,][ \t]*%*|%*(?=\n)|$)")
-_STATEMENT = re.compile(r"""(?:[^;\n\[{'"]|\[[^\]]*\]|\{[^}]*\}|'[^'\n]*'|"[^"\n]*"|[\[{'"])*;?""")
+_STATEMENT = re.compile(r"""(?:[^;\n\[{'"]|\[[^][]*\]|\{[^{}]*\}|'[^'\n]*'|"[^"\n]*"|[\[{'"])*;?""")
 _HARMLESS = re.compile(r"(?:clc|(?:clear|close)(?: all)?|(?:format|import|from) [\w .]+);?")
 _BLANKS = re.compile(r"[\s;]*")
 _BRACKET = re.compile(r"[][{}]")
@@ -82,6 +82,8 @@ def _statement(text: str, start: int, line: int, layout: Layout) -> tuple[str, L
         if ending := _END.match(text, end):
             line += text.count("\n", start, first)
             read = partial(read_brackets, body, line, layout, is_python=bool(opening["wrapper"]))
+            if not name and not opening["wrapper"] and not ending["transpose"]:
+                return name, partial(as_wrapped_vector, body, line, layout), ending.end()
             return name, partial(_transposed, read, ending["transpose"]), ending.end()
     assignment = _ASSIGNMENT.match(text, start)
     first = assignment.end() if assignment else start

@@ -1,6 +1,7 @@
 """The spelling FILE[:VARIABLE][:OPTION=VALUE]..., which names a matrix in one word."""
 
 import os
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -35,6 +36,15 @@ class Source:
                 break
             path = head
         return cls(Path(path), variable or None, Layout.of(options))
+
+
+def printable(text: str) -> str:
+    """With control characters spelled out: a name must not be able to steer the terminal."""
+    if text.isprintable():
+        return text
+    return "".join(
+        c if c.isprintable() or unicodedata.category(c) == "Zs" else ascii(c)[1:-1] for c in text
+    )
 
 
 def _is_variable(head: str, tail: str) -> bool:

@@ -1,51 +1,102 @@
 """From the cells of a text or a sheet to the matrix among its titles and labels."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
-from mateq._errors import InputError
+import numpy as np
+
+from mateq._errors import InputError, TooLargeError
 from mateq._files._labels import has_header, has_index
 from mateq._files._layout import Layout, setting
 from mateq._files._numbers import Unusable, find_decimal, is_number, parse_entries, quoted
+from mateq._files._readings import Guess, Reading
 from mateq._files._rows import Place, Row, is_caption, is_label, require_rectangle
 from mateq._matrices import Matrix
 from mateq._memory import require_room
 
 
-def read_table(rows: Sequence[Row], layout: Layout, place: Place, usual: str = ".") -> Matrix:
-    """`usual` is the decimal mark that goes with the table's delimiter."""
-    rows = [row for row in rows if any(row.cells)]
-    numeric = [row for row in rows if any(map(is_number, row.cells))]
-    if not numeric:
-        raise InputError(_lack_of_numbers(rows, place))
-    margin = min(next(j for j, cell in enumerate(row.cells) if cell) for row in numeric)
-    _require_filled_columns(rows, numeric, margin, place)
-    if margin:
-        moved = [replace(row, cells=row.cells[margin:]) for row in rows]
-        return read_table(moved, layout, lambda i, j: place(i, j and j + margin), usual)
-    start = _count_captions(rows, numeric, layout)
-    start += has_header(rows[:start], rows[start:], layout, place)
-    headers, body = rows[:start], rows[start:]
-    try:
-        width = require_rectangle(body, place)
-    except InputError as error:
-        raise InputError(f"{error}{_advice(body, layout)}") from None
-    skip = int(has_index(headers, body, layout, place))
-    if skip == width:
-        raise InputError("it has no column but the index")
-    require_room((len(body), width - skip))
-    cells = [cell for row in body for cell in row.cells[skip:width]]
+@dataclass(frozen=True)
+class Table:
+    """Cells, and how to name one of them.
 
-    def place_of(k: int) -> str:
-        i, j = divmod(k, width - skip)
-        return place(body[i].number, j + skip + 1)
+    Attributes:
+        decimal: the mark that goes with the table's delimiter.
+        rest: for a decimal mark, the plain numbers that follow the rows, if any do.
+    """
 
-    decimal = layout.decimal or find_decimal(cells, place_of, usual)
-    try:
-        return parse_entries(cells, place_of, decimal).reshape(len(body), -1)
-    except InputError as error:
-        raise InputError(f"{error}{'' if skip else _advice(body, layout)}") from None
+    rows: Sequence[Row]
+    layout: Layout
+    place: Place
+    decimal: str = "."
+    rest: Callable[[str], Matrix] | None = None
+
+    def readings(self) -> Iterator[Reading]:
+        """One for each choice of labels that the cells allow."""
+        rows = [row for row in self.rows if any(row.cells)]
+        numeric = [row for row in rows if any(map(is_number, row.cells))]
+        if not numeric:
+            raise InputError(_lack_of_numbers(rows, self.place))
+        margin = min(next(j for j, cell in enumerate(row.cells) if cell) for row in numeric)
+        _require_filled_columns(rows, numeric, margin, self.place)
+        if margin:
+            moved = [replace(row, cells=row.cells[margin:]) for row in rows]
+            table = replace(self, rows=moved, place=lambda i, j: self.place(i, j and j + margin))
+            yield from table.readings()
+            return
+        likely = self.layout.decimal or ("," if "," in "".join(rows[-1].cells) else ".")
+        rest = self.rest(likely) if self.rest else np.empty((0, 1))
+        start = _count_captions(rows, numeric, self.layout)
+        headers = has_header(rows[:start], rows[start:], rest, self.layout)
+        for header, is_usual in headers.items():
+            above, body = rows[: start + header], rows[start + header :]
+            for reading in self._below(above, body, rest):
+                if len(headers) == 1:
+                    yield reading
+                else:
+                    words = f"{self._row(rows[start])} as labels" if header else ""
+                    yield reading.given(Guess(words, setting(header=header)), is_usual)
+
+    def _below(self, above: Sequence[Row], body: Sequence[Row], rest: Matrix) -> Iterator[Reading]:
+        try:
+            width = require_rectangle(body, self.place)
+        except InputError as error:
+            yield Reading(None, fault=f"{error}{_advice(body, self.layout)}")
+            return
+        first = quoted(" ".join(row.cells[0] for row in body[:30]))
+        column = f"the column {first} from {self.place(body[0].number, None)}"
+        indexes = has_index(above, body, rest, self.layout)
+        matrix = None
+        for index, is_usual in indexes.items():
+            labels = (*map(self._row, above), *[column] * index)
+            reading = Reading((len(body) + len(rest), width - index), labels=labels)
+            try:
+                matrix = self._entries(body, index, width) if matrix is None else matrix[:, 1:]
+                reading = replace(reading, value=matrix)
+            except TooLargeError:
+                raise
+            except InputError as error:
+                advice = "" if index else _advice(body, self.layout)
+                reading = replace(reading, fault=f"{error}{advice}")
+            guess = Guess(f"{column} as labels" if index else "", setting(index=index))
+            yield reading.given(guess, is_usual) if len(indexes) > 1 else reading
+
+    def _entries(self, body: Sequence[Row], skip: int, width: int) -> Matrix:
+        if skip == width:
+            raise InputError("it has no column but the index")
+        require_room((len(body), width - skip))
+        cells = [cell for row in body for cell in row.cells[skip:width]]
+
+        def place_of(k: int) -> str:
+            i, j = divmod(k, width - skip)
+            return self.place(body[i].number, j + skip + 1)
+
+        decimal = self.layout.decimal or find_decimal(cells, place_of, self.decimal)
+        top = parse_entries(cells, place_of, decimal).reshape(len(body), -1)
+        return np.concatenate([top, self.rest(decimal)[:, skip:]]) if self.rest else top
+
+    def _row(self, row: Row) -> str:
+        return f"{quoted(' '.join(row.cells[:30]).strip())} in {self.place(row.number, None)}"
 
 
 def _count_captions(rows: Sequence[Row], numeric: Sequence[Row], layout: Layout) -> int:

@@ -1,7 +1,11 @@
 """The formats that are written. Each reads back bit for bit."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from functools import partial
+from io import BytesIO
+from traceback import walk_tb
+from types import SimpleNamespace
 from typing import IO, Any
 
 import numpy as np
@@ -27,6 +31,11 @@ def _spelled(X: Matrix) -> Iterator[list[str]]:
         yield [entry.format(x) for x in row.astype(complex if is_complex else float).tolist()]
 
 
+def _write_array(stream: IO[bytes], X: Matrix) -> None:
+    # On a real file NumPy writes from C, and loses the cause of a failure.
+    np.save(SimpleNamespace(write=stream.write), X)
+
+
 def _write_text(stream: IO[bytes], X: Matrix, *, separator: str) -> None:
     for row in _spelled(X):
         stream.write(f"{separator.join(row)}\n".encode())
@@ -50,11 +59,19 @@ def _write_workbook(stream: IO[bytes], matrices: Mapping[str, Matrix]) -> None:
             for j, text in enumerate(row, 1):
                 # openpyxl would round a float to 16 digits, but passes text on as it is.
                 sheet.cell(i, j, text).data_type = "s" if np.iscomplexobj(X) else "n"
-    book.save(stream)
+    try:
+        book.save(archive := BytesIO())
+    except OSError as error:
+        # openpyxl drafts each sheet in a temporary file, whose writer would fail again at exit.
+        for frame, _ in walk_tb(error.__traceback__):
+            with suppress(OSError, KeyError, AttributeError):
+                frame.f_locals["writer"].close()
+        raise
+    stream.write(archive.getbuffer())
 
 
 UNNAMED: Mapping[str, Callable[[Any, Matrix], None]] = {
-    ".npy": np.save,
+    ".npy": _write_array,
     ".mtx": _write_market,
     ".csv": partial(_write_text, separator=","),
     ".tsv": partial(_write_text, separator="\t"),

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 from mateq import Equation, InputError, Solution
 from mateq._cli._batch._record import digest_of
-from mateq._cli._inputs import load_start
+from mateq._cli._inputs import load_matrix
 from mateq._cli._kinds import KINDS
 from mateq._cli._options import SOLVE_KEYWORDS, given_options
+from mateq._cli._origin import Origin, read_shaped
 from mateq._cli._problem import load_problem
 from mateq._cli._report import Report
 from mateq._cli._select import parse_selection
@@ -51,16 +52,19 @@ class Job:
         if "select" in self._options:
             self._options["select"] = parse_selection(self._options["select"])
         if "start" in self._options:
-            self._options["start"], path = load_start(self._options["start"])
+            self._options["start"], path = load_matrix("X", self._options["start"], "--start ")
             self.settings["start_sha256"] = digest_of(path)
             self.files.append(path)
 
     def load(self, path: Path) -> Callable[[], Approximation]:
         """Reads a file, and returns the task for a worker."""
         inputs, model = ([], path) if self._model else ([str(path)], None)
-        equation = load_problem(self._kind, inputs, model, self._integers).equation
-        self._stated.check(equation.coefficients)
-        return partial(_solve, self._kind, equation, self._options, self._stated)
+        problem = load_problem(self._kind, inputs, model, self._integers)
+        equation, options = problem.equation, dict(self._options)
+        if "start" in options:
+            options["start"] = read_shaped("X", options["start"], equation._shape)
+        stated = self._stated.fitted(equation.coefficients)
+        return partial(_solve, self._kind, equation, problem.origin, options, stated)
 
     def _check_options(self) -> None:
         kind = KINDS[self._kind]
@@ -75,8 +79,12 @@ class Job:
 
 
 def _solve(
-    kind: str, equation: Equation[Solution], options: Mapping[str, Any], stated: StatedUncertainty
+    kind: str,
+    equation: Equation[Solution],
+    origin: Origin,
+    options: Mapping[str, Any],
+    stated: StatedUncertainty,
 ) -> Approximation:
     solution = equation.solve(**options)
-    report = Report(kind, solution, "", stated=stated)
+    report = Report(kind, solution, origin, stated=stated)
     return Approximation(solution.X, json.loads(report.as_json()))
