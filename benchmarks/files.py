@@ -54,7 +54,7 @@ def cases(folder: Path, n: int) -> Iterator[tuple[str, Path, Reader]]:
         options: dict[str, Any] = {"delimiter": delimiter.strip() or None, "ndmin": 2}
         yield name, path, partial(np.loadtxt, skiprows=int(bool(header)), **options)
     S = X * (rng.random((n, n)) < 0.5)
-    markets = {
+    markets: dict[str, tuple[Any, Any]] = {
         "array": (X, "general"),
         "coordinates": (scipy.sparse.coo_array(S), "general"),
         "symmetric coordinates": (scipy.sparse.coo_array(S + S.T), "symmetric"),

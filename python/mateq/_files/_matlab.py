@@ -168,7 +168,7 @@ def _parts(
 
 def load_variable(data: bytes, name: str) -> MatrixLike:
     """From the bytes of a file, in format 4 to 7, whose framing has been checked."""
-    value = scipy.io.loadmat(BytesIO(data), **as_arrays(scipy.io.loadmat))[name]
+    value = scipy.io.loadmat(BytesIO(data), **as_arrays(scipy.io.loadmat))[name]  # type: ignore[arg-type]
     if isinstance(value, str):  # What SciPy has in the place of a variable that it cannot read.
         raise ValueError(value)
     return checked_sparse(value) if hasattr(value, "toarray") else value

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from io import BytesIO
+from itertools import product
 from traceback import walk_tb
 from types import SimpleNamespace
 from typing import IO, Any
@@ -60,14 +61,14 @@ def _write_workbook(stream: IO[bytes], matrices: Mapping[str, Matrix]) -> None:
                 # openpyxl would round a float to 16 digits, but passes text on as it is.
                 sheet.cell(i, j, text).data_type = "s" if np.iscomplexobj(X) else "n"
     try:
-        book.save(archive := BytesIO())
+        book.save(draft := BytesIO())
     except OSError as error:
-        # openpyxl drafts each sheet in a temporary file, whose writer would fail again at exit.
-        for frame, _ in walk_tb(error.__traceback__):
+        # openpyxl leaves its archive and a sheet's temporary file open, to fail again at exit.
+        for (frame, _), name in product(walk_tb(error.__traceback__), ("writer", "archive")):
             with suppress(OSError, KeyError, AttributeError):
-                frame.f_locals["writer"].close()
+                frame.f_locals[name].close()
         raise
-    stream.write(archive.getbuffer())
+    stream.write(draft.getbuffer())
 
 
 UNNAMED: Mapping[str, Callable[[Any, Matrix], None]] = {
