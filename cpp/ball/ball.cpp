@@ -7,6 +7,8 @@
 namespace mateq {
 namespace {
 
+constexpr double least_safe = 0x1p-1021;
+
 // How many of the doubles of X are at most `size` in modulus.
 template <class T>
 double count_within(const Matrix<T>& X, double size) {
@@ -15,17 +17,33 @@ double count_within(const Matrix<T>& X, double size) {
   });
 }
 
+// Each returns whether an entry may have underflowed.
+template <class T>
+bool scale_watching(Matrix<T>& M, const Scaling& scaling) {
+  const double zeros = count_within(M, 0);
+  scale(M.view(), scaling);
+  return count_within(M, least_safe) > zeros;
+}
+
+template <class T>
+bool scale_watching(Matrix<T>& M, double factor) {
+  return vectorized([x = doubles(M.entries().data()), count = M.size() * parts<T>, factor] {
+    Index lost = 0;
+    for (Index i = 0; i < count; ++i) {
+      const double before = x[i];
+      x[i] *= factor;
+      lost += before != 0 && std::abs(x[i]) <= least_safe ? 1 : 0;
+    }
+    return lost > 0;
+  });
+}
+
 // Applies a scaling to every part of X. What underflows goes into the radius.
 template <class T, class Factor>
 void scale_ball(Ball<T>& X, const Factor& factor) {
   bool lost = false;
-  const auto scale_and_watch = [&](auto& M) {
-    const double zeros = count_within(M, 0);
-    scale(M.view(), factor);
-    lost = lost || count_within(M, 0x1p-1021) > zeros;
-  };
-  for (Matrix<T>& word : X.words) scale_and_watch(word);
-  if (!X.radius.empty()) scale_and_watch(X.radius);
+  for (Matrix<T>& word : X.words) lost |= scale_watching(word, factor);
+  if (!X.radius.empty()) lost |= scale_watching(X.radius, factor);
   if (!lost) return;
   words::widen(X, 0);
   for (double& radius : X.radius.entries()) radius += words::underflow_allowance;
@@ -118,7 +136,10 @@ Ball<T> hermitian_part(Matrix<T> X) {
 
 template <class T>
 Ball<T> scaled(Ball<T> X, const Scaling& scaling) {
-  if (!X.absent()) scale_ball(X, scaling);
+  if (X.absent()) return X;
+  if (scaling.uniform() && std::abs(scaling.peak()) < 1000)
+    return scaled(std::move(X), scaling.peak());
+  scale_ball(X, scaling);
   return X;
 }
 

@@ -19,7 +19,10 @@ struct Ball {
   Matrix<double> radius;
 
   Ball() = default;
-  explicit Ball(Matrix<T> exact) { words.push_back(std::move(exact)); }
+  explicit Ball(Matrix<T> exact) {
+    words.reserve(2);
+    words.push_back(std::move(exact));
+  }
 
   [[nodiscard]] bool absent() const { return words.empty(); }
   [[nodiscard]] Index rows() const { return nearest().rows(); }

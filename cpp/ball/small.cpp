@@ -78,7 +78,7 @@ struct Operand {
       return fold(static_cast<Index>(part.entries().size_bytes() / sizeof(double)), is_tiny,
                   larger) > 0;
     };
-    bool tiny = any_tiny(M.radius);
+    bool tiny = !M.radius.empty() && any_tiny(M.radius);
     for (const Matrix<T>& word : M.words) tiny = tiny || any_tiny(word);
     return tiny;
   }
@@ -91,7 +91,10 @@ struct Sums {
   std::array<double, lanes> rounded;  // The moduli of all that was summed with rounding.
 };
 
-template <class Target, bool compensated>
+// How much of the exact sum is formed: `compensated` is for factors of one word.
+enum class Summing : std::uint8_t { plain, compensated, two_words };
+
+template <class Target, Summing summing>
 MATEQ_INLINE Sums dot_products(const std::array<Table, 2>& A, const std::array<Table, 2>& B,
                                Index row, Index j, Index length) {
   Sums s;
@@ -102,15 +105,20 @@ MATEQ_INLINE Sums dot_products(const std::array<Table, 2>& A, const std::array<T
 #pragma omp simd
     for (Index i = 0; i < lanes; ++i) {
       const double a = A[0][k][row + i];
-      if constexpr (compensated) {
+      if constexpr (summing != Summing::plain) {
         const Wide product = two_product<Target>(a, b);
         const Wide sum = two_sum(s.hi[i], product.hi);
-        const double first = a * B[1][j][k];
-        const double second = A[1][k][row + i] * b;
+        double low = product.lo + sum.lo;
+        double size = std::abs(product.lo) + std::abs(sum.lo);
+        if constexpr (summing == Summing::two_words) {
+          const double first = a * B[1][j][k];
+          const double second = A[1][k][row + i] * b;
+          low += first + second;
+          size += std::abs(first) + std::abs(second);
+        }
         s.hi[i] = sum.hi;
-        s.lo[i] += (product.lo + sum.lo) + (first + second);
-        s.rounded[i] +=
-            (std::abs(product.lo) + std::abs(sum.lo)) + (std::abs(first) + std::abs(second));
+        s.lo[i] += low;
+        s.rounded[i] += size;
       } else {
         s.hi[i] += a * b;
         s.rounded[i] += std::abs(a * b);
@@ -120,12 +128,12 @@ MATEQ_INLINE Sums dot_products(const std::array<Table, 2>& A, const std::array<T
   return s;
 }
 
-template <class Target, class T>
+template <class Target, Summing summing, class T>
 MATEQ_INLINE void multiply_centres(Ball<T>& C, const Operand<T>& A, const Operand<T>& B,
                                    Index inner) {
   std::array<Table, 2> left;
   std::array<Table, 2> right;
-  for (std::size_t k = 0; k < A.kept; ++k) {
+  for (std::size_t k = 0; k < (summing == Summing::two_words ? 2 : 1); ++k) {
     A.lay_out_word(left[k], k);
     B.lay_out_word(right[k], k);
   }
@@ -137,8 +145,7 @@ MATEQ_INLINE void multiply_centres(Ball<T>& C, const Operand<T>& A, const Operan
     double* lo = doubles(C.words.back().view().writable(j));
     double* radius = C.radius.view().writable(j);
     for (Index row = 0; row < height; row += lanes) {
-      const Sums s = A.kept > 1 ? dot_products<Target, true>(left, right, row, j, length)
-                                : dot_products<Target, false>(left, right, row, j, length);
+      const Sums s = dot_products<Target, summing>(left, right, row, j, length);
       for (Index i = 0; i < std::min(lanes, height - row); ++i) {
         const Wide sum = two_sum(s.hi[i], s.lo[i]);
         lo[row + i] = sum.lo;
@@ -193,7 +200,13 @@ std::optional<Ball<T>> small_product(const Ball<T>& A, Op op_a, const Ball<T>& B
   while (C.words.size() < left.kept) C.words.emplace_back(rows, cols);
   C.radius = Matrix<double>::zeros(rows, cols);
   vectorized([&]<class Target>(Target) {
-    multiply_centres<Target>(C, left, right, inner);
+    if (left.kept == 1) {
+      multiply_centres<Target, Summing::plain>(C, left, right, inner);
+    } else if (A.words.size() == 1 && B.words.size() == 1) {
+      multiply_centres<Target, Summing::compensated>(C, left, right, inner);
+    } else {
+      multiply_centres<Target, Summing::two_words>(C, left, right, inner);
+    }
     if (!left.exact() || !right.exact()) multiply_radii(C.radius.view(), left, right, inner);
   });
   return C;

@@ -29,7 +29,8 @@ double triangle_norm(ConstView<T> M) {
   double norm = 0;
   for (Index j = 0; j < M.cols(); j += width) {
     const Range cols{j, std::min(j + width, M.cols())};
-    norm = std::hypot(norm, frobenius_norm(M({0, std::min(cols.end + 1, M.rows())}, cols)));
+    const double part = frobenius_norm(M({0, std::min(cols.end + 1, M.rows())}, cols));
+    norm = j == 0 ? part : std::hypot(norm, part);
   }
   return norm;
 }

@@ -49,17 +49,18 @@ class PairSolver {
   template <class Stored>
   MATEQ_INLINE void set_left(ConstView<Stored> A) {
     count_ = 0;
-    L_.fill(0);
     for (Index k = 0; k < A.rows(); k = starts_[count_]) {
       const Index order = k + 1 < A.rows() && joined(A, k + 1) ? 2 : 1;
       for (Index j = k; j < k + order; ++j) {
+#pragma omp simd
+        for (Index i = 0; i < leaf_order; ++i) L_[i + j * leaf_order] = 0;
         for (Index i = 0; i < k + order; ++i) L_[i + j * leaf_order] = A(i, j);
       }
       blocks_[count_] = DiagonalBlock(A, k, order);
       starts_[count_ + 1] = k + order;
       ++count_;
     }
-    for (Index k = 0; k < leaf_order; ++k) {
+    for (Index k = 0; k < (count_ + lanes - 1) / lanes * lanes; ++k) {
       a_[k] = blocks_[std::min(k, count_ - 1)].a;
       m_[k] = blocks_[std::min(k, count_ - 1)].m();
     }

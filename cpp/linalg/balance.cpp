@@ -8,7 +8,7 @@
 namespace mateq {
 namespace {
 
-// The part of the norm that changes when one state is multiplied by d.
+// The part of the norm that changes when one state is multiplied by d = 2^exponent.
 struct Cost {
   double up = 0;            // Times d.
   double down = 0;          // Over d.
@@ -16,20 +16,19 @@ struct Cost {
   double down_squared = 0;  // Over d^2.
   double fixed = 0;
 
-  [[nodiscard]] double at(double d) const {
-    return (up + up_squared * d) * d + (down + down_squared / d) / d + fixed;
+  [[nodiscard]] double at(int exponent) const {
+    const double d = power_of_two(exponent);
+    const double reciprocal = power_of_two(-exponent);
+    return (up + up_squared * d) * d + (down + down_squared * reciprocal) * reciprocal + fixed;
   }
 
   // Doubles or halves d for as long as each step pays.
   [[nodiscard]] int best_exponent() const {
     if (fixed == 0 && (up + up_squared == 0 || down + down_squared == 0)) return 0;
     constexpr int longest_step = 128;
-    const int direction = at(2) < at(0.5) ? 1 : -1;
-    const double factor = direction > 0 ? 2 : 0.5;
+    const int direction = at(1) < at(-1) ? 1 : -1;
     int exponent = 0;
-    double d = 1;
-    while (std::abs(exponent) < longest_step && at(d * factor) < 0.95 * at(d)) {
-      d *= factor;
+    while (std::abs(exponent) < longest_step && at(exponent + direction) < 0.95 * at(exponent)) {
       exponent += direction;
     }
     return exponent;

@@ -4,6 +4,7 @@
 #include "linalg/entrywise.hpp"
 #include "linalg/fortran.hpp"
 #include "linalg/single.hpp"
+#include "linalg/tiny_gemm.hpp"
 
 namespace mateq {
 namespace {
@@ -42,6 +43,9 @@ void gemm(double alpha, ConstView<T> A, Op op_a, ConstView<T> B, Op op_b, double
         C(i, j) = beta == 0 ? T{} : C(i, j) * static_cast<Real<T>>(beta);
     }
   } else {
+    if constexpr (std::is_same_v<T, double>) {
+      if (tiny::gemm(alpha, A, op_a, B, op_b, beta, C)) return;
+    }
     const Index inner = op_a == Op::none ? A.cols() : A.rows();
     fortran::call<T>(Routine::gemm, op_a, op_b, C.rows(), C.cols(), inner, scalar<T>(alpha), A, B,
                      scalar<T>(beta), C);

@@ -13,6 +13,12 @@ constexpr Index tile_order = 64;
 // Calls visit(i, j) for all i < j < n, with j running fastest.
 template <class Visit>
 void for_each_above_diagonal(Index n, Visit visit) {
+  if (n <= tile_order) {
+    for (Index i = 0; i < n; ++i) {
+      for (Index j = i + 1; j < n; ++j) visit(i, j);
+    }
+    return;
+  }
   for (Index i0 = 0; i0 < n; i0 += tile_order) {
     for (Index j0 = i0; j0 < n; j0 += tile_order) {
       for (Index i = i0; i < std::min(i0 + tile_order, n); ++i) {
@@ -37,11 +43,14 @@ double square_of(const WideComplex& z) { return square_of(leading(z)); }
 
 template <class T, class Term, class Combine>
 double fold_entries(ConstView<T> X, Term term, Combine combine) {
+  const auto fold_stretch = [=](const T* x, Index count) {
+    return vectorized([=] { return fold(count, [=](Index i) { return term(x[i]); }, combine); });
+  };
+  if (X.empty()) return 0;
+  if (X.contiguous()) return fold_stretch(X.data(), X.size());
   double result = 0;
-  for_each_stretch(X.rows(), X.cols(), X.contiguous(), [&](Index j, Index count) {
-    const auto at = [x = X.column(j), term](Index i) { return term(x[i]); };
-    result = combine(result, fold(count, at, combine));
-  });
+  for (Index j = 0; j < X.cols(); ++j)
+    result = combine(result, fold_stretch(X.column(j), X.rows()));
   return result;
 }
 

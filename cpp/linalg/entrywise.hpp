@@ -70,14 +70,15 @@ double frobenius_norm(ConstView<T> X);
 template <class Term, class Combine>
 MATEQ_INLINE double fold(Index n, Term term, Combine combine) {
   constexpr Index lanes = 8;
+  const Index whole = n / lanes * lanes;
+  double result = 0;
+  for (Index i = whole; i < n; ++i) result = combine(result, term(i));
+  if (whole == 0) return result;
   std::array<double, lanes> lane{};
-  Index i = 0;
-  for (; i + lanes <= n; i += lanes) {
+  for (Index i = 0; i < whole; i += lanes) {
 #pragma omp simd
     for (Index k = 0; k < lanes; ++k) lane[k] = combine(lane[k], term(i + k));
   }
-  double result = 0;
-  for (; i < n; ++i) result = combine(result, term(i));
   for (Index k = 0; k < lanes / 2; ++k) lane[k] = combine(lane[k], lane[k + lanes / 2]);
   return combine(result, combine(combine(lane[0], lane[2]), combine(lane[1], lane[3])));
 }

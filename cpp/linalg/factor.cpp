@@ -42,6 +42,22 @@ bool factor_by_loops(View<T> A, ShortVector<Index>& order) {
   return true;
 }
 
+// Whether every pivot was positive.
+template <class T>
+bool cholesky_by_loops(View<T> A) {
+  for (Index k = 0; k < A.rows(); ++k) {
+    if (!(real_part(A(k, k)) > 0)) return false;
+    const double root = std::sqrt(real_part(A(k, k)));
+    A(k, k) = root;
+    for (Index i = k + 1; i < A.rows(); ++i) A(i, k) /= root;
+    for (Index j = k + 1; j < A.rows(); ++j) {
+      const T factor = conjugate(A(j, k));
+      for (Index i = j; i < A.rows(); ++i) A(i, j) -= times(A(i, k), factor);
+    }
+  }
+  return true;
+}
+
 enum class Triangle : char { unit_lower = 'L', upper = 'U' };
 
 template <class T>
@@ -141,10 +157,14 @@ Matrix<T> Lu<T>::inverse() const {
 
 template <class T>
 std::optional<Matrix<T>> cholesky_factor(Matrix<T> A) {
-  Integer info;
-  fortran::call<T>(Routine::potrf, 'L', A.rows(), A, &info);
-  // Some libraries let a NaN pass. It would reach the last pivot.
-  if (info.value() != 0 || !(A.empty() || real_part(A(A.rows() - 1, A.rows() - 1)) > 0)) return {};
+  if (by_loops<T>(A.rows())) {
+    if (!cholesky_by_loops(A.view())) return {};
+  } else {
+    Integer info;
+    fortran::call<T>(Routine::potrf, 'L', A.rows(), A, &info);
+    // Some libraries let a NaN pass. It would reach the last pivot.
+    if (info.value() != 0 || !(real_part(A(A.rows() - 1, A.rows() - 1)) > 0)) return {};
+  }
   for (Index j = 1; j < A.cols(); ++j) std::fill_n(&A(0, j), j, T{});
   return A;
 }

@@ -98,17 +98,30 @@ class Allocation {
  public:
   Allocation() = default;
   explicit Allocation(std::size_t bytes);
+  Allocation(Allocation&& other) noexcept
+      : block_(std::exchange(other.block_, nullptr)), bytes_(other.bytes_) {}
+  Allocation& operator=(Allocation&& other) noexcept {
+    std::swap(block_, other.block_);
+    std::swap(bytes_, other.bytes_);
+    return *this;
+  }
+  ~Allocation() {
+    if (block_ != nullptr) release();
+  }
 
-  [[nodiscard]] void* begin() const { return begin_; }
+  [[nodiscard]] void* begin() const {
+    if (bytes_ < page) return block_;
+    return block_ + -reinterpret_cast<std::uintptr_t>(block_) % cache_line;
+  }
 
  private:
-  struct Deallocate {
-    std::size_t bytes;
-    void operator()(std::byte* block) const { SpareAllocator<std::byte>::deallocate(block, bytes); }
-  };
+  static constexpr std::size_t page = 4096;
+  static constexpr std::size_t cache_line = 64;
 
-  std::unique_ptr<std::byte, Deallocate> block_;
-  void* begin_ = nullptr;
+  void release() noexcept;
+
+  std::byte* block_ = nullptr;
+  std::size_t bytes_ = 0;
 };
 
 // Owns contiguous storage, and reads as a ConstView.
@@ -119,7 +132,7 @@ class Matrix : public ConstView<T> {
 
   // The entries are not initialized.
   Matrix(Index rows, Index cols) : storage_(static_cast<std::size_t>(rows * cols) * sizeof(T)) {
-    shape() = ConstView<T>(first(), rows, cols, rows);
+    shape() = ConstView<T>(static_cast<T*>(storage_.begin()), rows, cols, rows);
   }
 
   explicit Matrix(ConstView<T> source) : Matrix(source.rows(), source.cols()) {
@@ -134,10 +147,10 @@ class Matrix : public ConstView<T> {
 
   Matrix(const Matrix& other) : Matrix(static_cast<const ConstView<T>&>(other)) {}
   Matrix(Matrix&& other) noexcept
-      : ConstView<T>(std::exchange(other.shape(), {})),
-        storage_(std::exchange(other.storage_, {})) {}
+      : ConstView<T>(std::exchange(other.shape(), {})), storage_(std::move(other.storage_)) {}
   Matrix& operator=(Matrix other) noexcept {
-    swap(other);
+    shape() = other.shape();
+    storage_ = std::move(other.storage_);
     return *this;
   }
   ~Matrix() = default;
@@ -166,12 +179,7 @@ class Matrix : public ConstView<T> {
 
  private:
   ConstView<T>& shape() { return *this; }
-  [[nodiscard]] T* first() const { return static_cast<T*>(storage_.begin()); }
-
-  void swap(Matrix& other) noexcept {
-    std::swap(shape(), other.shape());
-    std::swap(storage_, other.storage_);
-  }
+  [[nodiscard]] T* first() const { return const_cast<T*>(this->data()); }
 
   Allocation storage_;
 };

@@ -4,16 +4,6 @@
 #include <numeric>
 
 namespace mateq {
-namespace {
-
-// Enough to make A irreducible, and true of every dense matrix.
-bool has_full_cycle(ConstView<double> A) {
-  bool unbroken = !A.empty() && A(0, A.cols() - 1) != 0;
-  for (Index i = 1; unbroken && i < A.rows(); ++i) unbroken = A(i, i - 1) != 0;
-  return unbroken;
-}
-
-}  // namespace
 
 double off_diagonal_sum(ConstView<double> A, Index j) {
   const double* column = A.column(j);

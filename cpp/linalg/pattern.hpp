@@ -21,6 +21,14 @@ Matrix<double> magnitudes(ConstView<T> A) {
 double off_diagonal_sum(ConstView<double> A, Index j);
 ShortVector<double> off_diagonal_row_sums(ConstView<double> A);
 
+// Enough to make A irreducible, and true of every dense matrix.
+template <class T>
+bool has_full_cycle(ConstView<T> A) {
+  bool unbroken = !A.empty() && A(0, A.cols() - 1) != T{};
+  for (Index i = 1; unbroken && i < A.rows(); ++i) unbroken = A(i, i - 1) != T{};
+  return unbroken;
+}
+
 // A(order, order) is block upper triangular, with irreducible diagonal blocks.
 struct BlockStructure {
   std::vector<Index> order;

@@ -215,8 +215,13 @@ class StabilityCertificate final : public Check<T> {
       for (Index i = 0; i < P.rows(); ++i) result[i] = std::sqrt(times_up(margin, abs1(P(i, i))));
       return result;
     };
-    return {roots(left.nearest()), roots(right.nearest()),
-            times_up(margin, std::sqrt(left.norm_bound()), std::sqrt(right.norm_bound()))};
+    const bool same = &left == &right;
+    const double root = std::sqrt(left.norm_bound());
+    InverseSize size{roots(left.nearest()),
+                     {},
+                     times_up(margin, root, same ? root : std::sqrt(right.norm_bound()))};
+    size.cols = same ? size.rows : roots(right.nearest());
+    return size;
   }
 
   [[nodiscard]] bool admits(const Ball<T>& P) const override { return positive_definite(P); }

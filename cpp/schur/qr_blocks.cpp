@@ -109,10 +109,15 @@ template <class F>
 std::pair<ShiftPair<F>, F> spectrum_at(ConstView<F> H, Index k) {
   const F half_gap = (H(k, k) - H(k + 1, k + 1)) / 2.0;
   const F mean = H(k, k) - half_gap;
-  const double size = abs1(half_gap) + std::sqrt(abs1(H(k, k + 1))) * std::sqrt(abs1(H(k + 1, k)));
-  if (size == 0) return {{mean, mean, 0}, 0};
-  const F discriminant =
-      (half_gap / size) * (half_gap / size) + (H(k, k + 1) / size) * (H(k + 1, k) / size);
+  F discriminant = times(half_gap, half_gap) + times(H(k, k + 1), H(k + 1, k));
+  double size = 1;
+  // Scaling is slow, and only needed where the squares leave the range.
+  if (!(abs1(discriminant) > 0x1p-900 && abs1(discriminant) < 0x1p900)) {
+    size = abs1(half_gap) + std::sqrt(abs1(H(k, k + 1))) * std::sqrt(abs1(H(k + 1, k)));
+    if (size == 0) return {{mean, mean, 0}, 0};
+    discriminant =
+        (half_gap / size) * (half_gap / size) + (H(k, k + 1) / size) * (H(k + 1, k) / size);
+  }
   if constexpr (!is_complex<F>) {
     if (discriminant < 0) return {{mean, mean, size * std::sqrt(-discriminant)}, 0};
   }

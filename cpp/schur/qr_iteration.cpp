@@ -2,6 +2,7 @@
 #include "linalg/checkpoint.hpp"
 #include "linalg/entrywise.hpp"
 #include "linalg/fortran.hpp"
+#include "linalg/pattern.hpp"
 #include "schur/qr.hpp"
 
 namespace mateq::qr {
@@ -202,17 +203,26 @@ Schur<F> schur(Matrix<F> A, Digits digits) {
   const Index n = A.rows();
   const int exponent = std::clamp(exponent_of(max_norm(A)), -1000, 1000);
   scale(A.view(), power_of_two(-exponent));
-  // A permutation first, which finds exactly the eigenvalues that stand in the data.
-  std::vector<double> permutation(n);
-  Integer first;
-  Integer last;
-  Integer info;
-  call<F>(Routine::gebal, 'P', n, A, &first, &last, permutation.data(), &info);
-  Matrix<F> Z = reduce_to_hessenberg(A.view(), {first.value() - 1, last.value()});
-  Form<F> form{A.view(), Z.view()};
-  if (digits == Digits::single) form.tolerance = precision<float> / 2;
-  iterate(form);
-  call<F>(Routine::gebak, 'P', 'R', n, first, last, permutation.data(), n, Z, &info);
+  const auto triangularize = [&](Range rows) {
+    Matrix<F> Z = reduce_to_hessenberg(A.view(), rows);
+    Form<F> form{A.view(), Z.view()};
+    if (digits == Digits::single) form.tolerance = precision<float> / 2;
+    iterate(form);
+    return Z;
+  };
+  Matrix<F> Z;
+  if (has_full_cycle(A)) {
+    Z = triangularize(A.all_rows());
+  } else {
+    // A permutation first, which finds exactly the eigenvalues that stand in the data.
+    std::vector<double> permutation(n);
+    Integer first;
+    Integer last;
+    Integer info;
+    call<F>(Routine::gebal, 'P', n, A, &first, &last, permutation.data(), &info);
+    Z = triangularize({first.value() - 1, last.value()});
+    call<F>(Routine::gebak, 'P', 'R', n, first, last, permutation.data(), n, Z, &info);
+  }
 
   scale(A.view(), power_of_two(exponent));
   std::vector<Complex> eigenvalues(n);

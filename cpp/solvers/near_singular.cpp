@@ -10,8 +10,9 @@ namespace {
 template <class T>
 double relative_gap(const TwoTerm<T>& omega, const SchurInverse<T>& inverse) {
   double gap = infinity;
+  const std::vector<Complex>& right = inverse.eigenvalues(Side::right);
   for (const Complex lambda : inverse.eigenvalues(Side::left)) {
-    for (const Complex mu : inverse.eigenvalues(Side::right)) {
+    for (const Complex mu : right) {
       const bool continuous = omega.time == Time::continuous;
       gap = std::min(
           gap, abs1(continuous ? lambda + std::conj(mu) : times(lambda, std::conj(mu)) - 1.0));

@@ -43,25 +43,26 @@ Needs needs(const Iterate<T>& iterate, const InverseSize& bound) {
   Extremes col_weights;
   ShortVector<double> row_reciprocals(X.rows());
   std::ranges::transform(bound.rows, row_reciprocals.begin(), [](double x) { return 1 / x; });
-  for (Index j = 0; j < X.cols(); ++j) {
-    const auto [col_size, col_user_size] = vectorized([&, x = X.column(j)] {
+  vectorized([&] {
+    for (Index j = 0; j < X.cols(); ++j) {
+      const T* x = X.column(j);
       const double reciprocal = 1 / bound.cols[j];
       for (Index i = 0; i < X.rows(); ++i)
         row_sizes[i] = larger(row_sizes[i], abs1(x[i]) * reciprocal);
       const auto weighted_maximum = [&](const double* weights) {
         return fold(X.rows(), [=](Index i) { return abs1(x[i]) * weights[i]; }, larger);
       };
-      return std::pair(weighted_maximum(row_reciprocals.data()),
-                       weighted_maximum(row_units.data()));
-    });
-    user_size = std::max(user_size, col_user_size * col_units[j]);
-    cols.include(col_size / bound.cols[j]);
-    col_weights.include(bound.cols[j] * col_units[j]);
-  }
+      const double col_size = weighted_maximum(row_reciprocals.data());
+      const double col_user_size = weighted_maximum(row_units.data());
+      user_size = std::max(user_size, col_user_size * col_units[j]);
+      cols.include(col_size * reciprocal);
+      col_weights.include(bound.cols[j] * col_units[j]);
+    }
+  });
   Extremes rows;
   Extremes row_weights;
   for (Index i = 0; i < X.rows(); ++i) {
-    rows.include(row_sizes[i] / bound.rows[i]);
+    rows.include(row_sizes[i] * row_reciprocals[i]);
     row_weights.include(bound.rows[i] * row_units[i]);
   }
   if (rows.largest == 0) return {0, 0};
