@@ -28,7 +28,7 @@ set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
 
 add_library(mateq_core STATIC)
 set_target_properties(mateq_core PROPERTIES UNITY_BUILD_MODE GROUP)
-foreach(layer linalg schur ball proof kernels operators estimators solvers riccati boxes radii)
+foreach(layer linalg schur ball proof kernels operators estimators solvers riccati boxes radii stacks)
   file(GLOB sources CONFIGURE_DEPENDS cpp/${layer}/*.cpp)
   target_sources(mateq_core PRIVATE ${sources})
   set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${layer})

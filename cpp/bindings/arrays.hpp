@@ -82,10 +82,11 @@ Array<T> to_array(Matrix<T> matrix) {
   return Array<T>({owned.rows(), owned.cols()}, owned.data(), owner);
 }
 
-// Lets other threads run, and Ctrl-C stop the work.
+// Lets other threads run, and Ctrl-C stop the work. A stage is shown in the place of the work's
+// own.
 template <class Work>
-auto without_gil(const Work& work) {
-  Watcher watcher;
+auto without_gil(const Work& work, std::string_view stage = {}) {
+  Watcher watcher(stage);
   const GilReleased released;
   return work();
 }
@@ -100,6 +101,8 @@ Matrix<T> call_back(const py::function& function, Matrix<T> X) {
   return Matrix<T>(view(as_array<T>(call_python(function, to_array(std::move(X))))));
 }
 
+inline Time time_of(bool discrete) { return discrete ? Time::discrete : Time::continuous; }
+
 inline Symmetry symmetry(bool hermitian) {
   return hermitian ? Symmetry::hermitian : Symmetry::general;
 }
@@ -111,6 +114,8 @@ template <class T>
 void bind_operators(py::module_& module);
 template <class T>
 void bind_solvers(py::module_& module);
+template <class T>
+void bind_stacks(py::module_& module);
 template <class T>
 void bind_stability(py::module_& module);
 template <class T>

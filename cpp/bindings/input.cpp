@@ -2,6 +2,7 @@
 #include <cstring>
 
 #include "bindings/arrays.hpp"
+#include "linalg/asymmetry.hpp"
 #include "linalg/entrywise.hpp"
 
 namespace mateq::bindings {
@@ -36,6 +37,11 @@ void bind_input(py::module_& module) {
   module.def("is_hermitian", [](const py::array& M) {
     return M.dtype().kind() == 'c' ? is_hermitian(view(as_array<Complex>(M)))
                                    : is_hermitian(view(as_array<double>(M)));
+  });
+  module.def("asymmetry", [](const py::array& M, double roundoff, bool lenient) {
+    if (M.shape(0) != M.shape(1)) throw std::invalid_argument("expected a square matrix");
+    return M.dtype().kind() == 'c' ? asymmetry(view(as_array<Complex>(M)), roundoff, lenient)
+                                   : asymmetry(view(as_array<double>(M)), roundoff, lenient);
   });
 }
 

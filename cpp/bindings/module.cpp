@@ -30,6 +30,7 @@ void bind_scalar_type(py::module_ module) {
   bind_adi<T>(module);
   bind_operators<T>(module);
   bind_solvers<T>(module);
+  bind_stacks<T>(module);
   bind_stability<T>(module);
   bind_balls<T>(module);
   bind_dissipation<T>(module);

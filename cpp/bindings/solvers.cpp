@@ -13,8 +13,6 @@ namespace {
 
 using namespace pybind11::literals;
 
-Time time_of(bool discrete) { return discrete ? Time::discrete : Time::continuous; }
-
 // The methods that all equations have.
 template <template <class> class Equation, class T>
 auto bind_equation(py::module_& module, const char* name) {

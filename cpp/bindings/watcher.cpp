@@ -25,6 +25,9 @@ void watch_main_thread() {
 void watch_this_thread(bool watched) { asked = watched; }
 
 void Watcher::reached(std::string_view stage, Index order) {
+  // A step on small matrices takes hardly longer than reading the clock.
+  constexpr Index small = 16;
+  if (order > 0 && order <= small && ++small_steps_ % 16 != 0) return;
   stop_if_exiting();
   if (!asked && PyThread_get_thread_ident() != main_thread) return;
   using namespace std::chrono_literals;
@@ -40,7 +43,7 @@ void Watcher::reached(std::string_view stage, Index order) {
   const GilHeld gil;
   if (PyErr_CheckSignals() != 0) throw pybind11::error_already_set();
   reported_ = true;
-  report(stage_);
+  report(only_stage_.empty() ? stage_ : only_stage_);
 }
 
 Watcher::~Watcher() {

@@ -16,7 +16,7 @@ void watch_this_thread(bool watched);
 // It must be made and destroyed under the GIL. In between it takes the GIL only now and then.
 class Watcher final : public Observer {
  public:
-  Watcher() = default;
+  explicit Watcher(std::string_view only_stage = {}) : only_stage_(only_stage) {}
   Watcher(const Watcher&) = delete;
   Watcher& operator=(const Watcher&) = delete;
   ~Watcher() override;
@@ -25,7 +25,9 @@ class Watcher final : public Observer {
 
  private:
   std::chrono::steady_clock::time_point due_;
+  std::string_view only_stage_;
   std::string_view stage_;
+  unsigned small_steps_ = 0;
   bool reported_ = false;
 };
 

@@ -254,6 +254,33 @@ class Kernels(Protocol):
     def units_of(
         self, solved: Approximation, /
     ) -> tuple[_Exponents, _Exponents, _Exponents, _Exponents]: ...
+    def solve_linear_stack(
+        self,
+        discrete: bool,
+        A: Matrix,
+        B: _Maybe,
+        C: Matrix,
+        roundoff: float,
+        X: Matrix,
+        begin: int,
+        threads: int,
+        /,
+    ) -> tuple[int, list[int]]: ...
+    def solve_riccati_stack(
+        self,
+        discrete: bool,
+        A: Matrix,
+        E: _Maybe,
+        B: Matrix,
+        Q: Matrix,
+        R: Matrix,
+        S: _Maybe,
+        roundoffs: tuple[float, float],
+        X: Matrix,
+        begin: int,
+        threads: int,
+        /,
+    ) -> tuple[int, list[int]]: ...
     def singular_to_precision(self, M: Matrix, /) -> bool: ...
 
 def load_routines(address_of: Callable[[str], int], bits: int, /) -> None: ...
@@ -261,6 +288,7 @@ def clear_error_after_thread() -> None: ...
 def watch_this_thread(watched: bool, /) -> None: ...
 def plain_copy(M: Matrix, /) -> Matrix | None: ...
 def is_hermitian(M: Matrix, /) -> bool: ...
+def asymmetry(M: Matrix, roundoff: float, lenient: bool, /) -> tuple[int, int] | None: ...
 def smallest_singular_values(
     T: Matrix, F: Matrix, points: Matrix, level: float, finest: float, threads: int, /
 ) -> Matrix: ...

@@ -7,7 +7,7 @@ import numpy as np
 
 from mateq import _core
 from mateq._errors import InputError
-from mateq._matrices import Matrix, adjoint, exponent_of, frozen, shifted
+from mateq._matrices import Matrix, frozen
 from mateq._memory import require_memory
 
 MatrixLike: TypeAlias = Any
@@ -112,24 +112,9 @@ def roundoff_of(value: MatrixLike) -> float:
 def asymmetry(M: Matrix, roundoff: float, *, lenient: bool) -> tuple[int, int] | None:
     """An entry where M misses being Hermitian by more than rounding, if there is one.
 
-    Each entry is judged beside its own row and column, so that units do not matter. `lenient` is
-    for a matrix that has to be Hermitian: it also allows for the rounding of a long computation,
-    and for noise beside the largest entry. Otherwise a doubtful matrix is taken as it stands.
+    `lenient` is for a matrix that has to be Hermitian. Otherwise a doubtful one stands as it is.
     """
-    if _core.is_hermitian(M):
-        return None
-    exponent = exponent_of(M)  # Scaling down further would hide the small entries.
-    unit = shifted(M, -min(exponent, max(exponent - 1020, 0)))
-    sizes = np.abs(unit)
-    roots = np.sqrt(sizes.diagonal())
-    with np.errstate(under="ignore"):
-        local = np.maximum(np.outer(roots, roots), np.maximum(sizes, sizes.T))
-        allowed = local * (16 * roundoff * np.sqrt(len(M)))
-        if lenient:
-            allowed = np.maximum(allowed, np.maximum(local * 1e-11, 100 * roundoff * sizes.max()))
-    excess = np.abs(unit - adjoint(unit)) - allowed
-    i, j = np.unravel_index(np.argmax(excess), excess.shape)
-    return (int(i), int(j)) if excess[i, j] > 0 else None
+    return _core.asymmetry(M, roundoff, lenient)
 
 
 def require_hermitian(name: str, M: Matrix, roundoff: float) -> None:

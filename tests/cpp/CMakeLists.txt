@@ -8,4 +8,4 @@ gtest_discover_tests(mateq_tests DISCOVERY_MODE PRE_TEST)
 
 # The kernels again, as processors without AVX2 run them.
 gtest_discover_tests(mateq_tests DISCOVERY_MODE PRE_TEST TEST_PREFIX portable.
-  EXTRA_ARGS --portable TEST_FILTER "Balls*:Triangular*:QrIteration*OfSmall*")
+  EXTRA_ARGS --portable TEST_FILTER "Balls*:TinyProducts*:Triangular*:QrIteration*OfSmall*")

@@ -1,11 +1,13 @@
 // The BLAS and LAPACK boundary, its double-word twin, and the choice of permutations and scalings.
 #include <numbers>
 #include <numeric>
+#include <thread>
 
 #include "linalg/balance.hpp"
 #include "linalg/blas.hpp"
 #include "linalg/checkpoint.hpp"
 #include "linalg/factor.hpp"
+#include "linalg/parallel.hpp"
 #include "samples.hpp"
 #include "schur/schur.hpp"
 
@@ -42,6 +44,30 @@ TYPED_TEST(Dense, ProductsMatchTheirDefinition) {
       for (const Op b : {Op::none, Op::adjoint}) {
         EXPECT_TRUE(close(product(stored(A, a), a, stored(B, b), b), A * B)) << inner;
       }
+    }
+  }
+}
+
+using TinyProducts = Sampled<double>;
+
+// Integers make each result exact. The rows around the block must stay as they are.
+TEST_F(TinyProducts, FillJustTheirBlockAtEveryHeight) {
+  for (Index rows = 1; rows <= 17; ++rows) {
+    for (const double beta : {0.0, -0.5}) {
+      const Matrix<double> A = integers(rows, 18 - rows);
+      const Matrix<double> B = integers(18 - rows, 3);
+      Matrix<double> C = integers(rows + 2, 3);
+      Matrix<double> expected = C;
+      const Range inside{1, rows + 1};
+      const View<double> block = C(inside, C.all_cols());
+      assign(expected(inside, C.all_cols()), 2.0 * (A * B) + beta * Matrix<double>(block));
+      if (beta == 0) scale(block, infinity);
+      if (rows % 2 == 0) {
+        gemm(2, A, Op::none, H(B), Op::adjoint, beta, block);
+      } else {
+        gemm(2, H(A), Op::adjoint, B, Op::none, beta, block);
+      }
+      EXPECT_TRUE(std::ranges::equal(C.entries(), expected.entries())) << rows;
     }
   }
 }
@@ -99,10 +125,16 @@ using Definiteness = Sampled<T>;
 TYPED_TEST_SUITE(Definiteness, Scalars, );
 
 TYPED_TEST(Definiteness, CholeskyTellsDefiniteFromIndefinite) {
-  const auto B = this->dense(5, 4);
-  const auto margin = 1e-6 * Matrix<TypeParam>::identity(5);
-  EXPECT_TRUE(cholesky_succeeds(B * H(B) + margin));
-  EXPECT_FALSE(cholesky_succeeds(B * H(B) - margin));
+  for (const Index n : {2, 8, 9}) {
+    const auto B = this->dense(n, n - 1);
+    const auto margin = 1e-6 * Matrix<TypeParam>::identity(n);
+    auto P = B * H(B) + margin;
+    const auto L = cholesky_factor(P).value_or(margin);
+    EXPECT_TRUE(close(L * H(L), P)) << n;
+    EXPECT_FALSE(cholesky_succeeds(B * H(B) - margin)) << n;
+    P(n - 1, 0) = std::nan("");
+    EXPECT_FALSE(cholesky_succeeds(P)) << n;
+  }
 }
 
 // Q M Z^H = A for unitary Q and Z, and M is triangular but for the blocks of a real S.
@@ -196,6 +228,27 @@ TYPED_TEST(Pencils, ASingularEGivesAnInfiniteEigenvalue) {
   using T = TypeParam;
   const Schur<T> form = schur(by_rows<T>({{6, 1}, {0, 1}}), by_rows<T>({{2, 1}, {0, 0}}));
   EXPECT_EQ(form.eigenvalues, (std::vector<Complex>{3, infinity}));
+}
+
+TEST(Parallel, DoesEachPieceOnceUpToWhereItStops) {
+  std::vector<std::atomic<int>> visits(1000);
+  const auto worker = [&](Index k) { ++visits[k]; };
+  const Index end =
+      in_parallel(1000, 3, [&] { return worker; }, [&] { return visits[0] > 0 && visits[9] > 0; });
+  EXPECT_GE(end, 10);
+  for (Index k = 0; k < 1000; ++k) EXPECT_EQ(visits[k], k < end ? 1 : 0) << k;
+  EXPECT_EQ(in_parallel(1000, 1, [&] { return worker; }, [&] { return visits[9] > 1; }), 10);
+}
+
+TEST(Parallel, AnExceptionInTheCallerStopsTheHelpersAtTheirCheckpoints) {
+  std::atomic<int> busy = 0;
+  const auto worker = [&, caller = std::this_thread::get_id()](Index) {
+    ++busy;
+    while (std::this_thread::get_id() != caller || busy < 3) checkpoint({}, 0);
+    throw Breakdown("in the caller");
+  };
+  EXPECT_THROW(in_parallel(100, 3, [&] { return worker; }), Breakdown);
+  EXPECT_EQ(busy, 3);
 }
 
 TEST(Tridiagonal, LargestEigenvalueOfAPath) {

@@ -1,16 +1,17 @@
 """The solvers of `scipy.linalg`."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mateq._errors import InputError, MateqError
 from mateq._input import MatrixLike, choice
 from mateq._matrices import Matrix
 from mateq.compat._marginal import any_marginal_solution
+from mateq.compat._stacks import Coefficients, Fill, StackSolver
 from mateq.equations._lyapunov import DiscreteLyapunov, Lyapunov
 from mateq.equations._riccati._classes import DiscreteRiccati, Riccati
 from mateq.equations._sylvester import Sylvester
@@ -27,7 +28,7 @@ def solve_continuous_lyapunov(a: MatrixLike, q: MatrixLike) -> NDArray[Any]:
         SingularEquationError: a LinAlgError, where SciPy warns and perturbs the equation.
     """
     # X is negated in the place of q, which may be a list or unsigned.
-    X = 0.0 - _over_batches(lambda a, q: Lyapunov(a, q).solve().X, a=a, q=q)
+    X = 0.0 - _Lyapunov(discrete=False)(A=a, Q=q)
     return _in_precision_of(X, (a,), q)
 
 
@@ -43,7 +44,7 @@ def solve_discrete_lyapunov(
     """
     if method is not None:
         choice("method", method.lower() if isinstance(method, str) else method, _METHODS)
-    return _over_batches(lambda a, q: DiscreteLyapunov(a, q).solve().X, a=a, q=q)
+    return _Lyapunov(discrete=True)(A=a, Q=q)
 
 
 def solve_sylvester(a: MatrixLike, b: MatrixLike, q: MatrixLike) -> NDArray[Any]:
@@ -54,7 +55,7 @@ def solve_sylvester(a: MatrixLike, b: MatrixLike, q: MatrixLike) -> NDArray[Any]
     Raises:
         SingularEquationError: a LinAlgError, where SciPy perturbs the equation.
     """
-    X = _over_batches(lambda a, b, q: Sylvester(a, b, q).solve().X, a=a, b=b, q=q)
+    X = _Sylvester()(A=a, B=b, C=q)
     return _in_precision_of(X, (a, b), q)
 
 
@@ -75,7 +76,7 @@ def solve_continuous_are(
     Raises:
         NoSolutionError: a LinAlgError, if there is neither.
     """
-    return _over_batches(partial(_riccati, Riccati), a=a, b=b, q=q, r=r, e=e, s=s)
+    return _Riccati(discrete=False)(A=a, B=b, Q=q, R=r, E=e, S=s)
 
 
 def solve_discrete_are(
@@ -95,48 +96,46 @@ def solve_discrete_are(
     Raises:
         NoSolutionError: a LinAlgError, if there is neither.
     """
-    return _over_batches(partial(_riccati, DiscreteRiccati), a=a, b=b, q=q, r=r, e=e, s=s)
+    return _Riccati(discrete=True)(A=a, B=b, Q=q, R=r, E=e, S=s)
 
 
-def _riccati(kind: type[Riccati | DiscreteRiccati], **m: MatrixLike) -> Matrix:
-    equation = kind(m["a"], m["b"], m["q"], m["r"], E=m["e"], S=m["s"])
-    return any_marginal_solution(equation).X
+@dataclass
+class _Lyapunov(StackSolver[Lyapunov | DiscreteLyapunov]):
+    discrete: bool
+
+    def equation(self, m: Mapping[str, MatrixLike]) -> Lyapunov | DiscreteLyapunov:
+        return (DiscreteLyapunov if self.discrete else Lyapunov)(m["A"], m["Q"])
+
+    def in_core(self, m: Coefficients) -> Fill:
+        solve = m.kernels.solve_linear_stack
+        return partial(solve, self.discrete, m["A"], None, m["Q"], m.roundoffs["Q"])
 
 
-def _over_batches(solve: Callable[..., Matrix], **arguments: MatrixLike) -> NDArray[Any]:
-    """A writable array of the solutions, broadcast over all but the last two dimensions."""
-    stacks = {name: np.asanyarray(value) for name, value in arguments.items() if _is_stack(value)}
-    if not stacks:
-        return np.array(solve(**arguments), order="C")
-    shapes = {name: stack.shape[:-2] for name, stack in stacks.items()}
-    try:
-        batch = np.broadcast_shapes(*shapes.values())
-    except ValueError:
-        raise InputError(f"the batch dimensions must broadcast, but they are {shapes}") from None
-    if 0 in batch:
-        raise InputError(f"a batch must not be empty, but the batch dimensions are {shapes}")
+class _Sylvester(StackSolver[Sylvester]):
+    def equation(self, m: Mapping[str, MatrixLike]) -> Sylvester:
+        return Sylvester(m["A"], m["B"], m["C"])
 
-    solutions = []
-    for index in np.ndindex(batch):
-        members = {name: stack[_within(index, shapes[name])] for name, stack in stacks.items()}
-        try:
-            solutions.append(solve(**(arguments | members)))
-        except MateqError as error:
-            error.add_note(f"This is the equation at index {index} of the batch.")
-            raise
-    return np.array(solutions).reshape(batch + solutions[0].shape)
+    def in_core(self, m: Coefficients) -> Fill:
+        B, C = m.stacks["B"].conj().swapaxes(-1, -2), -m.stacks["C"]
+        return partial(m.kernels.solve_linear_stack, False, m["A"], m.spread(B), m.spread(C), 0.0)
 
 
-def _is_stack(value: MatrixLike) -> bool:
-    try:
-        return np.ndim(value) > 2
-    except ValueError:  # Ragged lists, which the equation reports by name.
-        return False
+@dataclass
+class _Riccati(StackSolver[Riccati | DiscreteRiccati]):
+    discrete: bool
 
+    def equation(self, m: Mapping[str, MatrixLike]) -> Riccati | DiscreteRiccati:
+        kind = DiscreteRiccati if self.discrete else Riccati
+        return kind(m["A"], m["B"], m["Q"], m["R"], E=m["E"], S=m["S"])
 
-def _within(index: tuple[int, ...], shape: tuple[int, ...]) -> tuple[int, ...]:
-    """The index in an array of this shape that broadcasting maps to `index`."""
-    return tuple(i % size for i, size in zip(index[-len(shape) :], shape, strict=True))
+    def solve(self, equation: Riccati | DiscreteRiccati) -> Matrix:
+        return any_marginal_solution(equation).X
+
+    def in_core(self, m: Coefficients) -> Fill:
+        R = m.spread(m.stacks.get("R", np.eye(m.stacks["B"].shape[-1])))
+        data = m["A"], m.get("E"), m["B"], m["Q"], R, m.get("S")
+        roundoffs = m.roundoffs["Q"], m.roundoffs["R"]
+        return partial(m.kernels.solve_riccati_stack, self.discrete, *data, roundoffs)
 
 
 def _in_precision_of(
