@@ -48,11 +48,13 @@ void stop_if_exiting() {
   if (exit_is_waiting) throw std::runtime_error("the interpreter has exited");
 }
 
-void clear_error_after_thread() {
+void clear_error_after(const pybind11::str& key) {
   const pybind11::handle kept = PyThreadState_GetDict();
   if (!kept) throw std::bad_alloc();
-  const pybind11::capsule last(kept.ptr(), nullptr, [](PyObject*) { PyErr_Clear(); });
-  kept["mateq.clear_error"] = last;
+  const pybind11::tuple own_key = pybind11::make_tuple("mateq", key);
+  if (kept.contains(own_key)) return;
+  if (!kept.contains(key)) kept[key] = pybind11::none();
+  kept[own_key] = pybind11::capsule(kept.ptr(), nullptr, [](PyObject*) { PyErr_Clear(); });
 }
 
 GilReleased::GilReleased() { release_gil(); }

@@ -16,9 +16,9 @@ void wait_for_threads_at_exit();
 // Throws once the exit is waiting, which ends the work of this thread.
 void stop_if_exiting();
 
-// Python drops what extensions keep for a thread in the order in which they stored it. This clears
-// any error that is left by those that have stored something so far.
-void clear_error_after_thread();
+// Python drops what extensions keep for a thread in the order of their keys' first use. This holds
+// the place of one key, and clears any error that dropping its value leaves.
+void clear_error_after(const pybind11::str& key);
 
 // While one exists, its thread is without the GIL.
 class GilReleased {

@@ -49,7 +49,7 @@ PYBIND11_MODULE(_core, module) {
   py::register_exception<mateq::NoConvergence>(module, "NoConvergence", module.attr("Breakdown"));
   wait_for_threads_at_exit();
   watch_main_thread();
-  module.def("clear_error_after_thread", &clear_error_after_thread);
+  module.def("clear_error_after", &clear_error_after);
   module.def("watch_this_thread", &watch_this_thread);
   bind_input(module);
   bind_pair_radii(module);

@@ -4,6 +4,7 @@ import importlib.util
 import inspect
 import itertools
 import pickle
+import re
 import subprocess
 import sys
 
@@ -61,8 +62,9 @@ def assert_close(X, Y, tolerance=1e-9):
 
 
 def parameters(function):
+    """With python-control's labels as it spells them since 0.10.1."""
     found = inspect.signature(function).parameters.values()
-    return [(p.name, p.kind, p.default) for p in found]
+    return [(re.sub(r"^(.)_s$", r"_\1s", p.name), p.kind, p.default) for p in found]
 
 
 # SciPy's test module binds the solvers when it is imported, so they are swapped in a new process.
@@ -399,6 +401,12 @@ def test_the_designs_of_control_run_on_our_solvers(swapped, discrete):
 def test_the_h2_norm_of_control_runs_on_our_solvers(swapped):
     assert swapped.norm(swapped.ss(-2, 2, 3, 0), 2) == pytest.approx(3, rel=1e-15)
     assert swapped.norm(swapped.ss(0.5, 3, 1, 2, dt=1), 2) == pytest.approx(4, rel=1e-15)
+
+
+@pytest.mark.parametrize("keyword", ["_Bs", "B_s"])
+def test_both_spellings_of_a_label(keyword):
+    with pytest.raises(ValueError, match=r"^Incompatible dimensions of C matrix"):
+        compat.dare(I2, [[1, 2]], I2, I2, **{keyword: "C"})
 
 
 WITHOUT_CONTROL = """

@@ -1,6 +1,7 @@
 """The solvers of SciPy and python-control, with their signatures and signs, on mateq.
 
 `mateq.compat.jax` and `mateq.compat.torch` have the five SciPy solvers with derivatives.
+`mateq.compat.pymor` has solvers for pyMOR.
 
 >>> from mateq.compat import solve_continuous_lyapunov
 >>> solve_continuous_lyapunov([[-1, 1], [0, -1]], [[0, 0], [0, -4]])

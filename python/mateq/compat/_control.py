@@ -7,7 +7,12 @@ from numpy.typing import NDArray
 
 from mateq._input import MatrixLike, shaped, square
 from mateq._matrices import Matrix
-from mateq.compat._control_checks import check_linear, check_method, check_riccati
+from mateq.compat._control_checks import (
+    check_linear,
+    check_method,
+    check_riccati,
+    with_earlier_labels,
+)
 from mateq.compat._control_errors import DIMENSION, FAILURE, raised_as
 from mateq.compat._marginal import any_marginal_solution
 from mateq.equations._generalized_sylvester import GeneralizedSylvester
@@ -51,6 +56,7 @@ def dlyap(
     return _linear(A, Q, C, E, method, discrete=True)
 
 
+@with_earlier_labels
 def care(
     A: MatrixLike,
     B: MatrixLike,
@@ -82,6 +88,7 @@ def care(
     return _riccati(Riccati, A, B, Q, R, S, E, stabilizing)
 
 
+@with_earlier_labels
 def dare(
     A: MatrixLike,
     B: MatrixLike,

@@ -3,7 +3,9 @@
 Its callers match the opening words of a message. mateq's own account of the fault follows them.
 """
 
-from typing import TypeAlias
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -13,6 +15,19 @@ from mateq._matrices import Matrix
 from mateq.compat._control_errors import ARGUMENT, DIMENSION, Foreign, joined
 
 Named: TypeAlias = tuple[str, MatrixLike]
+_Solver = TypeVar("_Solver", bound=Callable[..., Any])
+
+_EARLIER_LABELS = {f"{letter}_s": f"_{letter}s" for letter in "ABQRSE"}
+
+
+def with_earlier_labels(solver: _Solver) -> _Solver:
+    """Up to version 0.10.0, python-control spelled the keyword `_As` as `A_s`, and so on."""
+
+    @wraps(solver)
+    def either(*arguments: Any, **keywords: Any) -> Any:
+        return solver(*arguments, **{_EARLIER_LABELS.get(k, k): v for k, v in keywords.items()})
+
+    return cast("_Solver", either)
 
 
 def check_method(method: object) -> None:

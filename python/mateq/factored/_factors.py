@@ -32,8 +32,6 @@ _THIN_FILL = 100
 _ASSUMED_FILL = 10
 """Entries of the factors for each of the matrix, where a solver does not tell."""
 
-_guarded = threading.local()
-
 
 class Singular(ArithmeticError):
     """The elimination met a column of zeros."""
@@ -58,15 +56,11 @@ def superlu(M: csc_array, *, ordered: bool = False, fill: float = 0) -> Any:
 
 
 def guard_thread() -> None:
-    """SciPy leaves a TypeError when Python drops a thread that has factors, as it does a daemon.
+    """SciPy leaves a TypeError when Python drops a thread, such as a daemon, that uses SuperLU.
 
-    The exit would then fail with status 120. A first factorization makes SciPy's record of this
-    thread, so that the error is cleared right after that record is dropped.
+    The exit would then fail with status 120. The key is that of SciPy's record of its memory.
     """
-    if not vars(_guarded) and threading.current_thread() is not threading.main_thread():
-        splu(csc_array(np.ones((1, 1))))
-        _core.clear_error_after_thread()
-        _guarded.done = True
+    _core.clear_error_after("scipy.sparse.linalg._dsolve._superlu.__global_object")
 
 
 class Factor:
@@ -81,6 +75,7 @@ class Factor:
 
     def solve(self, W: Matrix, *, adjoint: bool = False) -> Matrix:
         """M⁻¹ W or M⁻ᴴ W."""
+        guard_thread()
         rhs = W.copy("F") if self._order is None else _take_rows(W, self._order)
         rhs = rhs.astype(self._dtype, copy=False)
         V = np.asarray(self._holder[0].solve(rhs, "H" if adjoint else "N"))

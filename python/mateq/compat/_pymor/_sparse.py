@@ -140,7 +140,7 @@ def _solve(problem: Problem, G: Matrix | None, rtol: float) -> _Found:
     if G is None:
         equation = (factored.DiscreteLyapunov if problem.discrete else factored.Lyapunov)(A, W, E=E)
     else:
-        E = None if E is None else E.conj().T
+        E = None if E is None else csc_array(E.conj().T)
         equation = factored.Riccati(A.conj().T, np.pad(G, padding), adjoint(W), E=E)
     result = solved(equation._form(), rtol, Options(None, None))
     units = np.ones((n, 1)) if result.work is None else result.work.pencil.right[:n]
