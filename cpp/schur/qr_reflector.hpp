@@ -79,7 +79,13 @@ struct Reflector {
     const Reflector held = transposed();
     F* x = M.writable(k);
     const Index stride = M.stride();
+    // Left alone, Clang takes 16 rows a turn and the rest one by one, which is most of a short
+    // loop.
+#ifdef __clang__
+#pragma clang loop vectorize(assume_safety) interleave_count(1)
+#else
 #pragma omp simd
+#endif
     for (Index i = rows.begin; i < rows.end; ++i) held.reflect<Target, order>(x + i, stride);
   }
 
