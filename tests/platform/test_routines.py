@@ -112,17 +112,17 @@ def test_a_missing_routine_is_named(patch):
 def test_a_workspace_beyond_32_bits_is_refused(patch, wanted, told):
     """The query answers with the true count, or with one that has wrapped around."""
 
-    @ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 15)
-    def zgees(*arguments):
-        work, size, info = arguments[10], arguments[11], arguments[14]
+    @ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 21)
+    def zgges(*arguments):
+        work, size, info = arguments[16], arguments[17], arguments[20]
         ctypes.c_double.from_address(work).value = wanted
         is_query = ctypes.c_int32.from_address(size).value == -1
-        ctypes.c_int32.from_address(info).value = 0 if is_query else -12
+        ctypes.c_int32.from_address(info).value = 0 if is_query else -18
 
-    fake = {"zgees": ctypes.cast(zgees, ctypes.c_void_p).value}
+    fake = {"zgges": ctypes.cast(zgges, ctypes.c_void_p).value}
     _core.load_routines(lambda name: fake.get(name) or _routines.address_of(name), 32)
     with pytest.raises(mateq.TooLargeError, match=f"{told}.*32-bit integers"):
-        mateq.Lyapunov([[-1, 2j], [3, -4]], np.eye(2)).solve()
+        _core.complex.OrderedSchur(np.array([[1, 2j], [3, 4]]), np.array([[1, 1j], [1, 1j]]))
 
 
 @pytest.mark.parametrize(
