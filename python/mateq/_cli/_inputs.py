@@ -167,7 +167,7 @@ def _scope(file: MatrixFile, pick: Callable[[Collection[str]], Collection[str]])
     scope = file.scope(pick)
     used = {scope[name] for name in pick(scope)}
     for variable in file.matrices:
-        short = variable.rpartition(".")[2].strip()
+        short = "".join(filter(str.isalnum, variable.rpartition(".")[2]))
         for name in pick({short.upper(), short.lower()} - scope.keys()):
             if used and variable not in used and ("." not in variable or name == short):
                 complain(

@@ -19,6 +19,7 @@ _PADDED_IMAGINARY = re.compile(rf"(?<=[\d.]) +(?=[+-]{UNSIGNED}j)")
 _NUMPY_SCALAR = re.compile(r"np\.(?:float|int|complex)\d+\(([^()]*)\)")
 _COMMA_DECIMALS = re.compile(r"(?<![\d.,])\d+,\d+ +[-+]?\d|\d +[-+]?\d+,\d+(?![\d.,])")
 _ELISION = re.compile(r"\.\.\.[ \t]*+(?:,|[-\d])|\]\s*\.\.\.\s*\[")
+_WHOLE_PART = re.compile(r"[\[ ] *[-+]?\w+")
 _PRINT_WIDTH, _LEAST_PRINT_WIDTH = 75, 30
 
 
@@ -58,7 +59,11 @@ def read_brackets(text: str, line: int, layout: Layout, *, is_python: bool = Fal
 def as_wrapped_vector(text: str, line: int, layout: Layout) -> Matrix | list[Reading]:
     """As `read_brackets`; but MATLAB's rows may be the lines of a vector that NumPy printed."""
     first, *others = text.split("\n")
-    is_print = others and all(row.startswith(" ") for row in others)
+    # NumPy aligns the whole parts of its entries, as if the bracket began the line.
+    is_print = (
+        others
+        and len({(at := _WHOLE_PART.match(row)) and at.end() for row in (first, *others)}) == 1
+    )
     if not is_print or len(first) < _LEAST_PRINT_WIDTH or re.search(r"[][,;]|\.\.\.", text[1:-1]):
         return read_brackets(text, line, layout)
     vector = read_brackets(text, line, layout, is_python=True).ravel()

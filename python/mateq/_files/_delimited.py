@@ -32,11 +32,11 @@ _UNBROKEN_BLANK = re.compile(r"(?<!\d)\xa0|\xa0(?!\d{3}(?!\d))")
 _LOOSE_IMAGINARY = re.compile(rf"(?<!\S)[+-]?{UNSIGNED}\s+[+-]{UNSIGNED}{UNIT}(?!\S)")
 _TWO_BY_TWO = re.compile(r"[+-]?\d+,(\d+); ?[+-]?\d+,(\d+)")
 _SPARSE_ENTRY = re.compile(r"\s*\(\d+, ?\d+\)\s+[^\s(][^(]*")
-_VECTOR_OF_R = re.compile(r" *\[\d+\] +(?=[-\d])")
+_VECTOR_OF_R = re.compile(r" *\[(\d+)\] +([-\d].*)")
 _DISPLAYS = re.compile(
     r"\s*(?:(?P<factor>1\.0+e[+-]\d+\s*\*$|Common Scale Factor is )"
-    r"|(?P<blocks>Columns? \d+(?: (?:through|and) \d+)?:?$|\[,(?!1\])\d+\]|.*  \\$)"
-    r"|(?P<gaps>(?:.*\s)?\.\.\.\s))"
+    r"|(?P<blocks>Columns \d+ (?:through|and) \d+:?$|\[,(?!1\])\d+\]|.*  \\$)"
+    r"|(?P<gaps>(?:.*\s)?\.\.\.(?!\S)))"
 )
 _DISPLAY_FAULTS = {
     "factor": "is a factor of all entries, as MATLAB displays them",
@@ -58,17 +58,10 @@ def read_delimited(
         delimiter, lines = delimiter or declared[1], lines[1:]
     if not lines:
         raise InputError("it holds no numbers: it is empty but for blanks and comments")
-    if all(_VECTOR_OF_R.match(text) for _, text in lines) and rest is None:
-        entries = " ".join(text.partition("]")[2] for _, text in lines)
-        vector = read_brackets(f"[{entries}]", lines[0].number, layout).ravel()
-        return [Reading(vector.shape, vector)]
-    if (
-        delimiter is None
-        and len(lines) == 1
-        and rest is None
-        and (two := _rows_in(lines[0], layout))
-    ):
-        return two
+    if delimiter is None and rest is None:
+        readings = _rows_in(lines[0], layout) if len(lines) == 1 else []
+        if readings := readings or _vector_of_r(lines, layout):
+            return readings
     lines = [Line(n, _tidied(text, delimiter)) for n, text in lines if not _RULE.fullmatch(text)]
     # No-break spaces group digits; but pasted from a web page, they stand for any blank.
     if any("\xa0" in text and _UNBROKEN_BLANK.search(text) for _, text in lines if _is_row(text)):
@@ -111,6 +104,17 @@ def _table(
         return [Reading(None, fault=str(error))]
 
 
+def _vector_of_r(lines: Sequence[Line], layout: Layout) -> list[Reading]:
+    """Of lines that each start with the position of their first entry, as [1]; or nothing."""
+    entries: list[str] = []
+    for _, text in lines:
+        if not (found := _VECTOR_OF_R.fullmatch(text)) or found[1] != str(len(entries) + 1):
+            return []
+        entries += join_complex(found[2]).split()
+    vector = read_brackets(f"[{'; '.join(entries)}]", lines[0].number, layout).ravel()
+    return [Reading(vector.shape, vector)]
+
+
 def _rows_in(line: Line, layout: Layout) -> list[Reading]:
     """Of a lone line whose semicolons may end rows, as in MATLAB; otherwise nothing."""
     found = _TWO_BY_TWO.fullmatch(line.text.strip()) if layout.decimal is None else None
@@ -137,7 +141,8 @@ def _refuse_displays(lines: Sequence[Line]) -> None:
     """What a console prints may look like a table, and have other numbers than the matrix."""
     for number, text in lines:
         if found := _DISPLAYS.match(text.strip()[:400]):
-            if found.lastgroup == "gaps" and sum(map(is_number, text.split())) < 2:
+            is_title = re.search(r"[^\W\d]", text) and sum(map(is_number, text.split())) < 2
+            if found.lastgroup == "gaps" and is_title:
                 continue  # A title may have dots too.
             raise InputError(
                 f"line {number}: {quoted(text.strip())} {_DISPLAY_FAULTS[str(found.lastgroup)]}. "

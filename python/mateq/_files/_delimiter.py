@@ -42,7 +42,9 @@ def find_delimiters(lines: Sequence[Line], decimal: str | None) -> Mapping[str, 
         return {" " if all(map(_ROW_NAME_AND_BLANK.match, (t for _, t in rows))) else ",": True}
     if any(map(_GROUPED.fullmatch, texts)) and all(map(is_number, texts)):
         return {" ": True} if decimal else {" ": False, ",": False}
-    if decimal != "." and all(parse_number(text, ",") is not None for text in texts):
+    if decimal != "." and all(
+        parse_number(t, ",") is not None and t.strip(",") == t for t in texts
+    ):
         return {" ": True} if decimal else _one_column_or_two(rows, texts, above.strip())
     return {"," if decimal == "." else _commas_or_blanks(rows, texts, decimal): True}
 

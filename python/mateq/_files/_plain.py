@@ -17,6 +17,7 @@ from mateq._files._variables import Opener, path_or_stream
 from mateq._matrices import Matrix
 
 _HEAD_BYTES, _HEAD_ROWS = 512, 2
+_ROW_START = re.compile(rb"\s*[-+]?(?:\.?\d|nan)")
 _SWAPPED = str.maketrans(".,", ",.")
 _WIDE = re.compile(
     rb" *[-+.\deE]++(?:(, ?|\t)[-+.\deE]++(?:\1[-+.\deE]++){30}|(?: ++[-+.\deE]++){31})"
@@ -28,7 +29,7 @@ def read_head(stream: IO[bytes]) -> bytes:
     head, rows = bytearray(), 0
     while (len(head) < _HEAD_BYTES or rows < _HEAD_ROWS) and (line := stream.readline()):
         head += line
-        rows += line.rstrip()[-1:].isdigit() and not line.startswith((b"#", b"%"))
+        rows += bool(_ROW_START.match(line))
     return bytes(head)
 
 

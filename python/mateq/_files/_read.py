@@ -67,15 +67,17 @@ class MatrixFile:
         """The variables that state a problem, by their short names; `wanted` picks from names.
 
         They are the fields of the struct that was named, or those at the top, or else those of the
-        only struct that has any. A field may lie deeper, as SuiteSparse's Problem.aux.E does.
+        only struct that has the first. A field may lie deeper, as SuiteSparse's Problem.aux.E does.
         """
         fields = [name for name in self.names if self._is_field(name)]
         struct = self._struct
         if struct is None:
             top = {name: name for name in self.names if not self._is_field(name)}
-            used = [name for name in fields if wanted([name.rpartition(".")[2]])]
-            owners = list(dict.fromkeys(name.partition(".")[0] for name in used))
-            if wanted([name for name in top if name in self.matrices]) or not owners:
+            first = list(wanted({name.rpartition(".")[2] for name in self.matrices}))[:1]
+            owners = [
+                name.rpartition(".")[0] for name in fields if name.rpartition(".")[2] in first
+            ]
+            if not owners or first[0] in self.matrices:
                 return top
             if len(owners) > 1:
                 raise InputError(
@@ -145,7 +147,7 @@ class MatrixFile:
 
     @staticmethod
     def _is_field(name: str) -> bool:
-        return "." in name and name.replace(".", "").isidentifier()
+        return "." in name and all(map(str.isidentifier, name.split(".")))
 
     def _models(self) -> list[str]:
         loaders = self._loaders.values()

@@ -82,7 +82,7 @@ def _statement(text: str, start: int, line: int, layout: Layout) -> tuple[str, L
         if ending := _END.match(text, end):
             line += text.count("\n", start, first)
             read = partial(read_brackets, body, line, layout, is_python=bool(opening["wrapper"]))
-            if not name and not opening["wrapper"] and not ending["transpose"]:
+            if not opening["wrapper"] and not ending["transpose"]:
                 return name, partial(as_wrapped_vector, body, line, layout), ending.end()
             return name, partial(_transposed, read, ending["transpose"]), ending.end()
     assignment = _ASSIGNMENT.match(text, start)

@@ -47,6 +47,8 @@ class Table:
         likely = self.layout.decimal or ("," if "," in "".join(rows[-1].cells) else ".")
         rest = self.rest(likely) if self.rest else np.empty((0, 1))
         start = _count_captions(rows, numeric, self.layout)
+        if self.rest and len(rows) < start + 2:
+            raise InputError("these rows cannot show whether the first is a header")
         headers = has_header(rows[:start], rows[start:], rest, self.layout)
         for header, is_usual in headers.items():
             above, body = rows[: start + header], rows[start + header :]
@@ -138,6 +140,10 @@ def _lack_of_numbers(rows: Sequence[Row], place: Place) -> str:
 def _advice(body: Sequence[Row], layout: Layout) -> str:
     """The option that would help, if the fault may lie in the first row or column."""
     first = body[0]
+    if words := next(
+        (row for row in body[1:] if row.width > 1 and all(map(is_label, row.cells))), None
+    ):
+        return f". The row {quoted(' '.join(words.cells))} may head another table, or more columns of this one"
     if len(body) > 1 and all(is_number(cell) for row in body[1:] for cell in row.cells if cell):
         widths = {row.width for row in body[1:]}
         if len(widths) == 1 and first.width not in widths:
