@@ -1,4 +1,5 @@
 #include "bindings/arrays.hpp"
+#include "estimators/largest_column.hpp"
 #include "estimators/largest_move.hpp"
 #include "estimators/one_norm.hpp"
 #include "estimators/two_norm.hpp"
@@ -58,6 +59,25 @@ Operator<T> make_sensitivity(const Linearization<T>& linearization,
         linearization, std::move(terms), {shape.first, shape.second, symmetry(hermitian_argument)},
         symmetry(hermitian_result), isometric ? Coordinates::isometric : Coordinates::given);
   });
+}
+
+template <class T>
+using PartTuple = std::tuple<std::vector<TermTuple<T>>, std::pair<Index, Index>, bool>;
+
+template <class T>
+std::vector<std::pair<double, double>> find_largest_columns(
+    const Linearization<T>& linearization, const std::vector<PartTuple<T>>& tuples) {
+  std::vector<Part<T>> parts;
+  parts.reserve(tuples.size());
+  for (const auto& [terms, shape, hermitian] : tuples) {
+    parts.push_back({terms_of(terms), {shape.first, shape.second, symmetry(hermitian)}});
+  }
+  std::vector<std::pair<double, double>> results;
+  for (const LargestColumn& column :
+       without_gil([&] { return largest_columns(linearization, std::move(parts)); })) {
+    results.emplace_back(column.sum, column.exposure);
+  }
+  return results;
 }
 
 // The estimators run without the GIL, and may copy or drop the action there.
@@ -124,6 +144,14 @@ void bind_operators(py::module_& module) {
       .def_readonly("excess", &Linearization<T>::excess)
       .def("lyapunov", [](const Linearization<T>& self,
                           bool left) { return self.lyapunov(left ? Side::left : Side::right); })
+      .def_property_readonly("has_columns", &has_columns<T>)
+      .def("largest_columns", &find_largest_columns<T>)
+      .def("largest_row",
+           [](const Linearization<T>& self, const Array<double>& weights) {
+             const LargestColumn row =
+                 without_gil([&, at = view(weights)] { return largest_row(self, at); });
+             return std::pair(row.sum, row.exposure);
+           })
       .def("sensitivity", &make_sensitivity<T>, "terms"_a, "shape"_a, py::kw_only(),
            "hermitian_argument"_a, "hermitian_result"_a, "isometric"_a);
 

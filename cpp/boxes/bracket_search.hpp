@@ -76,7 +76,7 @@ class BracketSearch {
     Matrix<T> target = fence.allowance().nearest();
     const Ball<T>& F = fence.at().residual.value;
     const Sizes noise = doubts(F);
-    double sum = real_inner_product<T>(at.metric, target);
+    double sum = real_part(inner_product<T>(at.metric, target));
     for (Index i = 0; i < order(); ++i) sum += abs1(at.metric(i, i)) * 256 * n * noise(i, i);
     scale(target.view(), surplus);
     for (Index i = 0; i < order(); ++i) {

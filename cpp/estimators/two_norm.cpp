@@ -1,5 +1,6 @@
 // Golub-Kahan bidiagonalization. The largest singular value of the bidiagonal matrix rises toward
-// the norm with every application of L or its adjoint, and only two matrices are needed.
+// the norm with every application of L or its adjoint, and only two matrices are needed. Where
+// the two come cheaper together, a step of Lanczos's method for L L^H gives two couplings at once.
 #include "estimators/two_norm.hpp"
 
 #include <numbers>
@@ -89,18 +90,35 @@ double bidiagonalize(const Operator<T>& L, Matrix<T> current, Enough enough,
   Matrix<T> previous;
   std::vector<double> couplings;
   std::vector<double> estimates;
+  // Returns whether the Krylov space is exhausted.
+  const auto couple = [&](double coupling, bool in_range) {
+    couplings.push_back(coupling);
+    if (in_range && trail != nullptr && coupling > 0) trail->record(current, couplings);
+    estimates.push_back(largest_eigenvalue(couplings));
+    return coupling <= std::max(100 * precision<T> * estimates.back(), 0x1p-1020);
+  };
   for (;;) {
     checkpoint("estimating norms", L.range.rows);
     const bool in_range = couplings.size() % 2 == 0;
-    Matrix<T> next = in_range ? L.apply_adjoint(current) : L.apply(current);
-    if (!couplings.empty()) add(next.view(), -couplings.back(), previous);
+    const double last = couplings.empty() ? 0 : couplings.back();
+    Matrix<T> next;
+    double skipped = 1;  // The length of a vector in the domain that is never formed.
+    if (L.apply_both) {
+      next = L.apply_both(current);
+      if (last > 0) add(next.view(), -last * couplings[couplings.size() - 2], previous);
+      const double square = std::real(inner_product(current, next));
+      if (!(square < infinity)) return infinity;
+      add(next.view(), -square, current);
+      skipped = std::sqrt(std::max(square - last * last, 0.0));
+      if (couple(skipped, true) || skipped < last / 64) return estimates.back();
+    } else {
+      next = in_range ? L.apply_adjoint(current) : L.apply(current);
+      if (last > 0) add(next.view(), -last, previous);
+    }
     const double norm = frobenius_norm(next);
     if (norm == infinity) return infinity;
-    couplings.push_back(norm);
-    if (in_range && trail != nullptr && norm > 0) trail->record(current, couplings);
-    estimates.push_back(largest_eigenvalue(couplings));
-    const bool exhausted = norm <= std::max(100 * precision<T> * estimates.back(), 0x1p-1020);
-    if (exhausted || enough(estimates)) return estimates.back();
+    if (couple(norm / skipped, in_range && !L.apply_both) || enough(estimates))
+      return estimates.back();
     scale(next.view(), 1 / norm);
     previous = std::exchange(current, std::move(next));
   }

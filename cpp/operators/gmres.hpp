@@ -7,22 +7,9 @@
 #include "linalg/blas.hpp"
 #include "linalg/checkpoint.hpp"
 #include "operators/many_terms_inverse.hpp"
+#include "operators/operator.hpp"
 
 namespace mateq {
-
-// trace(X^H Y).
-template <class T>
-T inner_product(const Matrix<T>& X, const Matrix<T>& Y) {
-  if constexpr (is_complex<T>) {
-    const auto column = [](const Matrix<T>& M) {
-      return ConstView<T>(M.data(), M.size(), 1, M.size());
-    };
-    return product(column(X), Op::adjoint, column(Y), Op::none)(0, 0);
-  } else {
-    return fold(
-        X.size(), [x = X.data(), y = Y.data()](Index k) { return x[k] * y[k]; }, std::plus());
-  }
-}
 
 // Y += alpha X.
 template <class T>

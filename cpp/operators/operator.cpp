@@ -39,6 +39,19 @@ Matrix<T> total(const std::vector<double>& weights, const Space& space, Matrix<T
 }  // namespace
 
 template <class T>
+T inner_product(const Matrix<T>& X, const Matrix<T>& Y) {
+  if constexpr (is_complex<T>) {
+    const auto column = [](const Matrix<T>& M) {
+      return ConstView<T>(M.data(), M.size(), 1, M.size());
+    };
+    return product(column(X), Op::adjoint, column(Y), Op::none)(0, 0);
+  } else {
+    const auto term = [x = X.data(), y = Y.data()](Index k) { return x[k] * y[k]; };
+    return static_cast<T>(fold(X.size(), term, std::plus()));
+  }
+}
+
+template <class T>
 Operator<T> widened(const Operator<Single<T>>& L) {
   const auto action = [](typename Operator<Single<T>>::Action narrow) {
     return [narrow = std::move(narrow)](Matrix<T> X) {
@@ -103,7 +116,7 @@ Operator<T> along(Matrix<T> direction, Symmetry symmetry) {
   };
   const auto apply_adjoint = [held](const Matrix<T>& Y) {
     Matrix<T> factor(1, 1);
-    factor(0, 0) = real_inner_product(*held, Y);
+    factor(0, 0) = real_part(inner_product(*held, Y));
     return factor;
   };
   return {{1, 1}, space, apply, apply_adjoint};
@@ -111,7 +124,14 @@ Operator<T> along(Matrix<T> direction, Symmetry symmetry) {
 
 template <class T>
 Operator<T> sum_of_terms(std::vector<Term<T>> terms, Space domain, Space range) {
-  for (const Term<T>& term : terms) {
+  return sum_of_shared_terms(std::make_shared<const std::vector<Term<T>>>(std::move(terms)), domain,
+                             range);
+}
+
+template <class T>
+Operator<T> sum_of_shared_terms(std::shared_ptr<const std::vector<Term<T>>> terms, Space domain,
+                                Space range) {
+  for (const Term<T>& term : *terms) {
     const auto fits = [](ConstView<T> M, Index rows, Index cols) {
       return M.empty() ? rows == cols : M.rows() == rows && M.cols() == cols;
     };
@@ -124,9 +144,9 @@ Operator<T> sum_of_terms(std::vector<Term<T>> terms, Space domain, Space range) 
   if (domain.hermitian() && !range.hermitian()) throw std::invalid_argument("unsupported spaces");
   const bool mirrored = range.hermitian() && !domain.hermitian();
   const Symmetry each = domain.symmetry;
-  std::vector<double> weights(terms.size());
-  std::ranges::transform(terms, weights.begin(), &Term<T>::weight);
-  const auto held = std::make_shared<const std::vector<Term<T>>>(std::move(terms));
+  std::vector<double> weights(terms->size());
+  std::ranges::transform(*terms, weights.begin(), &Term<T>::weight);
+  const auto held = std::move(terms);
 
   const auto apply = [=](Matrix<T> argument) {
     Matrix<T> Y = total(weights, range, std::move(argument), [&](std::size_t k, Matrix<T> X) {
@@ -151,13 +171,19 @@ Operator<T> sum_of_terms(std::vector<Term<T>> terms, Space domain, Space range) 
 
 #define MATEQ_OPERATOR_INSTANCES(T)                                                          \
   template Operator<T> widened<T>(const Operator<Single<T>>&);                               \
-  template Operator<T> compose(const Operator<T>&, const Operator<T>&);                      \
   template Operator<T> combine(const std::vector<Operator<T>>&, const std::vector<double>&); \
   template Operator<T> along(Matrix<T>, Symmetry);                                           \
-  template Operator<T> entrywise(Matrix<double>, Symmetry);                                  \
-  template Operator<T> sum_of_terms(std::vector<Term<T>>, Space, Space);
+  template Operator<T> entrywise(Matrix<double>, Symmetry);
 MATEQ_FOR_DOUBLES(MATEQ_OPERATOR_INSTANCES)
-template Operator<float> sum_of_terms(std::vector<Term<float>>, Space, Space);
-template Operator<SingleComplex> sum_of_terms(std::vector<Term<SingleComplex>>, Space, Space);
+
+#define MATEQ_TERM_INSTANCES(T)                                                                \
+  template T inner_product(const Matrix<T>&, const Matrix<T>&);                                \
+  template Operator<T> compose(const Operator<T>&, const Operator<T>&);                        \
+  template Operator<T> sum_of_terms(std::vector<Term<T>>, Space, Space);                       \
+  template Operator<T> sum_of_shared_terms(std::shared_ptr<const std::vector<Term<T>>>, Space, \
+                                           Space);
+MATEQ_FOR_DOUBLES(MATEQ_TERM_INSTANCES)
+MATEQ_TERM_INSTANCES(float)
+MATEQ_TERM_INSTANCES(SingleComplex)
 
 }  // namespace mateq

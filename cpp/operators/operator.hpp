@@ -21,13 +21,9 @@ struct Space {
   bool operator==(const Space&) const = default;
 };
 
+// trace(X^H Y).
 template <class T>
-double real_inner_product(const Matrix<T>& X, const Matrix<T>& Y) {
-  double sum = 0;
-  for (Index k = 0; k < X.size(); ++k)
-    sum += real_part(times(conjugate(X.entries()[k]), Y.entries()[k]));
-  return sum;
-}
+T inner_product(const Matrix<T>& X, const Matrix<T>& Y);
 
 template <class T>
 struct Operator {
@@ -41,6 +37,9 @@ struct Operator {
 
   // Null, unless the actions only convert to and from this one. An iteration can then stay in it.
   std::shared_ptr<const Operator<Single<T>>> single{};
+
+  // Null, unless it gives apply(apply_adjoint(Y)) for less than those two cost.
+  Action apply_both{};
 };
 
 template <class T>
@@ -81,5 +80,10 @@ struct Term {
 // general space to a Hermitian one, its adjoint is added to make it so.
 template <class T>
 Operator<T> sum_of_terms(std::vector<Term<T>> terms, Space domain, Space range);
+
+// The same, for terms that the caller still has a use for.
+template <class T>
+Operator<T> sum_of_shared_terms(std::shared_ptr<const std::vector<Term<T>>> terms, Space domain,
+                                Space range);
 
 }  // namespace mateq

@@ -2,37 +2,9 @@
 // those that the condition takes.
 #pragma once
 
-#include "operators/inverse.hpp"
+#include "operators/working_bases.hpp"
 
 namespace mateq {
-
-// The bases of an inverse, rounded. Those that are one matrix stay so.
-template <class T>
-class SingleBases {
- public:
-  explicit SingleBases(const SchurInverse<T>& inverse) {
-    std::vector<const T*> sources;
-    const auto rounded = [&](ConstView<T> basis) -> ConstView<Single<T>> {
-      const auto k = std::ranges::find(sources, basis.data()) - sources.begin();
-      if (k == std::ssize(sources)) {
-        sources.push_back(basis.data());
-        held_.push_back(converted<Single<T>>(basis));
-      }
-      return held_[k];
-    };
-    left_ = {rounded(inverse.bases(Side::left).in), rounded(inverse.bases(Side::left).out)};
-    right_ = {rounded(inverse.bases(Side::right).in), rounded(inverse.bases(Side::right).out)};
-  }
-
-  [[nodiscard]] Bases<Single<T>> operator[](Side side) const {
-    return side == Side::left ? left_ : right_;
-  }
-
- private:
-  std::vector<Matrix<Single<T>>> held_;
-  Bases<Single<T>> left_;
-  Bases<Single<T>> right_;
-};
 
 // The inverse must have bases.
 template <class T>
@@ -52,7 +24,7 @@ class SingleInverse final : public Inverse<T> {
 
  private:
   SchurFactors<T> inverse_;
-  SingleBases<T> bases_;
+  WorkingBases<Single<T>> bases_;
 };
 
 }  // namespace mateq

@@ -2,6 +2,7 @@
 
 #include "linalg/balance.hpp"
 #include "linalg/blas.hpp"
+#include "solvers/tuning.hpp"
 
 namespace mateq {
 namespace {
@@ -53,6 +54,12 @@ template <class T>
 RiccatiUnits complete_units(const RiccatiEquation<T>& equation, Exponents states, int cost) {
   RiccatiUnits units;
   units.rows = equation.E.empty() ? states : row_exponents(equation.E, states);
+  // Rows that are nearly alike stay so, which lets estimates of a large X stay in Schur
+  // coordinates.
+  if (std::ssize(units.rows) >= tuning::least_single && !equation.E.empty() &&
+      spread(units.rows) <= 2) {
+    std::ranges::fill(units.rows, std::ranges::max(units.rows));
+  }
   units.states = std::move(states);
   units.cost = cost;
   units.inputs = input_exponents(equation, units);

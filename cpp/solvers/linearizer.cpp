@@ -1,9 +1,22 @@
 #include "solvers/linearizer.hpp"
 
 #include "linalg/random.hpp"
+#include "operators/working_bases.hpp"
 #include "solvers/tuning.hpp"
 
 namespace mateq {
+namespace {
+
+// About how much one side of a solve magnifies rounding errors, where its bases are not unitary.
+template <class T>
+double distortion(Bases<T> bases, const Ball<T>& E) {
+  if (bases.in.empty()) return infinity;
+  if (bases.unitary()) return 1;
+  const double e = E.absent() ? 1 : typical_gain(E.nearest());
+  return std::max(1.0, typical_gain(bases.in) * typical_gain(bases.out) * e);
+}
+
+}  // namespace
 
 template <class T>
 bool Linearizer<T>::graded() const {
@@ -102,13 +115,19 @@ Linearization<T> Linearizer<T>::rough_linearization() const {
   if (const auto loose = factored.inverse->loosened()) result.inverse = loose;
   if (!as_solved) return result;
   result.excess = factored.error;
-  if (derivative_.is_two_term()) {
+  if (const SchurFactors<T> schur = result.schur(); schur && derivative_.is_two_term()) {
     // The root mean square of the singular values stands for the norm of a factor.
     const TwoTerm<T>& omega = derivative_.two_term();
     const auto order = static_cast<double>(std::min(omega.rows(), omega.cols()));
-    const double size =
-        omega.norm_bound() / (omega.time == Time::continuous ? std::sqrt(order) : order);
-    const double rounding = precision<Single<T>> * factored.norm * std::max(size, 1.0);
+    const bool one_factor = omega.time == Time::continuous && !omega.descriptor();
+    const double size = omega.norm_bound() / (one_factor ? std::sqrt(order) : order);
+    // Errors are even in the solver's units, so in the user's about half of the spread shows.
+    const int grading = std::max(spread(result.in.rows) + spread(result.in.cols),
+                                 spread(result.out.rows) + spread(result.out.cols));
+    const double rounding = precision<Single<T>> * factored.norm * std::max(size, 1.0) *
+                            std::exp2(0.5 * grading) *
+                            distortion(schur->bases(Side::left), omega.left->E) *
+                            distortion(schur->bases(Side::right), omega.right->E);
     // Large factors in discrete time make the inverse so small that it would leave the range.
     const double widest = 0x1p8 * std::sqrt(order);
     const bool in_range =

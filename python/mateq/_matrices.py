@@ -115,13 +115,15 @@ def moderated(M: Matrix) -> tuple[Matrix, int]:
 
 
 def rough_two_norm(M: Matrix) -> float:
-    """From below, by two steps of the power method from the column of the largest entry."""
-    if not M.any():
+    """From below, by two steps of the power method from the line of the largest entry."""
+    if peak(M) == 0:
         return 0.0
-    x = M[:, [np.abs(M).max(axis=0).argmax()]]
+    M = M if M.flags.f_contiguous else np.asfortranarray(M.T)  # It has the same norm.
+    gemv, largest = (blas.zgemv, blas.izamax) if np.iscomplexobj(M) else (blas.dgemv, blas.idamax)
+    x = M[:, largest(M.ravel("F")) // len(M)]
     for _ in range(2):
-        y = adjoint(product(adjoint(x), M))
-        x = product(M, y / np.linalg.norm(y))
+        y = gemv(1.0, M, x, trans=2)
+        x = gemv(1.0, M, y / np.linalg.norm(y))
     return float(np.linalg.norm(x))
 
 

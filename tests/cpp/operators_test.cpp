@@ -77,8 +77,8 @@ class Operators : public Sampled<T> {
     const Matrix<T> back = L.apply_adjoint(Y);
     ASSERT_EQ(back.rows(), X.rows());
     ASSERT_EQ(back.cols(), X.cols());
-    EXPECT_NEAR(inner_product(image, Y), inner_product(X, back),
-                1e-13 * std::sqrt(inner_product(image, image) * inner_product(Y, Y)));
+    EXPECT_NEAR(real_trace(image, Y), real_trace(X, back),
+                1e-13 * std::sqrt(real_trace(image, image) * real_trace(Y, Y)));
     EXPECT_TRUE(!L.range.hermitian() || is_hermitian(image));
     EXPECT_TRUE(!L.domain.hermitian() || is_hermitian(back));
   }
@@ -232,8 +232,7 @@ TYPED_TEST(Operators, SensitivityInIsometricCoordinatesIsOnlyTurned) {
         grams[turned] = dense_matrix(compose(L, adjoint(L)));
       }
       const auto expect_traces = [&](const std::array<Matrix<double>, 2>& other) {
-        EXPECT_NEAR(inner_product(grams[1], other[1]) / inner_product(grams[0], other[0]), 1,
-                    1e-12);
+        EXPECT_NEAR(real_trace(grams[1], other[1]) / real_trace(grams[0], other[0]), 1, 1e-12);
       };
       expect_traces(grams);
       if (range == previous_range) expect_traces(previous);

@@ -96,7 +96,7 @@ testing::AssertionResult close(const Matrix<T>& actual, const Matrix<T>& expecte
 
 // Re trace(X^H Y).
 template <class T>
-double inner_product(const Matrix<T>& X, const Matrix<T>& Y) {
+double real_trace(const Matrix<T>& X, const Matrix<T>& Y) {
   double sum = 0;
   for (Index k = 0; k < X.size(); ++k) sum += real_part(conjugate(X.data()[k]) * Y.data()[k]);
   return sum;

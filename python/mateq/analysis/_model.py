@@ -137,6 +137,10 @@ class Model(ABC):
     ) -> _core.Encloser:
         """Raises Breakdown unless the solution is proven."""
 
+    def plain_residual(self, values: Mapping[str, Matrix]) -> Matrix:
+        """F at a Hermitian solution. It may have errors of up to `residual_rounding`."""
+        return self.native().residual(values["X"])
+
     @abstractmethod
     def residual_rounding(self, point: Point) -> Matrix:
         """An entrywise bound on the rounding errors of a residual formed in double precision."""

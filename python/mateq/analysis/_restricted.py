@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol, cast
@@ -143,6 +143,9 @@ class RestrictedSensitivity(Sensitivity):
         self, derivative: Derivative, *, structured: bool, isometric: bool, rough: bool = False
     ) -> Scaled:
         return self._linked(self.analysis.inverse, derivative, self.model.kernels)
+
+    def column_solvers(self) -> Iterator[_core.Linearization]:
+        return iter(())
 
     def whole(self, name: str | None, kernels: _core.Kernels) -> Scaled:
         """From the change of a coefficient, or of the residual for None, to minus that of X."""

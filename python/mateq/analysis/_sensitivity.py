@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache, cached_property, partial
+from typing import TypeAlias
 
 import numpy as np
 
 from mateq import _core
 from mateq._errors import ConvergenceError, SingularEquationError
-from mateq._matrices import Matrix, ldexp, moderated, product, rough_two_norm, shifted
+from mateq._matrices import Matrix, adjoint, ldexp, moderated, product, rough_two_norm, shifted
 from mateq._memory import require_memory
 from mateq._proof._exact import Exact, Factor
 from mateq._proof._sizes import ARITHMETIC, INFINITY, size, split
-from mateq._proof._terms import Derivative, Factors, Term
+from mateq._proof._terms import Derivative, Factors, Term, flipped
 from mateq._spectra import one_norm, two_norm
 from mateq.analysis._expansion import LARGEST_DIMENSION, SMALL_DIMENSION, Expansion
 from mateq.analysis._model import CANCELLATION, Model, Point
@@ -26,6 +27,10 @@ _PROBABLE_ERROR = 1 / 32  # Solves with a larger relative error tell nothing of 
 # In entries of X: up to here more digits cost milliseconds, and are taken at the least doubt.
 _LARGEST_WITHOUT_TWIN = 32**2
 _USELESS = 100  # An enclosure this far above the estimate gives way to a probable bound.
+ROUGHEST = 1 / 64
+"""The share of an estimate that may be due to rough solves."""
+
+_Terms: TypeAlias = list[tuple[Matrix | None, Matrix | None, bool, float]]
 
 
 @dataclass(frozen=True)
@@ -59,17 +64,33 @@ def multiply_out(factors: Factors) -> tuple[Matrix | None, int]:
     return unit, exponent + sum(e for _, e in parts)
 
 
-def multiplied_terms(
-    derivative: Derivative,
-) -> tuple[list[tuple[Matrix | None, Matrix | None, bool, float]], int]:
+def _sides(term: Term) -> tuple[tuple[Matrix | None, int], tuple[Matrix | None, int]]:
+    """Both multiplied out, with one product if they are mirror images."""
+    left, exponent = multiply_out(term.left)
+    mirrors = flipped(term.left)
+    if left is not None and 1 < len(mirrors) == len(term.right):
+        pairs = zip(mirrors, term.right, strict=True)
+        if all(isinstance(M, np.ndarray) and np.array_equal(M, N) for M, N in pairs):
+            return (left, exponent), (adjoint(left), exponent)
+    return (left, exponent), multiply_out(term.right)
+
+
+def multiplied_terms(derivative: Derivative) -> tuple[_Terms, int]:
     """The terms as the core takes them, and the power of two that they leave out."""
-    sides = [(multiply_out(t.left), multiply_out(t.right)) for t in derivative.terms]
+    sides = [_sides(term) for term in derivative.terms]
     exponent = max(left[1] + right[1] for left, right in sides)
     terms = [
         (left, right, term.conjugated, ldexp(term.sign, e + f - exponent))
         for term, ((left, e), (right, f)) in zip(derivative.terms, sides, strict=True)
     ]
     return terms, exponent
+
+
+def _leak(linearization: _core.Linearization, terms: _Terms) -> float:
+    return linearization.excess and linearization.excess * sum(
+        abs(weight) * math.prod(rough_two_norm(M) for M in (left, right) if M is not None)
+        for left, right, _, weight in terms
+    )
 
 
 def _unless_singular(linearize: Callable[[], _core.Linearization]) -> _core.Linearization:
@@ -96,10 +117,10 @@ class Sensitivity:
     @cached_property
     def derivatives(self) -> Mapping[str, Derivative]:
         """In double precision, and in the order of the coefficients."""
-        return self.model.all_derivatives(self._values)
+        return self.model.all_derivatives(self.values)
 
     @cached_property
-    def _values(self) -> Mapping[str, Matrix]:
+    def values(self) -> Mapping[str, Matrix]:
         return self.model.values(self.point)
 
     @cached_property
@@ -144,11 +165,7 @@ class Sensitivity:
             hermitian_result=derivative.hermitian or derivative.mirrored,
             isometric=isometric,
         )
-        leak = linearization.excess and linearization.excess * sum(
-            abs(weight) * math.prod(rough_two_norm(M) for M in (left, right) if M is not None)
-            for left, right, _, weight in terms
-        )
-        return Scaled(unit, exponent + linearization.exponent, leak)
+        return Scaled(unit, exponent + linearization.exponent, _leak(linearization, terms))
 
     @cached_property
     def automatic_method(self) -> str:
@@ -255,7 +272,7 @@ class Sensitivity:
         ):
             return None
         twin = Sensitivity(self.model, self.point)
-        twin._values = {name: jittered(M) for name, M in self._values.items()}
+        twin.values = {name: jittered(M) for name, M in self.values.items()}
         return twin
 
     def _is_steady(self, name: str) -> bool:
@@ -272,7 +289,7 @@ class Sensitivity:
 
     @cached_property
     def values_cancel(self) -> bool:
-        return self.model.cancels(self._values)
+        return self.model.cancels(self.values)
 
     @cached_property
     def more_digits(self) -> MoreDigits:
@@ -307,6 +324,8 @@ class Sensitivity:
         if derivative is self.identity and norm == "fro":
             value, exponent, _ = self._inverse_estimate
             return value * (1 - self.rough_linearization.excess), exponent
+        if norm == "1" and id(derivative) in self._largest_columns:
+            return self._largest_columns[id(derivative)]
         build = partial(
             self.operator, derivative, structured=self.structured, isometric=norm == "fro"
         )
@@ -317,11 +336,43 @@ class Sensitivity:
             value = L.unit.estimate_one_norm()
         if L.leak and derivative is not self.identity:
             inverse, exponent = self.norm(None, norm, "estimate")
-            if L.leak * ldexp(inverse, exponent - self.rough_linearization.exponent) > value / 64:
+            if (
+                L.leak * ldexp(inverse, exponent - self.rough_linearization.exponent)
+                > value * ROUGHEST
+            ):
                 L = build(rough=False)
                 estimate = L.unit.estimate_two_norm if norm == "fro" else L.unit.estimate_one_norm
                 return estimate(), L.exponent
         return value * (1 - self.rough_linearization.excess), L.exponent
+
+    def column_solvers(self) -> Iterator[_core.Linearization]:
+        """From rough to fine, those with the quick search for 1-norms of a Lyapunov operator."""
+        if not (self.structured and self.point.solved.one_sided()):
+            return
+        if self.rough_linearization.has_columns:
+            yield self.rough_linearization
+            if self.linearization.has_columns:
+                yield self.linearization
+
+    @cached_property
+    def _largest_columns(self) -> dict[int, tuple[float, int]]:
+        """The 1-norms that this search finds, by the id of the derivative. They share solves."""
+        found: dict[int, tuple[float, int]] = {}
+        left = [d for d in self.derivatives.values() if d.terms and not self._is_identity(d)]
+        for solver in self.column_solvers():
+            wanted = [self.identity, *left]
+            sums = [multiplied_terms(derivative) for derivative in wanted]
+            columns = solver.largest_columns(
+                [(terms, d.shape, d.hermitian) for d, (terms, _) in zip(wanted, sums, strict=True)]
+            )
+            for d, (terms, exponent), (value, exposure) in zip(wanted, sums, columns, strict=True):
+                noise = solver.excess * exposure
+                if max(noise, _leak(solver, terms) * columns[0][0]) <= ROUGHEST * value:
+                    found[id(d)] = value - noise, exponent + solver.exponent
+            left = [d for d in left if id(d) not in found]
+            if not left and id(self.identity) in found:
+                break
+        return found
 
     @cached_property
     def _inverse_estimate(self) -> tuple[float, int, Matrix]:

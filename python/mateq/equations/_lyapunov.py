@@ -79,6 +79,10 @@ class LyapunovModel(ResonantModel):
         listed[:2] = (doubt.adjoint() for doubt in listed[:2])
         return self.kernels.control_encloser(equation, self.hermitian, solved, listed)
 
+    def plain_residual(self, values: Mapping[str, Matrix]) -> Matrix:
+        A, E, X = values["A"], values.get("E"), values["X"]
+        return hermitian_residual(A, A, E, X, values["Q"], self.discrete)
+
     def residual_rounding(self, point: Point) -> Matrix:
         m = self.coefficients
         products = lyapunov_rounding(m["A"], m.get("E"), point.X, self.discrete)
@@ -115,18 +119,35 @@ def lyapunov_majorant(
     return terms
 
 
+def hermitian_residual(
+    A: Matrix, B: Matrix, E: Matrix | None, X: Matrix, Q: Matrix, discrete: bool
+) -> Matrix:
+    """The Hermitian part of A X Eᴴ + E X Bᴴ + Q, or of A X Bᴴ − E X Eᴴ + Q, for a Hermitian X."""
+    XE = X if E is None else product(X, adjoint(E))
+    if discrete:
+        F = product(A, X, adjoint(B)) - (XE if E is None else product(E, XE))
+    else:
+        F = product(A + B, XE)
+    F += Q
+    return 0.5 * (F + adjoint(F))
+
+
 def lyapunov_rounding(A: Matrix, E: Matrix | None, X: Matrix, discrete: bool) -> Matrix:
     """Bounds the rounding of A X Eᴴ + E X Aᴴ, or of A X Aᴴ − E X Eᴴ, in units of EPSILON."""
     n = len(A)
     A, X = np.abs(A), np.abs(X)
     if E is None and discrete:
         return 3 * X + (2 * n + 2) * product(A, X, A.T)
-    if E is None:
-        return (n + 3) * (product(A, X) + product(X, A.T))
-    E = np.abs(E)
-    if discrete:
+    E = E if E is None else np.abs(E)
+    if E is not None and discrete:
         return (2 * n + 2) * (product(A, X, A.T) + product(E, X, E.T))
-    return (2 * n + 3) * (product(A, X, E.T) + product(E, X, A.T))
+
+    def half(M: Matrix) -> Matrix:
+        return product(A, M) if E is None else product(A, M, E.T)
+
+    first = half(X)
+    second = first if _core.is_hermitian(X) else half(X.T)
+    return (n + 3 if E is None else 2 * n + 3) * (first + second.T)
 
 
 class _AnyLyapunov(ResonantEquation):

@@ -10,13 +10,13 @@ import numpy as np
 
 from mateq import _core
 from mateq._errors import InputError, MateqError
-from mateq._matrices import Matrix, peak, product
+from mateq._matrices import Matrix, adjoint, peak, product
 from mateq._proof._exact import Exact, Factor, exact_product, identity, star
 from mateq._proof._terms import Derivative, Term, TwoTerm, flipped
 from mateq.analysis._majorant import MajorantOf, Norms
 from mateq.analysis._model import CANCELLATION, EPSILON, Doubt, Model, Point
 from mateq.equations._equation import require_nonsingular_e
-from mateq.equations._lyapunov import lyapunov_rounding
+from mateq.equations._lyapunov import hermitian_residual, lyapunov_rounding
 from mateq.equations._methods._formula_model import FormulaModel
 from mateq.equations._riccati._bracket import Bracket
 from mateq.equations._riccati._diagnosis import has_unreached_mode, seems_solvable
@@ -182,6 +182,12 @@ class RiccatiModel(Model):
     ) -> _core.Encloser:
         listed = [doubts.get(name, Doubt()) for name in "AEBQRSG"]
         return self.kernels.control_encloser(self.native(), True, solved, listed)
+
+    def plain_residual(self, values: Mapping[str, Matrix]) -> Matrix:
+        E, Q = adjoint(values["E"]) if "E" in values else None, values["Q"]
+        Q = Q - product(values["S"], values["gain"]) if "S" in values else Q
+        A, loop = adjoint(values["A"]), adjoint(values["loop"])
+        return hermitian_residual(A, loop, E, values["X"], Q, self.discrete)
 
     def residual_rounding(self, point: Point) -> Matrix:
         data, discrete, n = self.data, self.discrete, len(point.X)
