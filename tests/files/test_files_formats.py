@@ -262,7 +262,9 @@ def test_octave_cut_short():
 @pytest.mark.parametrize("store", [np.asarray, scipy.sparse.coo_array])
 def test_matrix_market(store):
     W = Z.T @ (Z + 1)
-    for X in (M, Z, M.astype(int), W + W.T, W - W.T, W + W.conj().T, (W - W.T).real):
+    # SciPy 1.11 writes a complex skew-symmetric array with its diagonal, and cannot read it back.
+    skew = [] if scipy.__version__.startswith("1.11.") else [W - W.T]
+    for X in (M, Z, M.astype(int), W + W.T, *skew, W + W.conj().T, (W - W.T).real):
         scipy.io.mmwrite("m.mtx", store(X), comment="a comment", precision=17)
         assert_same(mateq.load("m.mtx"), X)
 

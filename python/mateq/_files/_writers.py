@@ -8,6 +8,7 @@ from itertools import product
 from traceback import walk_tb
 from types import SimpleNamespace
 from typing import IO, Any
+from zipfile import ZipFile
 
 import numpy as np
 import scipy.io
@@ -35,6 +36,14 @@ def _spelled(X: Matrix) -> Iterator[list[str]]:
 def _write_array(stream: IO[bytes], X: Matrix) -> None:
     # On a real file NumPy writes from C, and loses the cause of a failure.
     np.save(SimpleNamespace(write=stream.write), X)
+
+
+def _write_archive(stream: IO[bytes], matrices: Mapping[str, Matrix]) -> None:
+    # The `savez` of NumPy 1.26 leaves its archive open after a failure, to fail again later.
+    with ZipFile(stream, "w") as archive:
+        for name, X in matrices.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                _write_array(member, X)
 
 
 def _write_text(stream: IO[bytes], X: Matrix, *, separator: str) -> None:
@@ -82,7 +91,7 @@ UNNAMED: Mapping[str, Callable[[Any, Matrix], None]] = {
 """By ending, the writers of one matrix."""
 
 NAMED: Mapping[str, Callable[[Any, dict[str, Any]], None]] = {
-    ".npz": lambda stream, matrices: np.savez(stream, **matrices),
+    ".npz": _write_archive,
     ".mat": scipy.io.savemat,
     ".xlsx": _write_workbook,
 }
