@@ -92,16 +92,27 @@ def _solve(solver: _form.Solver, **arguments: MatrixLike) -> jax.Array:
         if jnp.issubdtype(M.dtype, jnp.inexact)
     ]
     dtype = jnp.promote_types(jnp.result_type(1.0, *kinds), jnp.float32)
-    vectors = [
-        jnp.broadcast_to(arrays[name].astype(dtype).reshape(*own, size), (*batch, size))
-        for name, own, size in form.vectors({name: M.shape for name, M in arrays.items()})
-    ]
-    X = _primitive.bind(jnp.concatenate(vectors, axis=-1), rule=Rule(form))
+    stacks = {name: M if M.dtype == dtype else M.astype(dtype) for name, M in arrays.items()}
+    X = _primitive.bind(_pack(stacks, form, batch), rule=Rule(form))
     return X.reshape(batch + form.unknown)
+
+
+def _packed(stacks: dict[str, jax.Array], form: _form.Form, batch: _form.Shape) -> jax.Array:
+    vectors = [
+        jnp.broadcast_to(stacks[name].reshape(*own, size), (*batch, size))
+        for name, own, size in form.vectors({name: M.shape for name, M in stacks.items()})
+    ]
+    return jnp.concatenate(vectors, axis=-1)
+
+
+# Outside compiled code, each operation that JAX differentiates on its own has a large overhead.
+_pack = jax.jit(_packed, static_argnames=("form", "batch"))
 
 
 def _as_array(name: str, value: MatrixLike) -> jax.Array | _form.Array:
     """A list may hold tracers. Constants stay with NumPy, since JAX may cut integers to 32 bits."""
+    if isinstance(value, jax.Array):
+        return value
     if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(value)):
         try:
             return jnp.asarray(value)
