@@ -5,6 +5,7 @@
 #include "bindings/arrays.hpp"
 #include "linalg/routines.hpp"
 #include "operators/many_terms_inverse.hpp"
+#include "solvers/obstacle.hpp"
 
 namespace mateq::bindings {
 namespace {
@@ -23,6 +24,22 @@ void translate_length_error(std::exception_ptr thrown) {
   } catch (const std::length_error& error) {
     py::set_error(py::module_::import("mateq._errors").attr("TooLargeError"), error.what());
   }
+}
+
+void bind_obstacle(py::module_& module) {
+  py::class_<Obstacle>(module, "Obstacle")
+      .def(py::init())
+      .def_property_readonly("kind",
+                             [](const Obstacle& self) {
+                               constexpr std::array names{"", "resonance", "unreached", "crossing",
+                                                          "on boundary"};
+                               return names.at(static_cast<std::size_t>(self.kind));
+                             })
+      .def_readonly("value", &Obstacle::value)
+      .def_readonly("partner", &Obstacle::partner)
+      .def_readonly("doubt", &Obstacle::doubt)
+      .def_readonly("excited", &Obstacle::excited)
+      .def_readonly("rows", &Obstacle::rows);
 }
 
 template <class T>
@@ -52,6 +69,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("clear_error_after", &clear_error_after);
   module.def("watch_this_thread", &watch_this_thread);
   bind_input(module);
+  bind_obstacle(module);
   bind_pair_radii(module);
   bind_scalar_type<double>(module.def_submodule("real"));
   bind_scalar_type<mateq::Complex>(module.def_submodule("complex"));

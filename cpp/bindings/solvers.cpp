@@ -48,9 +48,12 @@ void bind_linear(py::module_& module) {
             {A, E, B, F, C}};
       }))
       .def("with_root", &with_root<Self, T>)
-      .def("solve", [](const Self& self, bool keep_unrefined) {
-        return without_gil([&] { return solve(self.equation, keep_unrefined); });
-      });
+      .def(
+          "solve",
+          [](const Self& self, bool keep_unrefined, Obstacle* obstacle) {
+            return without_gil([&] { return solve(self.equation, keep_unrefined, obstacle); });
+          },
+          "keep_unrefined"_a, "obstacle"_a = py::none());
 }
 
 template <class T>
@@ -75,13 +78,18 @@ void bind_riccati(py::module_& module) {
              return without_gil(
                  [&, at = view(X)] { return linearize(self.equation, at, Symmetry::general); });
            })
-      .def("solve", [methods](const Self& self, const std::string& method, bool stabilizing,
-                              M start, bool marginal, bool keep_unrefined) {
-        const RiccatiOptions<T> options{methods.at(method),
-                                        stabilizing ? Spectrum::stable : Spectrum::antistable,
-                                        view(start), marginal, keep_unrefined};
-        return without_gil([&] { return solve(self.equation, options); });
-      });
+      .def(
+          "solve",
+          [methods](const Self& self, const std::string& method, bool stabilizing, M start,
+                    bool marginal, bool keep_unrefined, Obstacle* obstacle) {
+            const RiccatiOptions<T> options{
+                methods.at(method), stabilizing ? Spectrum::stable : Spectrum::antistable,
+                view(start),        marginal,
+                keep_unrefined,     obstacle};
+            return without_gil([&] { return solve(self.equation, options); });
+          },
+          "method"_a, "stabilizing"_a, "start"_a, "marginal"_a, "keep_unrefined"_a,
+          "obstacle"_a = py::none());
 }
 
 template <class T>

@@ -112,14 +112,17 @@ void cayley_transform(Matrix<F>& A, Quadratic<F>& G, Matrix<F>& H, double gamma)
 
 // Takes H to the solution.
 template <class F>
-void converge(Matrix<F> A, Quadratic<F> G, Matrix<F>& H) {
+void converge(Matrix<F> A, Quadratic<F> G, Matrix<F>& H, const DoublingWatch& watch) {
   constexpr int single_patience = 5;
   // By then a closed loop that is one roundoff inside the circle has died away.
   const int most_steps = 12 - exponent_of(precision<F>);
   const double enough = (is_single<F> ? 128 : 1024) * precision<F>;
+  double trace = 0;  // Of the last change.
   const auto advance = [&](const Matrix<F>& WA) {
     const Matrix<F> change = cost_through(H, A, WA);
     add(H.view(), 1, change);
+    trace = 0;
+    for (Index i = 0; watch && i < H.rows(); ++i) trace += real_part(change(i, i));
     return frobenius_norm(change);
   };
   for (int step = 0; step < most_steps; ++step) {
@@ -130,6 +133,7 @@ void converge(Matrix<F> A, Quadratic<F> G, Matrix<F>& H) {
     const Matrix<F> before = std::exchange(A, product(A, WA));
     const double size = frobenius_norm(H);
     const double decay = frobenius_norm(A);
+    if (watch) watch(step, trace / size, decay);
     if (size == infinity) throw Breakdown("doubling has overflowed");
     if (is_single<F> && step >= single_patience && decay > 0.5)
       throw Breakdown("doubling is too slow for single precision");
@@ -147,7 +151,8 @@ void converge(Matrix<F> A, Quadratic<F> G, Matrix<F>& H) {
 }  // namespace
 
 template <class F, class T>
-Ball<T> by_doubling(const RiccatiData<T>& data, Spectrum wanted, double nudge) {
+Ball<T> by_doubling(const RiccatiData<T>& data, Spectrum wanted, double nudge,
+                    const DoublingWatch& watch) {
   const bool continuous = data.time == Time::continuous;
   if (!continuous && wanted != Spectrum::stable) {
     throw Breakdown("doubling finds only the stabilizing solution");
@@ -162,12 +167,12 @@ Ball<T> by_doubling(const RiccatiData<T>& data, Spectrum wanted, double nudge) {
     G = {std::move(form.B), Lu<F>(centre<F>(data.R)).inverse()};
   }
   if (continuous) cayley_transform(form.A, G, form.Q, gamma);
-  converge(std::move(form.A), std::move(G), form.Q);
+  converge(std::move(form.A), std::move(G), form.Q, watch);
   return to_ball<T>(form.restore(std::move(form.Q)));
 }
 
 #define MATEQ_DOUBLING_INSTANCES(F, T) \
-  template Ball<T> by_doubling<F>(const RiccatiData<T>&, Spectrum, double);
+  template Ball<T> by_doubling<F>(const RiccatiData<T>&, Spectrum, double, const DoublingWatch&);
 MATEQ_DOUBLING_INSTANCES(float, double)
 MATEQ_DOUBLING_INSTANCES(SingleComplex, Complex)
 MATEQ_DOUBLING_INSTANCES(double, double)

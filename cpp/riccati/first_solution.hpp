@@ -3,15 +3,22 @@
 // also Single<T>, which gives up on a closed loop whose slowest mode would cost it too many digits.
 #pragma once
 
+#include <functional>
+
 #include "proof/inverse_bound.hpp"
 #include "proof/riccati_problem.hpp"
 
 namespace mateq {
 
+// Sees each step of doubling, and may end it by throwing Breakdown. `growth` is the trace of the
+// change over the norm of X, and `decay` the norm of the power of the closed loop.
+using DoublingWatch = std::function<void(int step, double growth, double decay)>;
+
 // The structure-preserving doubling algorithm, for Q + nudge I. It finds the stabilizing solution
 // only if Q observes every unstable mode, which a positive nudge sees to.
 template <class F, class T>
-Ball<T> by_doubling(const RiccatiData<T>& data, Spectrum wanted, double nudge);
+Ball<T> by_doubling(const RiccatiData<T>& data, Spectrum wanted, double nudge,
+                    const DoublingWatch& watch = {});
 
 // The Schur method in a basis that follows X, for an A that is far from normal. The result has as
 // many words as its condition needs. The cost must be semidefinite.

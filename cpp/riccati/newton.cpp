@@ -18,6 +18,33 @@ Ball<T> lyapunov_function(const RiccatiProblem<T>& problem, const Ball<T>& X, Sp
   return without_radius(std::move(P));
 }
 
+// Whether feedback cancels a good part of A, as where a filter knows some states exactly. Those
+// entries of the closed loop are noise, which would lead balancing astray.
+template <class T>
+bool cancels(const Matrix<T>& A, const Matrix<T>& loop_adjoint) {
+  Index entries = 0;
+  Index cancelled = 0;
+  // Every seventh column tells as much, in a large A.
+  for (Index j = 0; j < A.cols(); j += A.cols() < 512 ? 1 : 7) {
+    for (Index i = 0; i < A.rows(); ++i) {
+      entries += A(i, j) != T{} ? 1 : 0;
+      cancelled += abs1(loop_adjoint(j, i)) < 0x1p-14 * abs1(A(i, j)) ? 1 : 0;
+    }
+  }
+  return 64 * cancelled > entries;
+}
+
+// A tiny entry of the data can make a row of X tiny with no sign of it in the other rows.
+template <class T>
+bool has_tiny_entry(const RiccatiData<T>& data) {
+  const auto tiny = [](T entry) { return entry != T{} && abs1(entry) < 0x1p-40; };
+  return std::ranges::any_of(
+      std::array{&data.A, &data.E, &data.B, &data.Q, &data.R, &data.S, &data.G},
+      [&](const Ball<T>* M) {
+        return !M->absent() && std::ranges::any_of(M->nearest().entries(), tiny);
+      });
+}
+
 }  // namespace
 
 template <class T>
@@ -29,6 +56,10 @@ NewtonResult<T> newton(const RiccatiProblem<T>& problem, const Ball<T>& X, Spect
   try {
     const int depth = factoring == Factoring::congruent ? full_depth(X) : usual_depth;
     Iterate<T>& iterate = held.emplace(problem, X, start == Start::single ? 0 : depth);
+    const bool has_zeros =
+        factoring == Factoring::schur &&
+        cancels(problem.data().A.nearest(), iterate.at().derivative.two_term().left->A.nearest()) &&
+        !has_tiny_entry(problem.data());
     double least_step = infinity;
     int setbacks = 0;
     constexpr int most_steps = 120;  // Enough to halve a start that is 2^100 too large.
@@ -37,16 +68,23 @@ NewtonResult<T> newton(const RiccatiProblem<T>& problem, const Ball<T>& X, Spect
       const bool rough = start == Start::single && count == 0;
       if (!rough) iterate.resolve(factoring);
       const TwoTerm<T> omega = iterate.at().derivative.two_term();
-      const auto inverse = factoring == Factoring::congruent
-                               ? factor_by_congruence(omega, lyapunov_function(problem, X, wanted))
-                               : factor(omega, rough ? Factoring::rough : factoring);
-      if (spectrum(*inverse, omega.time) != wanted) break;
+      const bool unbalanced = has_zeros && count == 0;
+      const Scaling units = unbalanced ? Scaling{Exponents(order), Exponents(order)} : Scaling{};
+      const auto inverse =
+          factoring == Factoring::congruent
+              ? factor_by_congruence(omega, lyapunov_function(problem, X, wanted))
+              : factor_in_units(omega, units, rough ? Factoring::rough : factoring);
+      if (spectrum(*inverse, omega.time) != wanted) {
+        if (unbalanced) continue;
+        break;
+      }
 
       // A derivative that has only the digits of single precision needs no better solves.
       std::shared_ptr<const Inverse<T>> solver = inverse;
       if (rough) solver = std::make_shared<SingleInverse<T>>(inverse);
       Witnesses<T> witnesses(omega, wanted, solver, solver);
-      std::optional<Settled<T>> settled = settle(iterate, *solver, witnesses);
+      std::optional<Settled<T>> settled =
+          settle(iterate, *solver, witnesses, has_zeros ? TinyRows::zero : TinyRows::graded);
       result.converged = iterate.last_step().empty() || iterate.relative_step() < 0x1p-40;
       const bool last_chance = order > tuning::widest_solve || start == Start::converged;
       if (!settled && result.converged && last_chance && setbacks > 0) {
@@ -87,13 +125,21 @@ RiccatiResult<T> marginal_newton(const RiccatiProblem<T>& problem, Ball<T> X, Sp
             .solved;
     if (solved) return solved;
   }
-  const Factoring factoring = order <= tuning::widest_marginal ? Factoring::wide : Factoring::schur;
-  return std::make_shared<RiccatiApproximation<T>>(problem, found->iterate,
-                                                   Settled<T>{std::move(found->enclosure)},
-                                                   Factored<T>{nullptr, factoring});
+  return marginal_result(problem, found->iterate, std::move(found->enclosure));
+}
+
+template <class T>
+RiccatiResult<T> marginal_result(const RiccatiProblem<T>& problem, const Iterate<T>& iterate,
+                                 Enclosure<T> enclosure) {
+  const bool small = iterate.X().rows() <= tuning::widest_marginal;
+  return std::make_shared<RiccatiApproximation<T>>(
+      problem, iterate, Settled<T>{std::move(enclosure)},
+      Factored<T>{nullptr, small ? Factoring::wide : Factoring::schur});
 }
 
 #define MATEQ_NEWTON_INSTANCES(T)                                                                \
+  template RiccatiResult<T> marginal_result(const RiccatiProblem<T>&, const Iterate<T>&,         \
+                                            Enclosure<T>);                                       \
   template RiccatiResult<T> marginal_newton(const RiccatiProblem<T>&, Ball<T>, Spectrum);        \
   template NewtonResult<T> newton(const RiccatiProblem<T>&, const Ball<T>&, Spectrum, Factoring, \
                                   int&, Start);

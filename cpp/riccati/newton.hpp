@@ -45,4 +45,9 @@ NewtonResult<T> newton(const RiccatiProblem<T>& problem, const Ball<T>& X, Spect
 template <class T>
 RiccatiResult<T> marginal_newton(const RiccatiProblem<T>& problem, Ball<T> X, Spectrum wanted);
 
+// With an enclosure that nothing checks, and no factors, since Omega is singular.
+template <class T>
+RiccatiResult<T> marginal_result(const RiccatiProblem<T>& problem, const Iterate<T>& iterate,
+                                 Enclosure<T> enclosure);
+
 }  // namespace mateq

@@ -1,8 +1,11 @@
 #include "riccati/search.hpp"
 
 #include "linalg/balance.hpp"
+#include "riccati/boundary.hpp"
 #include "riccati/first_solution.hpp"
+#include "riccati/obstacles.hpp"
 #include "riccati/units.hpp"
+#include "solvers/marginal.hpp"
 #include "solvers/tuning.hpp"
 
 namespace mateq {
@@ -29,6 +32,12 @@ Ball<T> scaled_hermitian(ConstView<T> X, const RiccatiUnits& units) {
   return Ball<T>(std::move(result));
 }
 
+template <class T>
+RiccatiData<T> nudged(RiccatiData<T> data, double amount) {
+  shift_diagonal(data.Q.words.front().view(), amount);
+  return data;
+}
+
 // The work to spend before giving up, in Schur forms of order n. Small equations get all they can
 // use, and the wide arithmetic of larger ones a few seconds.
 int budget(Index order, bool wide) {
@@ -44,6 +53,29 @@ bool negligible(const Scaling& rescaling) {
   return spread(rescaling.rows) <= 4 && std::abs(rescaling.peak()) <= 8;
 }
 
+// What the steps of doubling show of an equation, besides its solution.
+class Symptoms {
+ public:
+  void record(int step, double growth, double decay) {
+    if (step >= 5 && std::abs(growth) > 0x1p-20 &&
+        std::exchange(rising_, growth > 0) != (growth > 0))
+      ++turns_;
+    diverges_ = turns_ > 2 || decay > 0x1p26 || (step >= 24 && std::abs(growth) > 0x1p-8);
+    lingers_ = step >= 18 || decay > 0x1p-4;
+  }
+
+  // X swings to and fro or keeps growing, as it does where there is no solution.
+  [[nodiscard]] bool diverges() const { return diverges_; }
+  // Some pole was slow to die away, or never did.
+  [[nodiscard]] bool lingers() const { return lingers_; }
+
+ private:
+  bool rising_ = true;
+  int turns_ = 0;
+  bool diverges_ = false;
+  bool lingers_ = false;
+};
+
 template <class T>
 class Search {
  public:
@@ -57,21 +89,84 @@ class Search {
       attempt(pursuit);
       return best_;
     }
-    for (const bool wide : {false, true}) {
-      if (wide && equation_.A.rows() > tuning::widest_solve) break;
-      budget_ = budget(equation_.A.rows(), wide);
-      for (const Source source : sources(wide)) {
-        const bool converged = pursue_at_each_cost(source, wide);
-        if (done()) return best_;
-        // Another route to the same X would meet the same check.
-        if (converged && source != Source::zero) break;
-      }
-    }
-    return best_ || !options_.marginal ? best_ : marginal();
+    try_sources(false);
+    try_boundary_from_schur();
+    if (equation_.A.rows() <= tuning::widest_solve) try_sources(true);
+    if (options_.obstacle != nullptr) *options_.obstacle = obstacle_;
+    const bool possible =
+        obstacle_.kind == Obstacle::Kind::none || obstacle_.kind == Obstacle::Kind::on_boundary;
+    if (best_ || !options_.marginal || !possible) return best_;
+    if (options_.obstacle != nullptr) *options_.obstacle = {};
+    return marginal();
   }
 
  private:
-  [[nodiscard]] bool done() const { return best_ && best_->tight(); }
+  [[nodiscard]] bool ended() const {
+    return (best_ && best_->tight()) || obstacle_.kind != Obstacle::Kind::none;
+  }
+
+  void try_sources(bool wide) {
+    if (ended()) return;
+    budget_ = budget(equation_.A.rows(), wide);
+    for (const Source source : sources(wide)) {
+      const bool converged = pursue_at_each_cost(source, wide);
+      if (source == Source::schur) try_boundary_from_schur();
+      // Another route to the same X would meet the same check.
+      if (ended() || (converged && source != Source::zero)) return;
+    }
+  }
+
+  // Once, at the first sign of trouble.
+  void look_for_obstacle() {
+    if (best_ || ended() || std::exchange(looked_, true)) return;
+    const RiccatiProblem<T> problem(equation_, balanced_);
+    std::optional<Obstacle> found = find_unreached(problem.data(), options_.wanted);
+    // A marginal solution need only solve an equation close by.
+    if (!found) found = find_crossing(problem.data(), options_.marginal ? 0x1p-28 : 0x1p-40);
+    if (!found) return;
+    obstacle_ = std::move(*found);
+    obstacle_.restore_units(balanced_.time);
+  }
+
+  // Ends the search if X leads to poles on the boundary.
+  void try_boundary(const RiccatiProblem<T>& problem, const Ball<T>& X) {
+    if (best_) return;
+    const std::optional<BoundarySolution<T>> found = solve_on_boundary(problem, X, options_.wanted);
+    if (!found) return;
+    obstacle_ = {Obstacle::Kind::on_boundary, found->pole, {}, 0, {}, {}};
+    obstacle_.restore_units(problem.units().time);
+    const Iterate<T>& iterate = found->iterate;
+    // Beside a huge X every residual is small.
+    const bool solves = solves_nearby_data(iterate) &&
+                        iterate.residual_size() <= 0x1p-30 * max_norm(problem.data().Q.nearest());
+    if (!options_.marginal || (!found->exact && !solves)) return;
+    const double error = std::max(4 * found->error, half_the_digits);
+    best_ = marginal_result(problem, iterate, Enclosure<T>::inferred(iterate, error));
+  }
+
+  // Once, for what doubling cannot reach. The nudge parts the eigenvalues that meet on the
+  // boundary.
+  void try_boundary_from_schur() {
+    if (best_ || ended() || options_.method == RiccatiMethod::newton) return;
+    if (std::exchange(nudged_, true)) return;
+    try {
+      const RiccatiProblem<T> problem(equation_, balanced_, options_.wanted);
+      try_boundary(problem, by_schur<T>(nudged(problem.data(), 0x1p-44), options_.wanted));
+    } catch (const Breakdown&) {
+      return;
+    }
+  }
+
+  Ball<T> watched_doubling(const RiccatiProblem<T>& problem) {
+    Symptoms symptoms;
+    Ball<T> X = by_doubling<T>(problem.data(), options_.wanted, 0, [&](auto... step) {
+      symptoms.record(step...);
+      if (symptoms.diverges()) look_for_obstacle();
+      if (ended()) throw Breakdown("there is no solution");
+    });
+    if (symptoms.lingers()) try_boundary(problem, X);
+    return X;
+  }
 
   // X = 0 has no relative error to converge in, so it is tried as it stands.
   [[nodiscard]] bool may_be_zero() const {
@@ -105,7 +200,7 @@ class Search {
 
   template <class F>
   [[nodiscard]] Ball<T> first(const RiccatiProblem<T>& problem, const RiccatiUnits& units,
-                              Source source) const {
+                              Source source) {
     const Index n = equation_.A.rows();
     switch (source) {
       case Source::zero: {
@@ -118,6 +213,7 @@ class Search {
       case Source::single_doubling:
         return by_doubling<Single<T>>(problem.data(), options_.wanted, 0);
       case Source::doubling:
+        if constexpr (std::is_same_v<F, T>) return watched_doubling(problem);
         return by_doubling<F>(problem.data(), options_.wanted, 0);
       case Source::nudged_doubling:
         return by_doubling<F>(problem.data(), options_.wanted, nudge);
@@ -134,6 +230,7 @@ class Search {
   bool pursue_at_each_cost(Source source, bool wide) {
     if (pursue(source, wide, balanced_)) return true;
     if (source == Source::zero || source == Source::single_doubling) return false;
+    if (source != Source::start) look_for_obstacle();
     return std::ranges::any_of(other_costs(equation_, balanced_), [&](int cost) {
       return pursue(source, wide, complete_units(equation_, balanced_.states, cost));
     });
@@ -165,7 +262,7 @@ class Search {
 
   // From the last X if that converged, or else afresh. Returns whether other units may do better.
   bool attempt(Pursuit& pursuit, Start start = Start::any) {
-    if (budget_ <= first_solution_cost) return false;
+    if (budget_ <= first_solution_cost || ended()) return false;
     const auto& [source, wide, units, last, converged] = pursuit;
     const RiccatiProblem<T> problem(equation_, units, options_.wanted);
     Ball<T> X = std::move(pursuit.last.X);
@@ -175,6 +272,8 @@ class Search {
               ? first<WideComplex>(problem, units, source)
               : first<T>(problem, units, source);
     }
+    if (source == Source::schur && !wide && !last.converged) try_boundary(problem, X);
+    if (ended()) return false;
     Matrix<T> unrefined;
     if (options_.keep_unrefined) unrefined = scaled(X.nearest(), problem.units().unknown);
     Factoring plain = source == Source::qz ? Factoring::qz : Factoring::schur;
@@ -183,7 +282,7 @@ class Search {
         newton(problem, X, options_.wanted, wide ? Factoring::wide : plain, budget_, start);
     if (last.solved) keep_if_best(std::move(pursuit.last.solved), std::move(unrefined));
     pursuit.converged = converged || last.converged;
-    return (converged || start == Start::any) && !done() && max_norm(last.X.nearest()) < infinity;
+    return (converged || start == Start::any) && !ended() && max_norm(last.X.nearest()) < infinity;
   }
 
   bool attempt_with_even_x(Pursuit& pursuit) {
@@ -213,17 +312,12 @@ class Search {
   }
 
   // A nudge to Q, one way or the other, parts the eigenvalues that meet on the boundary.
-  [[nodiscard]] RiccatiResult<T> marginal() const {
+  [[nodiscard]] RiccatiResult<T> marginal() {
     const RiccatiProblem<T> problem(equation_, balanced_);
-    const auto nudged = [&](double amount) {
-      RiccatiData<T> data = problem.data();
-      shift_diagonal(data.Q.words.front().view(), amount);
-      return data;
-    };
     std::vector<std::function<Ball<T>()>> starts{
         [&] { return first<T>(problem, balanced_, Source::zero); },
-        [&] { return by_schur<T>(nudged(nudge), options_.wanted); },
-        [&] { return by_schur<T>(nudged(-nudge), options_.wanted); },
+        [&] { return by_schur<T>(nudged(problem.data(), nudge), options_.wanted); },
+        [&] { return by_schur<T>(nudged(problem.data(), -nudge), options_.wanted); },
         [&] { return by_doubling<T>(problem.data(), options_.wanted, nudge); },
         [&] { return by_qz(problem.data(), options_.wanted); }};
     if (options_.method == RiccatiMethod::newton) starts.resize(1);
@@ -244,6 +338,9 @@ class Search {
   RiccatiUnits balanced_;
   int budget_ = 0;
   RiccatiResult<T> best_;
+  Obstacle obstacle_;
+  bool looked_ = false;  // For an obstacle.
+  bool nudged_ = false;  // Towards a solution on the boundary.
 };
 
 // The balanced states, and a cost that keeps this X and its square in range.

@@ -4,6 +4,7 @@
 #include <cstdint>
 
 #include "riccati/newton.hpp"
+#include "solvers/obstacle.hpp"
 
 namespace mateq {
 
@@ -18,6 +19,7 @@ struct RiccatiOptions {
   ConstView<T> start;  // May be empty.
   bool marginal = false;
   bool keep_unrefined = false;
+  Obstacle* obstacle = nullptr;  // If given, it gets what rules out poles strictly on that side.
 };
 
 // Null if no method finds the wanted solution. E, and R in continuous time, must be regular.

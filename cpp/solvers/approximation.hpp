@@ -26,6 +26,8 @@ class Approximation : public Linearizer<T> {
         }
       }
     }
+    if (!vanishing_.empty() && iterate.problem().symmetry() == Symmetry::hermitian)
+      clear_rows(step);
   }
 
   // The iterate, rounded. Entries beyond the range of doubles are infinite.
@@ -43,6 +45,19 @@ class Approximation : public Linearizer<T> {
   Matrix<T> unrefined;
 
  private:
+  // So is a whole row, in which that correction may have missed some entries by chance.
+  void clear_rows(const Matrix<T>& step) {
+    const Matrix<T>& X = enclosure().X().nearest();
+    const Range all = X.all_rows();
+    for (Index j = 0; j < X.cols(); ++j) {
+      bool noise = max_norm(X(all, {j, j + 1})) < 0x1p-4 * max_norm(step(all, {j, j + 1}));
+      for (Index i = 0; noise && i < X.rows(); ++i)
+        noise = abs1(X(i, j)) <= enclosure().radius(i, j);
+      for (Index i = 0; noise && i < X.rows(); ++i)
+        vanishing_.insert(vanishing_.end(), {i + j * X.rows(), j + i * X.rows()});
+    }
+  }
+
   Settled<T> settled_;
   std::vector<Index> vanishing_;
 };

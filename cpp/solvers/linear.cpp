@@ -2,6 +2,7 @@
 
 #include "linalg/balance.hpp"
 #include "linalg/checkpoint.hpp"
+#include "solvers/near_singular.hpp"
 #include "solvers/proving.hpp"
 #include "solvers/tuning.hpp"
 
@@ -71,6 +72,14 @@ class Attempt {
       : problem_(problem), omega_(problem.omega().two_term()), factored_{nullptr, factoring} {
     try {
       factored_.inverse = inverse_ = factor(omega_, factoring);
+      gap_ = relative_gap(omega_, *inverse_);
+      if (factoring == Factoring::schur)
+        resonance = find_resonance<T>(omega_, *inverse_, gap_, problem.constant().nearest());
+      if (resonance) {
+        resonance->restore_units(problem.units().time);
+        singular = true;
+        return;
+      }
       const Spectrum computed = spectrum(*inverse_, omega_.time);
       if (may_tilt && computed == Spectrum::mixed) tilt = one_sided_tilt(*inverse_);
       if (tilt != 0) return;
@@ -88,10 +97,11 @@ class Attempt {
   }
 
   std::shared_ptr<Approximation<T>> solved;
-  Scaling rescaling;      // Empty if it is tight, or got no witness.
-  bool singular = false;  // But for the rounding of the data.
-  bool provable = false;  // By a certificate, in the right units.
-  int tilt = 0;           // If that would make it so. Nothing is solved then.
+  Scaling rescaling;                  // Empty if it is tight, or got no witness.
+  bool singular = false;              // But for the rounding of the data.
+  std::optional<Obstacle> resonance;  // If the eigenvalues alone show that.
+  bool provable = false;              // By a certificate, in the right units.
+  int tilt = 0;                       // If that would make it so. Nothing is solved then.
 
  private:
   // The witnesses are gone before the residual is formed, which is when the most memory is in use.
@@ -134,7 +144,7 @@ class Attempt {
       std::optional<Settled<T>> settled = settle(iterate, *inverse_, *bound);
       if (!settled || !settled->tight) verified_bound(assumed, true);
       if (!settled) return false;
-      singular = singular_as_rounded(omega_, *inverse_);
+      singular = singular_as_rounded(omega_, *inverse_, gap_);
       if (!singular) prove(*settled, iterate, factored_);
       solved = std::make_shared<Approximation<T>>(iterate, std::move(*settled), factored_);
       return true;
@@ -147,13 +157,15 @@ class Attempt {
   const TwoTerm<T>& omega_;
   SchurFactors<T> inverse_;
   Factored<T> factored_;
+  double gap_ = infinity;
   Ball<T> first_;  // Until the iterate takes it.
   std::optional<Iterate<T>> iterate_;
 };
 
 template <class T>
 std::shared_ptr<Approximation<T>> solve_from(const LinearEquation<T>& equation,
-                                             const States& balanced, bool keep_unrefined) {
+                                             const States& balanced, bool keep_unrefined,
+                                             Obstacle* obstacle = nullptr) {
   const bool descriptor = !equation.E.empty() || !equation.F.empty();
   const Index order = std::max(equation.A.rows(), equation.B.rows());
   std::shared_ptr<Approximation<T>> best;
@@ -172,6 +184,7 @@ std::shared_ptr<Approximation<T>> solve_from(const LinearEquation<T>& equation,
       states.tilt += result.tilt;
       if (result.tilt != 0) continue;
       ++count;
+      if (result.resonance && obstacle != nullptr) *obstacle = *result.resonance;
       if (result.singular) return nullptr;
       const bool tight = result.solved && result.solved->tight();
       if (tight && (!result.provable || result.solved->enclosure().proven())) return result.solved;
@@ -193,9 +206,10 @@ std::shared_ptr<Approximation<T>> solve_from(const LinearEquation<T>& equation,
 // Units can make a coupling so large that no certificate passes. The witnesses show that only if
 // the spectrum is on one side.
 template <class T>
-std::shared_ptr<Approximation<T>> solve(const LinearEquation<T>& equation, bool keep_unrefined) {
+std::shared_ptr<Approximation<T>> solve(const LinearEquation<T>& equation, bool keep_unrefined,
+                                        Obstacle* obstacle) {
   const States balanced = balanced_states(equation);
-  auto solved = solve_from(equation, balanced, keep_unrefined);
+  auto solved = solve_from(equation, balanced, keep_unrefined, obstacle);
   if (!solved || solved->enclosure().proven()) return solved;
   const States shrunk = balanced_states(equation, Couplings::shrunk);
   if (shrunk.rows == balanced.rows && shrunk.cols == balanced.cols) return solved;
@@ -224,7 +238,7 @@ Matrix<T> residual(const LinearEquation<T>& equation, ConstView<T> X) {
 }
 
 #define MATEQ_LINEAR_INSTANCES(T)                                                               \
-  template std::shared_ptr<Approximation<T>> solve(const LinearEquation<T>&, bool);             \
+  template std::shared_ptr<Approximation<T>> solve(const LinearEquation<T>&, bool, Obstacle*);  \
   template std::shared_ptr<Approximation<T>> linearize(const LinearEquation<T>&, ConstView<T>); \
   template LinearProblem<T> balanced_problem(const LinearEquation<T>&, ConstView<T>);           \
   template Matrix<T> residual(const LinearEquation<T>&, ConstView<T>);

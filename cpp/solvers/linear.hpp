@@ -3,13 +3,15 @@
 
 #include "proof/linear_problem.hpp"
 #include "solvers/approximation.hpp"
+#include "solvers/obstacle.hpp"
 
 namespace mateq {
 
-// Null if the equation is singular, or too nearly so for every method.
+// Null if the equation is singular, or too nearly so for every method. `obstacle` then gets the
+// eigenvalues that make it so, if they are known.
 template <class T>
 std::shared_ptr<Approximation<T>> solve(const LinearEquation<T>& equation,
-                                        bool keep_unrefined = false);
+                                        bool keep_unrefined = false, Obstacle* obstacle = nullptr);
 
 // The equation in the units that a solve tries first.
 template <class T>
@@ -21,10 +23,5 @@ std::shared_ptr<Approximation<T>> linearize(const LinearEquation<T>& equation, C
 
 template <class T>
 Matrix<T> residual(const LinearEquation<T>& equation, ConstView<T> X);
-
-// Whether two eigenvalues coincide to working precision, and the last bits of the data decide the
-// solution. The stored numbers then have a solution, but it is an artefact of their rounding.
-template <class T>
-bool singular_as_rounded(const TwoTerm<T>& omega, const SchurInverse<T>& inverse);
 
 }  // namespace mateq

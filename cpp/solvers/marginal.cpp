@@ -10,24 +10,8 @@
 namespace mateq {
 namespace {
 
-// Rounding the data alone moves a marginal solution this far, or makes it vanish.
-constexpr double half_the_digits = 0x1p-26;
-
 // Farther from a cluster, the steps need not yet be those of its own rate.
 constexpr double largest_error = 0x1p-3;
-
-template <class T>
-bool solves_nearby_data(const Iterate<T>& iterate) {
-  return iterate.residual_bound() <= 64 * unit_roundoff * iterate.at().magnitude;
-}
-
-template <class T>
-Distance distance(const Matrix<T>& step, const Iterate<T>& from) {
-  const Scaling& unknown = from.problem().units().unknown;
-  const Scaling user = unknown.shifted(-unknown.peak());
-  const Matrix<T>& X = from.X().nearest();
-  return {max_norm(step) / max_norm(X), max_norm(scaled(step, user)) / max_norm(scaled(X, user))};
-}
 
 // Newton's step, refined until it is right to about three digits; nothing if these factors cannot
 // do that. At a distance d from a k-fold pole Omega^-1 is of size d^(1-2k), so a plain solve gives

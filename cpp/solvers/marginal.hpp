@@ -4,9 +4,26 @@
 // spans that whole cluster of solutions, since the steps cannot tell which of them is wanted.
 #pragma once
 
+#include "solvers/rate.hpp"
 #include "solvers/settle.hpp"
 
 namespace mateq {
+
+// Rounding the data alone moves a marginal solution this far, or makes it vanish.
+inline constexpr double half_the_digits = 0x1p-26;
+
+template <class T>
+bool solves_nearby_data(const Iterate<T>& iterate) {
+  return iterate.residual_bound() <= 64 * unit_roundoff * iterate.at().magnitude;
+}
+
+template <class T>
+Distance distance(const Matrix<T>& step, const Iterate<T>& from) {
+  const Scaling& unknown = from.problem().units().unknown;
+  const Scaling user = unknown.shifted(-unknown.peak());
+  const Matrix<T>& X = from.X().nearest();
+  return {max_norm(step) / max_norm(X), max_norm(scaled(step, user)) / max_norm(scaled(X, user))};
+}
 
 template <class T>
 struct Marginal {

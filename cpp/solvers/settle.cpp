@@ -32,9 +32,8 @@ struct Needs {
 };
 
 template <class T>
-Needs needs(const Iterate<T>& iterate, const InverseSize& bound) {
-  const Matrix<T>& X = iterate.X().nearest();
-  const Scaling& unknown = iterate.problem().units().unknown;
+Needs needs(const Problem<T>& problem, const Matrix<T>& X, const InverseSize& bound) {
+  const Scaling& unknown = problem.units().unknown;
   const ShortVector<double> row_units = relative_factors(unknown.rows);
   const ShortVector<double> col_units = relative_factors(unknown.cols);
   ShortVector<double> row_sizes(X.rows());
@@ -75,9 +74,32 @@ Needs needs(const Iterate<T>& iterate, const InverseSize& bound) {
 }
 
 template <class T>
-bool refine_for(Iterate<T>& iterate, const Inverse<T>& inverse, const InverseSize& size) {
+Needs needs(const Iterate<T>& iterate, const InverseSize& bound) {
+  return needs(iterate.problem(), iterate.X().nearest(), bound);
+}
+
+// Rows of zeros hold only noise, whose digits no depth would settle. So the rows that are within
+// the error of X count as zeros, once they are 28 bits below the last place of all others.
+template <class T>
+double need_beside_zero_rows(const Iterate<T>& iterate, const InverseSize& bound) {
+  Matrix<T> X = iterate.X().nearest();
+  for (Index j = 0; j < X.cols(); ++j) {
+    const double error = 4 * iterate.residual_bound() * bound.cols[j];
+    Index i = 0;
+    while (i < X.rows() && abs1(X(i, j)) <= error * bound.rows[i]) ++i;
+    if (i < X.rows()) continue;
+    for (i = 0; i < X.rows(); ++i) X(i, j) = X(j, i) = T{};
+  }
+  return 0x1p-28 * needs(iterate.problem(), X, bound).every_row;
+}
+
+template <class T>
+bool refine_for(Iterate<T>& iterate, const Inverse<T>& inverse, const InverseSize& size,
+                TinyRows tiny = TinyRows::graded) {
   return refine<T>(iterate, inverse, [&](const Iterate<T>& now) {
-    return std::min(needs(now, size).every_row, quadratic_range(now.at(), size) / 2);
+    double need = needs(now, size).every_row;
+    if (tiny == TinyRows::zero) need = std::max(need, need_beside_zero_rows(now, size));
+    return std::min(need, quadratic_range(now.at(), size) / 2);
   });
 }
 
@@ -100,14 +122,14 @@ std::optional<Settled<T>> settle(Iterate<T>& iterate, const Inverse<T>& inverse,
 
 template <class T>
 std::optional<Settled<T>> settle(Iterate<T>& iterate, const Inverse<T>& inverse,
-                                 Witnesses<T>& witnesses) {
+                                 Witnesses<T>& witnesses, TinyRows tiny) {
   // A constant Omega can be checked first, which spares a singular equation the refinement.
   if (iterate.problem().linear()) {
     const auto bound = witnesses.verify(iterate.at().derivative);
     return bound ? settle(iterate, inverse, *bound) : std::nullopt;
   }
   const InverseSize forecast = witnesses.forecast();
-  refine_for(iterate, inverse, forecast);
+  refine_for(iterate, inverse, forecast, tiny);
   if (!(iterate.residual_bound() <= quadratic_range(iterate.at(), forecast))) return std::nullopt;
   const auto bound = witnesses.verify(iterate.at().derivative);
   return bound ? enclosed(iterate, *bound) : std::nullopt;
@@ -127,7 +149,8 @@ std::optional<Settled<T>> settle(Iterate<T>& iterate, const Inverse<T>& inverse,
   template std::optional<Settled<T>> settle(Iterate<T>&, const Inverse<T>&, const Bounder<T>&); \
   template std::optional<Settled<T>> settle(Iterate<T>&, const Inverse<T>&,                     \
                                             const InverseBound<T>&);                            \
-  template std::optional<Settled<T>> settle(Iterate<T>&, const Inverse<T>&, Witnesses<T>&);
+  template std::optional<Settled<T>> settle(Iterate<T>&, const Inverse<T>&, Witnesses<T>&,      \
+                                            TinyRows);
 MATEQ_FOR_DOUBLES(MATEQ_SETTLE_INSTANCES)
 
 }  // namespace mateq

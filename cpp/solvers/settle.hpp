@@ -6,6 +6,9 @@
 
 namespace mateq {
 
+// What to expect of the rows of a Hermitian X that are far below the others.
+enum class TinyRows : bool { graded, zero };
+
 template <class T>
 struct Settled {
   Enclosure<T> enclosure;
@@ -15,7 +18,7 @@ struct Settled {
 // Nothing, if the witnesses fail their check, or the iterate stays too far off.
 template <class T>
 std::optional<Settled<T>> settle(Iterate<T>& iterate, const Inverse<T>& inverse,
-                                 Witnesses<T>& witnesses);
+                                 Witnesses<T>& witnesses, TinyRows tiny = TinyRows::graded);
 
 // The same for a linear equation whose witnesses have passed already.
 template <class T>

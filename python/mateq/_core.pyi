@@ -1,6 +1,6 @@
 import builtins
 from collections.abc import Callable, Sequence
-from typing import Protocol, TypeAlias, type_check_only
+from typing import Literal, Protocol, TypeAlias, type_check_only
 
 from mateq._matrices import Matrix
 
@@ -15,6 +15,20 @@ _Doubts: TypeAlias = Sequence[tuple[_Maybe, Sequence[_Maybe]]]
 
 class Breakdown(ArithmeticError): ...
 class NoConvergence(Breakdown): ...
+
+class Obstacle:
+    @property
+    def kind(self) -> Literal["", "resonance", "unreached", "crossing", "on boundary"]: ...
+    @property
+    def value(self) -> builtins.complex: ...
+    @property
+    def partner(self) -> builtins.complex: ...
+    @property
+    def doubt(self) -> float: ...
+    @property
+    def excited(self) -> bool | None: ...
+    @property
+    def rows(self) -> list[int]: ...
 
 @type_check_only
 class Operator(Protocol):
@@ -77,14 +91,23 @@ class Equation(Protocol):
 @type_check_only
 class LinearEquation(Equation, Protocol):
     def with_root(self, root: Matrix, /) -> LinearEquation: ...
-    def solve(self, keep_unrefined: bool, /) -> Approximation | None: ...
+    def solve(
+        self, keep_unrefined: bool, obstacle: Obstacle | None = None, /
+    ) -> Approximation | None: ...
 
 @type_check_only
 class RiccatiEquation(Equation, Protocol):
     def with_root(self, root: Matrix, /) -> RiccatiEquation: ...
     def feedback(self, X: Matrix, /) -> RiccatiApproximation: ...
     def solve(
-        self, method: str, stabilizing: bool, start: _Maybe, marginal: bool, keep_unrefined: bool, /
+        self,
+        method: str,
+        stabilizing: bool,
+        start: _Maybe,
+        marginal: bool,
+        keep_unrefined: bool,
+        obstacle: Obstacle | None = None,
+        /,
     ) -> Approximation | None: ...
 
 @type_check_only

@@ -69,8 +69,13 @@ class Modes:
     """and of each state."""
 
     def name(self, k: int | np.intp) -> str:
-        """One of them for a message, without a part that is within its doubt."""
-        return format_number(self.values[k], beside=1e14 * self.doubts[k])
+        """One of them for a message."""
+        return named(self.values[k], self.doubts[k])
+
+
+def named(value: complex, doubt: float) -> str:
+    """An eigenvalue for a message, without a part that is within its doubt."""
+    return format_number(value, beside=1e14 * doubt)
 
 
 def modes(A: Matrix, E: Matrix | None = None) -> Modes:

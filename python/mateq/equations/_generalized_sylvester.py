@@ -24,7 +24,7 @@ from mateq.equations._methods._bass import bass_solution
 from mateq.equations._methods._formula import Formula
 from mateq.equations._methods._formula_model import as_formula
 from mateq.equations._methods._pencil import method_failed
-from mateq.equations._two_term import TwoTermEquation, TwoTermModel, singularity
+from mateq.equations._two_term import TwoTermEquation, TwoTermModel, resonant_pair, singularity
 
 
 def _in_like_units(A: Matrix, B: Matrix) -> tuple[Matrix, Matrix]:
@@ -88,7 +88,7 @@ class GeneralizedSylvesterModel(TwoTermModel):
         second = (n + m + 2) * product(sizes["A"], X, sizes["B"])
         return np.asarray(EPSILON * (3 * sizes["C"] + first + second))
 
-    def singularity(self) -> SingularEquationError:
+    def singularity(self, found: _core.Obstacle | None = None) -> SingularEquationError:
         m = self.coefficients
         if "E" in m and is_singular_pencil(m["A"], m["E"]):
             return SingularEquationError(
@@ -96,8 +96,7 @@ class GeneralizedSylvesterModel(TwoTermModel):
                 "E - z A is singular for every z. Remove the redundant equations or unknowns."
             )
         return singularity(
-            modes(m["A"], m.get("E")),
-            modes(m["B"]),
+            resonant_pair(modes(m["A"], m.get("E")), modes(m["B"]), discrete=True, mirrored=False),
             discrete=True,
             mirrored=False,
             pair=("(A, E)" if "E" in m else "A") + " has the eigenvalue {} and B has {}",

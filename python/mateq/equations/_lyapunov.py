@@ -20,7 +20,13 @@ from mateq.analysis._majorant import Majorant, MajorantOf, Norms
 from mateq.analysis._model import EPSILON, Doubt, Point
 from mateq.equations._aside._in_range import Pencils
 from mateq.equations._equation import require_nonsingular_e
-from mateq.equations._two_term import ResonantEquation, ResonantModel, singularity
+from mateq.equations._two_term import (
+    ResonantEquation,
+    ResonantModel,
+    found_pair,
+    resonant_pair,
+    singularity,
+)
 
 
 @dataclass
@@ -88,12 +94,13 @@ class LyapunovModel(ResonantModel):
         products = lyapunov_rounding(m["A"], m.get("E"), point.X, self.discrete)
         return EPSILON * (3 * np.abs(m["Q"]) + products)
 
-    def singularity(self) -> SingularEquationError:
-        found = modes(self.coefficients["A"], self.coefficients.get("E"))
+    def singularity(self, found: _core.Obstacle | None = None) -> SingularEquationError:
+        if (names := found_pair(found, mirrored=True)) is None:
+            own = modes(self.coefficients["A"], self.coefficients.get("E"))
+            names = resonant_pair(own, own, discrete=self.discrete, mirrored=True)
         owner = "(A, E)" if "E" in self.coefficients else "A"
         return singularity(
-            found,
-            found,
+            names,
             discrete=self.discrete,
             mirrored=True,
             pair=owner + " has the eigenvalues {} and {}",

@@ -19,7 +19,13 @@ from mateq.analysis._model import EPSILON, Doubt, Point
 from mateq.equations._aside._in_range import Pencils
 from mateq.equations._methods._formula import Formula
 from mateq.equations._methods._formula_model import as_formula
-from mateq.equations._two_term import ResonantEquation, ResonantModel, singularity
+from mateq.equations._two_term import (
+    ResonantEquation,
+    ResonantModel,
+    found_pair,
+    resonant_pair,
+    singularity,
+)
 
 
 class SylvesterModel(ResonantModel):
@@ -54,10 +60,11 @@ class SylvesterModel(ResonantModel):
         A, B, C, X = (np.abs(M) for M in (*self.coefficients.values(), point.X))
         return EPSILON * (3 * C + (len(A) + 3) * product(A, X) + (len(B) + 3) * product(X, B))
 
-    def singularity(self) -> SingularEquationError:
+    def singularity(self, found: _core.Obstacle | None = None) -> SingularEquationError:
+        A, B, _ = self.coefficients.values()
         return singularity(
-            modes(self.coefficients["A"]),
-            modes(self.coefficients["B"]),
+            found_pair(found, mirrored=False)
+            or resonant_pair(modes(A), modes(B), discrete=False, mirrored=False),
             discrete=False,
             mirrored=False,
             pair="A has the eigenvalue {} and B has {}",

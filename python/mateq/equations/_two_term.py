@@ -14,7 +14,7 @@ from mateq import _core
 from mateq._errors import SingularEquationError
 from mateq._input import MatrixLike, choice
 from mateq._matrices import Matrix
-from mateq._modes import Modes
+from mateq._modes import Modes, named
 from mateq.analysis._model import Model
 from mateq.analysis._solution import Solution
 from mateq.equations._aside._in_range import Pencils, views
@@ -34,17 +34,20 @@ class TwoTermModel(Model):
     def native(self) -> _core.LinearEquation: ...
 
     @abstractmethod
-    def singularity(self) -> SingularEquationError:
-        """The error for an equation that no method could solve."""
+    def singularity(self, found: _core.Obstacle | None = None) -> SingularEquationError:
+        """The error for an equation that no method could solve, with what the core found."""
 
     def check_structure(self) -> None:
         """Raises SingularEquationError for what can be seen without solving."""
 
-    def solve(self, keep_unrefined: bool = False) -> _core.Approximation:
+    def solve(
+        self, keep_unrefined: bool = False, found: _core.Obstacle | None = None
+    ) -> _core.Approximation:
+        """`found` gets the eigenvalues that make it singular, if the core meets them."""
         self.check_structure()
-        solved = self.native().solve(keep_unrefined)
+        solved = self.native().solve(keep_unrefined, found)
         if solved is None:
-            raise self.singularity()
+            raise self.singularity(found)
         return solved
 
     def search(self, near: Matrix) -> _core.Approximation | None:
@@ -68,9 +71,11 @@ class ResonantModel(TwoTermModel):
         discrete, A, E, B, C = self.pencils
         return self.kernels.LinearEquation(discrete, A, E, B, None, C, self.hermitian)
 
-    def solve(self, keep_unrefined: bool = False) -> _core.Approximation:
+    def solve(
+        self, keep_unrefined: bool = False, found: _core.Obstacle | None = None
+    ) -> _core.Approximation:
         if not self.singular:
-            return super().solve(keep_unrefined)
+            return super().solve(keep_unrefined, found)
         self.check_structure()
 
         def ordinary(model: Model) -> _core.Approximation | None:
@@ -79,11 +84,11 @@ class ResonantModel(TwoTermModel):
         error, best, least = None, None, 1.0
         with np.errstate(all="ignore"), suppress(*_NO_DECISION):
             for equation in views(self, self.pencils):
-                found = equation.solution(ordinary)
-                if found is None:
+                offered = equation.solution(ordinary)
+                if offered is None:
                     error = equation.inconsistency()
-                elif (bound := found.relative_error(found.X())) < least:
-                    best, least = found.as_approximation(), bound
+                elif (bound := offered.relative_error(offered.X())) < least:
+                    best, least = offered.as_approximation(), bound
                 if least < _GOOD_ENOUGH:
                     break
         solved = best or ordinary(self)
@@ -91,8 +96,10 @@ class ResonantModel(TwoTermModel):
             raise error or self.singularity()
         return solved
 
-    def is_consistent(self) -> bool:
+    def is_consistent(self, found: _core.Obstacle) -> bool:
         """Whether the equation is singular, and yet has a solution in the range of Ω."""
+        if found.excited is not None:
+            return not found.excited
         with np.errstate(all="ignore"), suppress(SingularEquationError, *_NO_DECISION):
             self.check_structure()
             return any(equation.is_consistent for equation in views(self, self.pencils))
@@ -144,11 +151,11 @@ class ResonantEquation(TwoTermEquation):
         if 0 in self._shape:
             return self._empty_solution()
         choices = {"singular": True} if singular else {}
-        model = self._model(choices)
+        model, found = self._model(choices), _core.Obstacle()
         try:
-            return self._deliver(model.solve(not refine), choices, refine)
+            return self._deliver(model.solve(not refine, found), choices, refine)
         except SingularEquationError as error:
-            if singular or not model.is_consistent():
+            if singular or not model.is_consistent(found):
                 raise
             raise SingularEquationError(
                 f"{error} The equation is consistent: pass singular=True for the solution that has "
@@ -168,13 +175,40 @@ class ResonantEquation(TwoTermEquation):
 
 
 def singularity(
-    left: Modes, right: Modes, *, discrete: bool, mirrored: bool, pair: str, remedy: str
+    names: tuple[str, str] | None, *, discrete: bool, mirrored: bool, pair: str, remedy: str
 ) -> SingularEquationError:
-    """Names two eigenvalues whose sum is 0, or in discrete time whose product is 1.
+    """For two eigenvalues whose sum is 0, or in discrete time whose product is 1.
 
     Without such a pair the equation may well have a solution, and the message says so. `pair` has
     a {} for each eigenvalue, and `mirrored` conjugates the second.
     """
+    if names is None:
+        return SingularEquationError(
+            "the equation is too ill conditioned for the precision at hand, or its solution "
+            "overflows. No eigenvalues were found that make it singular, so it may have a unique "
+            "solution. A better conditioned model, or one of lower order, may do."
+        )
+    relation = "whose product{} is 1" if discrete else "whose sum{} is 0"
+    if discrete and not mirrored:
+        relation = "which are reciprocals"
+    return SingularEquationError(
+        f"the equation has no unique solution: {pair.format(*names)}, "
+        f"{relation.format(' (one conjugated)' * mirrored)} to working precision. {remedy}"
+    )
+
+
+def found_pair(found: _core.Obstacle | None, *, mirrored: bool) -> tuple[str, str] | None:
+    """The names of the two that the core met. It holds the adjoint of a Sylvester equation's B."""
+    if found is None or not found.kind:
+        return None
+    partner = found.partner if mirrored else found.partner.conjugate()
+    return named(found.value, found.doubt), named(partner, found.doubt)
+
+
+def resonant_pair(
+    left: Modes, right: Modes, *, discrete: bool, mirrored: bool
+) -> tuple[str, str] | None:
+    """The names of two such eigenvalues, if any are known."""
     x, y = left.values[:, None], right.values.conj() if mirrored else right.values
     dx, dy = left.doubts[:, None], right.doubts
     with np.errstate(all="ignore"):
@@ -187,16 +221,6 @@ def singularity(
             gaps, doubts = np.abs(x + y), dx + dy
         known = left.settled[:, None] & right.settled & (gaps <= doubts) & (gaps < np.inf)
     if not known.any():
-        return SingularEquationError(
-            "the equation is too ill conditioned for the precision at hand, or its solution "
-            "overflows. No eigenvalues were found that make it singular, so it may have a unique "
-            "solution. A better conditioned model, or one of lower order, may do."
-        )
+        return None
     i, j = np.unravel_index(np.argmin(np.where(known, doubts, np.inf)), known.shape)
-    relation = "whose product{} is 1" if discrete else "whose sum{} is 0"
-    if discrete and not mirrored:
-        relation = "which are reciprocals"
-    return SingularEquationError(
-        f"the equation has no unique solution: {pair.format(left.name(i), right.name(j))}, "
-        f"{relation.format(' (one conjugated)' * mirrored)} to working precision. {remedy}"
-    )
+    return left.name(i), right.name(j)

@@ -19,7 +19,7 @@ from mateq.equations._equation import Equation
 from mateq.equations._methods._formula_model import FormulaModel
 from mateq.equations._methods._pencil import BY_EIGENVALUES, Pencil, PencilSearch, method_failed
 from mateq.equations._methods._selection import CLOSE, lowest, scale_of
-from mateq.equations._riccati._diagnosis import diagnose
+from mateq.equations._riccati._diagnosis import diagnose, has_plain_cost
 from mateq.equations._riccati._minimal import MinimalModel
 from mateq.equations._riccati._model import RiccatiModel, feedback
 from mateq.equations._riccati._pencil import riccati_pencil
@@ -158,10 +158,11 @@ class _AnyRiccati(Equation[RiccatiSolution]):
             return self._empty_solution()
         if select == "minimal":
             return self._minimal(method, refine, start)
+        found = _core.Obstacle()
         try:
-            solved, first = self._search(model, select, method, refine, start)
+            solved, first = self._search(model, select, method, refine, start, found)
         except NoSolutionError as error:
-            if select != "stabilizing" or not self._has_minimal():
+            if select != "stabilizing" or not self._has_minimal(found):
                 raise
             raise NoSolutionError(
                 f'{error} Modes that cost nothing need not be stabilized: pass select="minimal" '
@@ -170,31 +171,47 @@ class _AnyRiccati(Equation[RiccatiSolution]):
         return self._deliver(solved, choices, refine, first)
 
     def _search(
-        self, model: RiccatiModel, select: str, method: str, refine: bool, start: Matrix | None
+        self,
+        model: RiccatiModel,
+        select: str,
+        method: str,
+        refine: bool,
+        start: Matrix | None,
+        found: _core.Obstacle,
     ) -> tuple[_core.Approximation, Matrix | None]:
         """The solution, and the first X if that is not the core's."""
         first = self._by_bass(model) if method == "bass" else None
         if method != "bass":
-            solved = model.solve(method, start, keep_unrefined=not refine)
+            solved = model.solve(method, start, not refine, found)
         else:
             solved = None if first is None else model.solve("newton", first)
         if solved is not None:
             return solved, first
-        if method != "auto" and model.solve("auto", None) is not None:
+        if (
+            method != "auto"
+            and not found.kind
+            and model.solve("auto", None, found=found) is not None
+        ):
             raise method_failed(method, select)
-        raise diagnose(model.data, self._discrete, select, model.marginal or select == "minimal")
+        raise diagnose(
+            model.data, self._discrete, select, model.marginal or select == "minimal", found
+        )
 
     def _minimal(self, method: str, refine: bool, start: Matrix | None) -> RiccatiSolution:
         model = self._minimal_model()
         model.check_cost()
-        solved, first = self._search(model.ordinary, "minimal", method, refine, start)
+        solved, first = self._search(
+            model.ordinary, "minimal", method, refine, start, _core.Obstacle()
+        )
         solution = self._deliver(model.restricted(solved), {"select": "minimal"}, refine, first)
         solution._proven = solution.proven and model.is_least(solved)
         return solution
 
-    def _has_minimal(self) -> bool:
+    def _has_minimal(self, found: _core.Obstacle) -> bool:
         """Whether there is a minimal solution that leaves some modes alone."""
         model = self._minimal_model()
+        if found.kind == "crossing" or (found.excited and has_plain_cost(model.data)):
+            return False
         with suppress(MateqError):
             model.check_cost()
             return model.costless is not None and model.ordinary.solve("auto", None) is not None

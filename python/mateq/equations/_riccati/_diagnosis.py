@@ -5,6 +5,7 @@ and concerns an eigenvalue that such changes hardly move. Neither depends on the
 """
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ import scipy.linalg
 from mateq import _core
 from mateq._errors import ConvergenceError, MateqError, NoSolutionError
 from mateq._matrices import Matrix, adjoint
-from mateq._modes import Modes, even_units, evened, is_singular_pencil, modes, scaled
+from mateq._modes import Modes, even_units, evened, is_singular_pencil, modes, named, scaled
 from mateq.equations._riccati._pencil import extended_pencil
 
 # A mode is hidden if it is so after relative changes of this size in the entries.
@@ -23,11 +24,20 @@ _MOST_MODES, _MOST_STATES = 24, 10
 _LEVEL = "In H-infinity design this means that the level gamma is too low: raise it."
 
 
-def diagnose(data: Mapping[str, Matrix], discrete: bool, select: str, marginal: bool) -> MateqError:
-    """The error to raise. `data` has A, Q, and B and R or G; perhaps E and S."""
+def diagnose(
+    data: Mapping[str, Matrix],
+    discrete: bool,
+    select: str,
+    marginal: bool,
+    found: _core.Obstacle | None = None,
+) -> MateqError:
+    """The error to raise. `data` has A, Q, and B and R or G; perhaps E and S.
+
+    What the core has `found` spares a search for the cause.
+    """
     with np.errstate(all="ignore"):
         try:
-            reason = _Diagnosis(data, discrete, select).reason(marginal)
+            reason = _Diagnosis(data, discrete, select).reason(marginal, found or _core.Obstacle())
         except (ValueError, np.linalg.LinAlgError):  # The data overflow even here.
             reason = None
     if reason is not None:
@@ -63,6 +73,11 @@ def seems_solvable(data: Mapping[str, Matrix], discrete: bool, select: str) -> b
 def has_semidefinite_cost(data: Mapping[str, Matrix]) -> bool:
     """Up to rounding."""
     return min(map(least_eigenvalue, weights(data))) >= -_ROUNDING * len(data["A"])
+
+
+def has_plain_cost(data: Mapping[str, Matrix]) -> bool:
+    """Whether no input can make up for the cost of a state, so that Q alone says what is free."""
+    return "G" in data or ("S" not in data and least_eigenvalue(data["R"]) > _HIDDEN)
 
 
 def weights(data: Mapping[str, Matrix]) -> list[Matrix]:
@@ -105,12 +120,13 @@ class _Hidden(NamedTuple):
     states: Matrix
     """Which of them make it up."""
 
-    def __str__(self) -> str:
-        *first, last = map(str, np.flatnonzero(self.states))
-        if len(first) >= _MOST_STATES:
-            first, last = first[:_MOST_STATES], f"{len(first) + 1 - _MOST_STATES} more"
-        listed = f"states {', '.join(first)} and {last}" if first else f"state {last}"
-        return f"That mode is made of {listed}, counting from 0."
+
+def _made_of(states: Matrix) -> str:
+    *first, last = map(str, np.flatnonzero(states))
+    if len(first) >= _MOST_STATES:
+        first, last = first[:_MOST_STATES], f"{len(first) + 1 - _MOST_STATES} more"
+    listed = f"states {', '.join(first)} and {last}" if first else f"state {last}"
+    return f"That mode is made of {listed}, counting from 0."
 
 
 def _hidden(A: Matrix, E: Matrix, B: Matrix, found: Modes, suspect: Matrix) -> _Hidden | None:
@@ -139,8 +155,19 @@ class _Diagnosis:
         self.sign = -1 if select == "antistabilizing" else 1
         self.boundary = "the unit circle" if discrete else "the imaginary axis"
         self.A, self.E = data["A"], data.get("E", np.eye(len(data["A"])))
-        self.modes = modes(self.A, data.get("E"))
-        self.weight = least_eigenvalue(data["R"] if "R" in data else data["G"])
+
+    @cached_property
+    def modes(self) -> Modes:
+        return modes(self.A, self.data.get("E"))
+
+    @cached_property
+    def weight(self) -> float:
+        return least_eigenvalue(self.data["R" if "R" in self.data else "G"])
+
+    @property
+    def indefinite(self) -> bool:
+        order = 2 * len(self.A) + len(self.data.get("R", ()))
+        return self.weight < -_ROUNDING * order
 
     def beyond(self, values: Matrix) -> Matrix:
         """How far each eigenvalue lies on the wrong side of the boundary."""
@@ -169,9 +196,7 @@ class _Diagnosis:
         """A mode that feedback would have to move, and cannot."""
         found = self.modes
         suspect = self.on_boundary(found) | found.settled & (self.beyond(found.values) > 0)
-        hidden = _hidden(self.A, self.E, self.inputs(), found, suspect)
-        # The left eigenvector weighs the equations, and E turns those into states.
-        return hidden and hidden._replace(states=np.abs(self.E[hidden.states]).sum(axis=0) > 0)
+        return _hidden(self.A, self.E, self.inputs(), found, suspect)
 
     def unseen(self) -> _Hidden | None:
         """A mode on the boundary that costs nothing."""
@@ -180,24 +205,38 @@ class _Diagnosis:
         suspect = self.on_boundary(self.modes)
         return _hidden(self.A.T, self.E.T, self.data["Q"].T, self.modes, suspect)
 
-    def reason(self, marginal: bool) -> str | None:
-        if (k := self.unreached()) is not None:
-            return (
-                f"the mode with eigenvalue {self.modes.name(k.mode)} cannot be moved by the "
-                f"inputs, so (A, {'B' if 'B' in self.data else 'G'}) is not "
-                f"{'stabilizable' if self.sign > 0 else 'antistabilizable'}. Add an input that "
-                f"reaches it, or remove it from the model. {k}"
-            )
+    def reason(self, marginal: bool, found: _core.Obstacle) -> str | None:
         accept = "" if marginal else " To accept poles on the boundary, pass marginal=True."
+        if found.kind == "unreached":
+            return self.unreached_reason(named(found.value, found.doubt), np.array(found.rows))
+        if found.kind == "crossing":
+            return self.boundary_reason(named(found.value, found.doubt), accept)
+        if (k := self.unreached()) is not None:
+            return self.unreached_reason(self.modes.name(k.mode), k.states)
         if (k := self.unseen()) is not None:
             return (
                 f"the mode with eigenvalue {self.modes.name(k.mode)} lies on {self.boundary} "
                 f"and Q does not observe it, so optimal feedback leaves it there. Give it some "
-                f"weight in Q. {k}{accept}"
+                f"weight in Q. {_made_of(k.states)}{accept}"
             )
         if (self.sign < 0 and self.discrete) or not self.cost_is_benign():
             return self.pencil_reason(accept)
         return None
+
+    def unreached_reason(self, z: str, rows: Matrix) -> str:
+        # The left eigenvector weighs the equations, and E turns those into states.
+        return (
+            f"the mode with eigenvalue {z} cannot be moved by the "
+            f"inputs, so (A, {'B' if 'B' in self.data else 'G'}) is not "
+            f"{'stabilizable' if self.sign > 0 else 'antistabilizable'}. Add an input that "
+            f"reaches it, or remove it from the model. {_made_of(self.E[rows].any(axis=0))}"
+        )
+
+    def boundary_reason(self, z: str, accept: str) -> str:
+        cost = "[Q S; S^H R]" if "S" in self.data else "Q"
+        remedy = _LEVEL if self.indefinite else f"Make {cost} positive definite."
+        kind = "symplectic" if self.discrete else "Hamiltonian"
+        return f"the {kind} pencil has the eigenvalue {z} on {self.boundary}. {remedy}{accept}"
 
     def cost_is_benign(self) -> bool:
         """Whether only an unreached or an unseen mode can keep the solution from existing."""
@@ -209,7 +248,6 @@ class _Diagnosis:
 
     def pencil_reason(self, accept: str) -> str | None:
         M, L = extended_pencil(self.data, self.discrete)
-        indefinite = self.weight < -_ROUNDING * len(M)
         if self.discrete and "R" in self.data and is_singular_pencil(M, L):
             return (
                 "R + B^H X B is singular at the solution, or the pencil of the equation is "
@@ -218,16 +256,13 @@ class _Diagnosis:
         found = modes(M, L)
         if (on_boundary := self.on_boundary(found)).any():
             z = found.name(int(np.where(on_boundary, np.abs(found.values), np.inf).argmin()))
-            cost = "[Q S; S^H R]" if "S" in self.data else "Q"
-            remedy = _LEVEL if indefinite else f"Make {cost} positive definite."
-            kind = "symplectic" if self.discrete else "Hamiltonian"
-            return f"the {kind} pencil has the eigenvalue {z} on {self.boundary}. {remedy}{accept}"
+            return self.boundary_reason(z, accept)
         zero = found.settled & (np.abs(found.values) <= found.doubts)
         if self.discrete and self.sign < 0 and zero.any():
             return (
                 "the pencil has the eigenvalue 0, whose mirror image would be a pole at infinity."
             )
-        if indefinite and self.is_at_infinity(M, L, found):
+        if self.indefinite and self.is_at_infinity(M, L, found):
             return (
                 f"the invariant subspace for it is not of the form [I; X]: X is infinite. {_LEVEL}"
             )

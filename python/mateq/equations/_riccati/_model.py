@@ -81,21 +81,28 @@ class RiccatiModel(Model):
         require_nonsingular_e(self)
 
     def solve(
-        self, method: str, start: Matrix | None, keep_unrefined: bool = False
+        self,
+        method: str,
+        start: Matrix | None,
+        keep_unrefined: bool = False,
+        found: _core.Obstacle | None = None,
     ) -> _core.Approximation | None:
+        """`found` gets what rules out poles strictly on the wanted side, if the core meets it."""
+        found = found or _core.Obstacle()
         stabilizing = self.select == "stabilizing"
         if start is not None and self.kernels is _core.real:
             start = start.real
         try:
             native = self.native()
-            solved = native.solve(method, stabilizing, start, self.marginal, keep_unrefined)
-            last_resort = solved is None and method in ("auto", "doubling")
+            solved = native.solve(method, stabilizing, start, self.marginal, keep_unrefined, found)
+            last_resort = solved is None and not found.kind and method in ("auto", "doubling")
             if last_resort and seems_solvable(self.data, self.discrete, self.select):
                 solved = native.solve("continuation", stabilizing, None, False, keep_unrefined)
         except _core.Breakdown:
             return None
-        # With a boundary mode out of reach, a marginal solution is one of infinitely many.
-        if solved is None or solved.one_sided() or not self.marginal:
+        # With a boundary mode out of reach, a marginal solution is one of infinitely many. The
+        # core names a pole on the boundary only if the inputs reach it.
+        if solved is None or solved.one_sided() or not self.marginal or found.kind:
             return solved
         unreached = has_unreached_mode(self.data, self.discrete, self.select)
         return None if unreached or self.by_formula().is_at_infinity(solved.X()) else solved
