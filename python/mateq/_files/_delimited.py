@@ -8,13 +8,13 @@ from functools import partial
 from mateq._errors import InputError, TooLargeError
 from mateq._files._brackets import read_brackets
 from mateq._files._delimiter import are_whole_numbers, find_delimiters
+from mateq._files._displays import refuse_displays, vector_of_r
 from mateq._files._layout import Layout, setting
 from mateq._files._lines import Line
 from mateq._files._numbers import (
     EMPTY_CELL,
     UNIT,
     UNSIGNED,
-    is_number,
     join_complex,
     parse_number,
     quoted,
@@ -31,18 +31,6 @@ _WORD = re.compile(r'"[^"]*"|[\S\xa0]+')
 _UNBROKEN_BLANK = re.compile(r"(?<!\d)\xa0|\xa0(?!\d{3}(?!\d))")
 _LOOSE_IMAGINARY = re.compile(rf"(?<!\S)[+-]?{UNSIGNED}\s+[+-]{UNSIGNED}{UNIT}(?!\S)")
 _TWO_BY_TWO = re.compile(r"[+-]?\d+,(\d+); ?[+-]?\d+,(\d+)")
-_SPARSE_ENTRY = re.compile(r"\s*\(\d+, ?\d+\)\s+[^\s(][^(]*")
-_VECTOR_OF_R = re.compile(r" *\[(\d+)\] +([-\d].*)")
-_DISPLAYS = re.compile(
-    r"\s*(?:(?P<factor>1\.0+e[+-]\d+\s*\*$|Common Scale Factor is )"
-    r"|(?P<blocks>Columns \d+ (?:through|and) \d+:?$|\[,(?!1\])\d+\]|.*  \\$)"
-    r"|(?P<gaps>(?:.*\s)?\.\.\.(?!\S)))"
-)
-_DISPLAY_FAULTS = {
-    "factor": "is a factor of all entries, as MATLAB displays them",
-    "blocks": "shows that a console has split the matrix into blocks of columns",
-    "gaps": "is from a print that leaves entries out with '...'",
-}
 
 
 def read_delimited(
@@ -52,7 +40,7 @@ def read_delimited(
 
     `rest` gives the plain numbers that follow the lines, for a delimiter and a decimal mark.
     """
-    _refuse_displays(lines)
+    refuse_displays(lines)
     delimiter = layout.delimiter
     if lines and (declared := _DECLARATION.fullmatch(lines[0].text.strip(" "))):  # As for Excel.
         delimiter, lines = delimiter or declared[1], lines[1:]
@@ -60,7 +48,7 @@ def read_delimited(
         raise InputError("it holds no numbers: it is empty but for blanks and comments")
     if delimiter is None and rest is None:
         readings = _rows_in(lines[0], layout) if len(lines) == 1 else []
-        if readings := readings or _vector_of_r(lines, layout):
+        if readings := readings or vector_of_r(lines, layout):
             return readings
     lines = [Line(n, _tidied(text, delimiter)) for n, text in lines if not _RULE.fullmatch(text)]
     # No-break spaces group digits; but pasted from a web page, they stand for any blank.
@@ -104,17 +92,6 @@ def _table(
         return [Reading(None, fault=str(error))]
 
 
-def _vector_of_r(lines: Sequence[Line], layout: Layout) -> list[Reading]:
-    """Of lines that each start with the position of their first entry, as [1]; or nothing."""
-    entries: list[str] = []
-    for _, text in lines:
-        if not (found := _VECTOR_OF_R.fullmatch(text)) or found[1] != str(len(entries) + 1):
-            return []
-        entries += join_complex(found[2]).split()
-    vector = read_brackets(f"[{'; '.join(entries)}]", lines[0].number, layout).ravel()
-    return [Reading(vector.shape, vector)]
-
-
 def _rows_in(line: Line, layout: Layout) -> list[Reading]:
     """Of a lone line whose semicolons may end rows, as in MATLAB; otherwise nothing."""
     found = _TWO_BY_TWO.fullmatch(line.text.strip()) if layout.decimal is None else None
@@ -135,24 +112,6 @@ def _rows_in(line: Line, layout: Layout) -> list[Reading]:
 
 def _place(line: int, column: int | None) -> str:
     return f"line {line}" if column is None else f"line {line}, column {column}"
-
-
-def _refuse_displays(lines: Sequence[Line]) -> None:
-    """What a console prints may look like a table, and have other numbers than the matrix."""
-    for number, text in lines:
-        if found := _DISPLAYS.match(text.strip()[:400]):
-            is_title = re.search(r"[^\W\d]", text) and sum(map(is_number, text.split())) < 2
-            if found.lastgroup == "gaps" and is_title:
-                continue  # A title may have dots too.
-            raise InputError(
-                f"line {number}: {quoted(text.strip())} {_DISPLAY_FAULTS[str(found.lastgroup)]}. "
-                "Save the matrix itself, as with writematrix, to_csv or write.csv"
-            )
-    if lines and all(_SPARSE_ENTRY.fullmatch(text) for _, text in lines[len(lines) // 2 :]):
-        raise InputError(
-            f"line {lines[-1].number}: {quoted(lines[-1].text.strip())} is a position and a value, "
-            "as a sparse matrix is displayed. Save the matrix itself, as .mat, .npz or .mtx"
-        )
 
 
 def _is_matlab_line(text: str) -> bool:

@@ -141,7 +141,8 @@ def _index_text(opener: Opener, layout: Layout, name: str) -> Variables:
         stream.seek(0)
         data = stream.read()
     cells = sum(map(data.count, (b",", b";", b"\t", b"|"))) or data.count(b" ") - data.count(b"  ")
-    needed = _TEXT_COPIES * size + _LINE_BYTES * data.count(b"\n") + _CELL_BYTES * cells
+    rows = max(map(data.count, (b"\n", b"\r", b";" if b"[" in data else b"\n")))
+    needed = _TEXT_COPIES * size + _LINE_BYTES * rows + _CELL_BYTES * cells
     require_memory(needed, f"parsing {size:,} bytes of text")
     lines = decode(data)
     if is_market(lines):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mateq._files._layout import NO, YES, Answers, Layout, either
-from mateq._files._numbers import is_number
+from mateq._files._numbers import Stored, is_number
 from mateq._files._rows import Row, is_label
 from mateq._matrices import Matrix
 
@@ -81,10 +81,11 @@ def has_index(headers: Sequence[Row], rows: Sequence[Row], rest: Matrix, layout:
         usual = usual or None
     elif usual is False and short and height not in (1, width):
         usual = None
-    # No program puts an index behind blanks or under "A =", or gives R's row names a name. And the
-    # delimiter is how a user says that 1,5 is two entries.
+    # No program puts an index behind blanks or under "A =". R's row names 1, 2, 3 have no name and
+    # are text; and to give the delimiter is to say that 1,5 is two entries.
     is_data = rows[0].indented or any(row.cells[row.width - 1] == "=" for row in headers[-1:])
-    is_data |= start == 1 and bool(corners or (layout.delimiter and width == 2 and not short))
+    is_told = layout.delimiter is not None and width == 2 and not short
+    is_data |= start == 1 and (bool(corners) or is_told or isinstance(labels[0], Stored))
     return NO if usual is False and is_data else either(usual)
 
 

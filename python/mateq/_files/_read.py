@@ -166,10 +166,6 @@ class MatrixFile:
         except MemoryError:
             raise TooLargeError(f"{failure}: it holds more than the memory that is free") from None
         except Exception as error:  # Damaged bytes make the parsers raise almost anything.
-            if (
-                isinstance(error, OSError)
-                and error.errno
-                and (error.filename or error.errno != EINVAL)
-            ):
+            if isinstance(error, OSError) and error.errno not in (None, EINVAL):  # Not a bad seek.
                 raise InputError(f"{failure}: {error.strerror}") from None
             raise InputError(f"{failure}: it is truncated or corrupt ({error})") from None

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 _Bits: TypeAlias = NDArray[np.uint64]
 _CHUNK_BYTES = 2**19
+_HAS_COUNT = hasattr(np, "bitwise_count")  # From NumPy 2.
 _FIRST, _LAST = np.uint64(1), np.uint64(63)
 
 
@@ -47,12 +48,14 @@ def _count(text: bytearray, size: int, integers: int, reals: int) -> int:
     faults |= powers & ~digit
     # From the first word of each line to the next, and from the last to the end of the line.
     at = _past(newline, ~starts)
-    count = np.count_nonzero(np.unpackbits(at.view(np.uint8)))
-    real_word = ~(starts | newline)
-    whole_word = real_word & ~(point | exponent)
+    count = (np.bitwise_count(at) if _HAS_COUNT else np.unpackbits(at.view(np.uint8))).sum()
+    real_word, fraction = ~(starts | newline), point | exponent
+    whole_word = real_word & ~fraction
     for k in range(integers + reals):
-        faults |= at & (~starts | point | exponent if k < integers else ~starts)
+        faults |= at & (newline | fraction if k < integers else newline)
         at = _past(at, at | (whole_word if k < integers else real_word))
+        if k + 1 == integers:
+            faults |= at & fraction & ~starts
     if (faults | (at & ~newline)).any() or not starts[1:-1].all() or not gap.all():
         raise ValueError("a line is not plain")
     return int(count)

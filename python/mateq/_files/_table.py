@@ -63,7 +63,7 @@ class Table:
         try:
             width = require_rectangle(body, self.place)
         except InputError as error:
-            yield Reading(None, fault=f"{error}{_advice(body, self.layout)}")
+            yield Reading(None, fault=f"{error}{_advice(above, body, self.layout)}")
             return
         first = quoted(" ".join(row.cells[0] for row in body[:30]))
         column = f"the column {first} from {self.place(body[0].number, None)}"
@@ -78,7 +78,7 @@ class Table:
             except TooLargeError:
                 raise
             except InputError as error:
-                advice = "" if index else _advice(body, self.layout)
+                advice = "" if index else _advice(above, body, self.layout)
                 reading = replace(reading, fault=f"{error}{advice}")
             guess = Guess(f"{column} as labels" if index else "", setting(index=index))
             yield reading.given(guess, is_usual) if len(indexes) > 1 else reading
@@ -137,19 +137,21 @@ def _lack_of_numbers(rows: Sequence[Row], place: Place) -> str:
     return f"it holds no numbers; {place(rows[-1].number, j)} has {content}"
 
 
-def _advice(body: Sequence[Row], layout: Layout) -> str:
+def _advice(above: Sequence[Row], body: Sequence[Row], layout: Layout) -> str:
     """The option that would help, if the fault may lie in the first row or column."""
     first = body[0]
-    if words := next(
-        (row for row in body[1:] if row.width > 1 and all(map(is_label, row.cells))), None
-    ):
-        return f". The row {quoted(' '.join(words.cells))} may head another table, or more columns of this one"
+    for row in body[1:]:
+        if row.width > 1 and all(map(is_label, row.cells)):
+            return (
+                f". The row {quoted(' '.join(row.cells))} may head another table, or more columns"
+            )
     if len(body) > 1 and all(is_number(cell) for row in body[1:] for cell in row.cells if cell):
         widths = {row.width for row in body[1:]}
         if len(widths) == 1 and first.width not in widths:
             return f". If the first is a title, give {setting(skip_rows=first.number)}"
         if layout.header is None and not all(map(is_number, first.cells[: first.width])):
-            return f". If that row is a header, give {setting(header=True)}"
+            option = setting(skip_rows=first.number) if above else setting(header=True)
+            return f". If that row is a header, give {option}"
     elif layout.index is None and first.width > 1 and not is_number(first.cells[0]):
         return f". If the first column labels the rows, give {setting(index=True)}"
     return ""
