@@ -57,7 +57,7 @@ def _published_bits() -> dict[str, int]:
             found[f"the signature of {routine}"] = 8 * ctypes.sizeof(c_type)
     # A SciPy 1.11 that was built without Meson has no such mode.
     with suppress(KeyError, TypeError):
-        blas = scipy.show_config(mode="dicts")["Build Dependencies"]["blas"]
+        blas: Any = scipy.show_config(mode="dicts")["Build Dependencies"]["blas"]
         found["scipy.show_config"] = 64 if blas["cython blas ilp64"] else 32
     return found
 

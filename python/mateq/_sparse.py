@@ -13,7 +13,8 @@ _Compressed = TypeVar("_Compressed", "csc_array[Any]", "csr_array[Any]")
 
 def diagonal(entries: NDArray[Any]) -> csr_array:
     """The diagonal matrix. `diags_array` and `eye_array` need SciPy 1.12."""
-    return csr_array(dia_array((entries[None], [0]), shape=(len(entries),) * 2))
+    n = len(entries)
+    return csr_array(dia_array((entries[None], np.zeros(1, int)), shape=(n, n)))
 
 
 def narrowed(M: _Compressed) -> _Compressed:
