@@ -90,11 +90,13 @@ double bidiagonalize(const Operator<T>& L, Matrix<T> current, Enough enough,
   Matrix<T> previous;
   std::vector<double> couplings;
   std::vector<double> estimates;
+  // A coupling from a difference of squares must not be rounded down, since it divides the next.
+  const double margin = L.apply_both ? 0x1p-16 : 0;
   // Returns whether the Krylov space is exhausted.
   const auto couple = [&](double coupling, bool in_range) {
     couplings.push_back(coupling);
     if (in_range && trail != nullptr && coupling > 0) trail->record(current, couplings);
-    estimates.push_back(largest_eigenvalue(couplings));
+    estimates.push_back(largest_eigenvalue(couplings) * (1 - margin));
     return coupling <= std::max(100 * precision<T> * estimates.back(), 0x1p-1020);
   };
   for (;;) {
@@ -109,8 +111,8 @@ double bidiagonalize(const Operator<T>& L, Matrix<T> current, Enough enough,
       const double square = std::real(inner_product(current, next));
       if (!(square < infinity)) return infinity;
       add(next.view(), -square, current);
-      skipped = std::sqrt(std::max(square - last * last, 0.0));
-      if (couple(skipped, true) || skipped < last / 64) return estimates.back();
+      skipped = std::sqrt(std::max(square - last * last, 0.0) + margin * std::abs(square));
+      if (couple(skipped, true)) return estimates.back();
     } else {
       next = in_range ? L.apply_adjoint(current) : L.apply(current);
       if (last > 0) add(next.view(), -last, previous);

@@ -47,8 +47,8 @@ void turn(std::vector<Term<T>>& terms, ConstView<T> U, ConstView<T> V, bool unit
 // A term L H R and its adjoint make (L L^H) Z (R^H R), in half of the products. Null where that
 // saves nothing. It squares any cancellation, so where there is much it takes the long way.
 template <class F>
-typename Operator<F>::Action there_and_back(const std::vector<Term<F>>& terms,
-                                            const Operator<F>& sum) {
+std::function<Matrix<F>(Matrix<F>)> there_and_back(const std::vector<Term<F>>& terms,
+                                                   const Operator<F>& sum) {
   if (terms.size() != 1) return {};
   const auto& [L, R, op, weight] = terms.front();
   if (L.rows() != L.cols() || R.rows() != R.cols() || (L.empty() && R.empty())) return {};

@@ -67,11 +67,14 @@ def multiply_out(factors: Factors) -> tuple[Matrix | None, int]:
 def _sides(term: Term) -> tuple[tuple[Matrix | None, int], tuple[Matrix | None, int]]:
     """Both multiplied out, with one product if they are mirror images."""
     left, exponent = multiply_out(term.left)
-    mirrors = flipped(term.left)
-    if left is not None and 1 < len(mirrors) == len(term.right):
-        pairs = zip(mirrors, term.right, strict=True)
-        if all(isinstance(M, np.ndarray) and np.array_equal(M, N) for M, N in pairs):
-            return (left, exponent), (adjoint(left), exponent)
+    mirrors = flipped(term.left) if len(term.left) > 1 else ()
+    pairs = zip(mirrors, term.right, strict=True)
+    same = (
+        isinstance(M, np.ndarray) and isinstance(N, np.ndarray) and np.array_equal(M, N)
+        for M, N in pairs
+    )
+    if left is not None and 1 < len(mirrors) == len(term.right) and all(same):
+        return (left, exponent), (adjoint(left), exponent)
     return (left, exponent), multiply_out(term.right)
 
 
