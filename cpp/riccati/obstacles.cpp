@@ -94,7 +94,8 @@ bool has_semidefinite_cost(const RiccatiData<T>& data) {
 template <class T>
 std::optional<Obstacle> find_unreached(const RiccatiData<T>& data, Spectrum wanted) {
   try {
-    const auto pencil = std::make_shared<const Pencil<T>>(adjoint(data.A), adjoint(data.E));
+    const auto pencil =
+        std::make_shared<const Pencil<T>>(Pencil<T>{adjoint(data.A), adjoint(data.E)});
     const Ball<T> reach = data.G.absent() ? adjoint(data.B) : data.G;
     const ModalForm form = modal_form(pencil);
     const Matrix<Complex> reach_in_form = product(as_complex(reach.nearest()), form.out());
@@ -131,7 +132,8 @@ std::optional<Obstacle> find_crossing(const RiccatiData<T>& data, double toleran
     // off the eigenvalues of simple examples, and s L is exact in two words.
     constexpr double s = -2.125;
     auto [M, L] = ExtendedPencil<T>(data);
-    const auto pencil = std::make_shared<Pencil<T>>(Ball<T>(std::move(L)), Ball<T>(std::move(M)));
+    const auto pencil =
+        std::make_shared<Pencil<T>>(Pencil<T>{Ball<T>(std::move(L)), Ball<T>(std::move(M))});
     for (const int exponent : {1, -3}) add(pencil->E, 1, scaled(pencil->A, exponent), 3);
     const ModalForm form = modal_form<T>(pencil);
     const auto eigenvalue = [](const WideComplex& w) {

@@ -84,7 +84,7 @@ class Resonances {
     std::ranges::sort(suspects);
     constexpr std::size_t most_pairs = 4;
     for (const auto& [gap, i, j] : suspects) {
-      const auto holds = [i, j](const Pair& pair) {
+      const auto holds = [i = i, j = j](const Pair& pair) {
         return std::ranges::binary_search(pair.left->cluster(), i) &&
                std::ranges::binary_search(pair.right->cluster(), j);
       };
