@@ -52,7 +52,7 @@ def _level_too_low(kind: str, n: int) -> HardCase:
     B, C = rng.normal(size=(n, 7)), rng.normal(size=(5, n))
     low, high = (
         {"A": A, "B": B, "Q": hermitian_part(C.T @ C), "R": np.diag([-(level**2)] * 3 + [1.0] * 4)}
-        for level in (1.5 if kind == "care" else n / 2, 1e3)
+        for level in (1.5 if kind == "care" else n / 4, 1e3)
     )
     return HardCase("H∞ level too low", kind, low, high, mateq.NoSolutionError)
 

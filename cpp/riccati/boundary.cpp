@@ -118,9 +118,9 @@ class BoundarySearch {
       const double size = max_norm(iterate_.X().nearest());
       const double moved = max_norm(step.nearest());
       if (moved <= 0x1p-70 * size && semisimple()) {
-        if (without_defect()) return result(step.nearest(), true);
+        if (without_defect()) return result(step.nearest(), Defect::none, wanted);
         if (const std::optional<bool> lacking = lacks_solution(moved))
-          return *lacking ? result(step.nearest(), false) : std::nullopt;
+          return result(step.nearest(), *lacking ? Defect::lacking : Defect::ample, wanted);
       }
       // The poles lag a step behind X, and are known to two words only.
       if (!(moved < earlier.front() / 256) && !(moved <= 0x1p-90 * size)) break;
@@ -247,19 +247,26 @@ class BoundarySearch {
     return unclear ? std::nullopt : std::optional(false);
   }
 
-  std::optional<BoundarySolution<T>> result(Matrix<T> step, bool exact) {
+  std::optional<BoundarySolution<T>> result(Matrix<T> step, Defect defect, Spectrum wanted) {
     for (const BoundaryPole& pole : poles_) {
       const Thin C = compressed<T>(iterate_.at().residual.nearest(), pole.mode.L());
-      add_lifted(step, std::sqrt(frobenius_norm(C) * frobenius_norm(pole.Gamma_inverse)), pole.V,
-                 Thin::identity(C.rows()));
+      // For a simple pole this is T itself, with the sign that moves it to the wanted side.
+      const double size = std::sqrt(frobenius_norm(C) * frobenius_norm(pole.Gamma_inverse));
+      const bool up = (pole.Gamma_inverse(0, 0).real() > 0) == (wanted == Spectrum::stable);
+      add_lifted(step, up ? size : -size, pole.mode.V().nearest(), Thin::identity(C.rows()));
     }
     const Distance way = max_norm(step) == 0 ? Distance{0, 0} : distance(step, iterate_);
     // Farther off, the terms that the small equation leaves out might count. And the user's units
     // can magnify an entry that has no right digit yet.
     const double error = std::max(way.scaled, way.user);
-    if (!(error < (exact ? 0x1p-56 : 0x1p-18))) return std::nullopt;
+    if (!(error < (defect == Defect::none ? 0x1p-56 : 0x1p-18))) return std::nullopt;
     const Complex pole = conjugate(leading(poles_.front().mode.value()));
-    return BoundarySolution<T>{std::move(iterate_), pole, exact, error};
+    Ball<T> inside;
+    if (defect == Defect::ample) {
+      inside = iterate_.X();
+      add(inside, 1, Ball<T>(std::move(step)), usual_depth);
+    }
+    return BoundarySolution<T>{std::move(iterate_), pole, defect, error, std::move(inside)};
   }
 
   const RiccatiData<T>& data_;

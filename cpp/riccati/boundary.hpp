@@ -17,16 +17,19 @@
 
 namespace mateq {
 
+// What C is: zero, of the sign that leaves no Hermitian solution, or of the other.
+enum class Defect : std::uint8_t { none, lacking, ample };
+
 template <class T>
 struct BoundarySolution {
   Iterate<T> iterate;
   Complex pole;
-  bool exact = false;  // Whether C is 0.
-  double error = 0;    // The size of V T V^H relative to X, were C to change its sign.
+  Defect defect = Defect::none;
+  double error = 0;  // The size of V T V^H relative to X, if C had the sign of Gamma.
+  Ball<T> inside;    // With an ample defect, X + V T V^H: a start for Newton's method.
 };
 
-// From an X with about half its digits. Nothing if a stabilizing solution may exist, or X is not
-// near a solution of this kind.
+// From an X with about half its digits. Nothing if it is not near a solution of this kind.
 template <class T>
 std::optional<BoundarySolution<T>> solve_on_boundary(const RiccatiProblem<T>& problem, Ball<T> X,
                                                      Spectrum wanted);

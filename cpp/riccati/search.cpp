@@ -128,18 +128,24 @@ class Search {
     obstacle_.restore_units(balanced_.time);
   }
 
-  // Ends the search if X leads to poles on the boundary.
+  // Ends the search if X leads to poles on the boundary, or so near that it shows the way to them.
   void try_boundary(const RiccatiProblem<T>& problem, const Ball<T>& X) {
-    if (best_) return;
+    if (best_ || inside_) return;
     const std::optional<BoundarySolution<T>> found = solve_on_boundary(problem, X, options_.wanted);
     if (!found) return;
+    inside_ = found->defect == Defect::ample;
+    if (inside_) {
+      int steps = options_.keep_unrefined ? 0 : 4;
+      best_ = newton(problem, found->inside, options_.wanted, Factoring::schur, steps).solved;
+      return;
+    }
     obstacle_ = {Obstacle::Kind::on_boundary, found->pole, {}, 0, {}, {}};
     obstacle_.restore_units(problem.units().time);
     const Iterate<T>& iterate = found->iterate;
     // Beside a huge X every residual is small.
     const bool solves = solves_nearby_data(iterate) &&
                         iterate.residual_size() <= 0x1p-30 * max_norm(problem.data().Q.nearest());
-    if (!options_.marginal || (!found->exact && !solves)) return;
+    if (!options_.marginal || (found->defect == Defect::lacking && !solves)) return;
     const double error = std::max(4 * found->error, half_the_digits);
     best_ = marginal_result(problem, iterate, Enclosure<T>::inferred(iterate, error));
   }
@@ -147,7 +153,7 @@ class Search {
   // Once, for what doubling cannot reach. The nudge parts the eigenvalues that meet on the
   // boundary.
   void try_boundary_from_schur() {
-    if (best_ || ended() || options_.method == RiccatiMethod::newton) return;
+    if (best_ || inside_ || ended() || options_.method == RiccatiMethod::newton) return;
     if (std::exchange(nudged_, true)) return;
     try {
       const RiccatiProblem<T> problem(equation_, balanced_, options_.wanted);
@@ -340,6 +346,7 @@ class Search {
   RiccatiResult<T> best_;
   Obstacle obstacle_;
   bool looked_ = false;  // For an obstacle.
+  bool inside_ = false;  // Whether the poles are known to be just off the boundary.
   bool nudged_ = false;  // Towards a solution on the boundary.
 };
 

@@ -15,6 +15,7 @@ class Approximation : public Linearizer<T> {
 
   // An entry that the last correction cancelled, down to within its enclosure, is a zero of the
   // solution seen through rounding. Zero is the better answer, and its error is measured as any.
+  // So is a whole row within its enclosure, where rows of zeros are expected.
   Approximation(const Iterate<T>& iterate, Settled<T> settled, Factored<T> factored)
       : Linearizer<T>(iterate, std::move(factored)), settled_(std::move(settled)) {
     const Matrix<T>& step = iterate.last_step();
@@ -26,8 +27,7 @@ class Approximation : public Linearizer<T> {
         }
       }
     }
-    if (!vanishing_.empty() && iterate.problem().symmetry() == Symmetry::hermitian)
-      clear_rows(step);
+    if (settled_.tight && settled_.tiny == TinyRows::zero) clear_rows();
   }
 
   // The iterate, rounded. Entries beyond the range of doubles are infinite.
@@ -45,15 +45,13 @@ class Approximation : public Linearizer<T> {
   Matrix<T> unrefined;
 
  private:
-  // So is a whole row, in which that correction may have missed some entries by chance.
-  void clear_rows(const Matrix<T>& step) {
+  void clear_rows() {
     const Matrix<T>& X = enclosure().X().nearest();
-    const Range all = X.all_rows();
     for (Index j = 0; j < X.cols(); ++j) {
-      bool noise = max_norm(X(all, {j, j + 1})) < 0x1p-4 * max_norm(step(all, {j, j + 1}));
-      for (Index i = 0; noise && i < X.rows(); ++i)
-        noise = abs1(X(i, j)) <= enclosure().radius(i, j);
-      for (Index i = 0; noise && i < X.rows(); ++i)
+      Index i = 0;
+      while (i < X.rows() && abs1(X(i, j)) <= enclosure().radius(i, j)) ++i;
+      if (i < X.rows()) continue;
+      for (i = 0; i < X.rows(); ++i)
         vanishing_.insert(vanishing_.end(), {i + j * X.rows(), j + i * X.rows()});
     }
   }

@@ -132,7 +132,9 @@ std::optional<Settled<T>> settle(Iterate<T>& iterate, const Inverse<T>& inverse,
   refine_for(iterate, inverse, forecast, tiny);
   if (!(iterate.residual_bound() <= quadratic_range(iterate.at(), forecast))) return std::nullopt;
   const auto bound = witnesses.verify(iterate.at().derivative);
-  return bound ? enclosed(iterate, *bound) : std::nullopt;
+  std::optional<Settled<T>> settled = bound ? enclosed(iterate, *bound) : std::nullopt;
+  if (settled) settled->tiny = tiny;
+  return settled;
 }
 
 template <class T>

@@ -13,6 +13,7 @@ template <class T>
 struct Settled {
   Enclosure<T> enclosure;
   bool tight = false;  // It is far below the last place of the largest entry.
+  TinyRows tiny = TinyRows::graded;
 };
 
 // Nothing, if the witnesses fail their check, or the iterate stays too far off.
