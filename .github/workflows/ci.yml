@@ -72,7 +72,7 @@ jobs:
       - uses: actions/setup-python@v6
         with:
           python-version: "3.13"
-      - run: python -m pip install build "cibuildwheel>=3,<4"
+      - run: python -m pip install build "cibuildwheel>=4,<5"
       - run: python -m build --sdist
       # From the sdist, which shows that it is complete.
       - run: cibuildwheel --output-dir wheelhouse dist/mateq-*.tar.gz
