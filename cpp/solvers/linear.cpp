@@ -209,6 +209,9 @@ template <class T>
 std::shared_ptr<Approximation<T>> solve(const LinearEquation<T>& equation, bool keep_unrefined,
                                         Obstacle* obstacle) {
   const States balanced = balanced_states(equation);
+  if constexpr (!is_complex<T>) {
+    if (auto tiny = keep_unrefined ? nullptr : solve_tiny(equation, balanced)) return tiny;
+  }
   auto solved = solve_from(equation, balanced, keep_unrefined, obstacle);
   if (!solved || solved->enclosure().proven()) return solved;
   const States shrunk = balanced_states(equation, Couplings::shrunk);

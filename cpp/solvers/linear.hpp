@@ -13,6 +13,11 @@ template <class T>
 std::shared_ptr<Approximation<T>> solve(const LinearEquation<T>& equation,
                                         bool keep_unrefined = false, Obstacle* obstacle = nullptr);
 
+// The same in these units, with no factors for the analysis. Null unless the equation has very few
+// unknowns, a spectrum on one side and a good condition.
+std::shared_ptr<Approximation<double>> solve_tiny(const LinearEquation<double>& equation,
+                                                  const States& states);
+
 // The equation in the units that a solve tries first.
 template <class T>
 LinearProblem<T> balanced_problem(const LinearEquation<T>& equation, ConstView<T> X = {});
