@@ -45,6 +45,8 @@ else()
   target_compile_options(mateq_core PUBLIC
     -fno-fast-math -ffp-contract=off -fno-math-errno -fno-trapping-math -fopenmp-simd
     -Wall -Wextra -Wpedantic $<$<BOOL:${MATEQ_WERROR}>:-Werror>
+    # A loop marked as SIMD may be unrolled or left scalar, as in wide arithmetic.
+    $<$<CXX_COMPILER_ID:Clang,AppleClang>:-Wno-pass-failed>
     # GCC takes the files of a unit for headers.
     $<$<AND:$<CXX_COMPILER_ID:GNU>,$<BOOL:${CMAKE_UNITY_BUILD}>>:-Wno-subobject-linkage>)
 endif()
