@@ -92,6 +92,28 @@ void add(Ball<T>& Y, double sign, const Ball<T>& X, int depth) {
 }
 
 template <class T>
+void shorten(Ball<T>& X, int depth) {
+  for (; X.words.size() > words::count_for(depth); X.words.pop_back()) {
+    words::widen(X, 0);
+    vectorized([radius = X.radius.entries(), word = X.words.back().data()] {
+      for (std::size_t k = 0; k < radius.size(); ++k) radius[k] += abs1(word[k]);
+    });
+  }
+}
+
+template <class T>
+void add_any_multiple(Ball<T>& Y, double norm, const Ball<T>& X) {
+  words::widen(Y, 0);
+  const Range all = X.nearest().all_rows();
+  for (Index j = 0; j < X.cols(); ++j) {
+    const double column = rounded_up(frobenius_norm(X.nearest()(all, {j, j + 1}))) +
+                          rounded_up(frobenius_norm(X.radius(all, {j, j + 1})));
+    const double doubt = times_up(norm, column);
+    for (Index i = 0; i < Y.rows(); ++i) Y.radius(i, j) += doubt;
+  }
+}
+
+template <class T>
 Ball<T> exact_sum(Matrix<T> A, Matrix<T> B) {
   Ball<T> sum(std::move(A));
   sum.words.push_back(std::move(B));
@@ -145,13 +167,15 @@ Ball<T> scaled(Ball<T> X, const Scaling& scaling) {
 
 template <class T>
 Ball<T> scaled(Ball<T> X, int exponent) {
-  if (!X.absent()) scale_ball(X, power_of_two(exponent));
+  if (!X.absent() && exponent != 0) scale_ball(X, power_of_two(exponent));
   return X;
 }
 
 #define MATEQ_BALL_INSTANCES(T)                                                   \
   template void words::add_block(Ball<T>&, Index, Index, double, const Ball<T>&); \
   template void add(Ball<T>&, double, const Ball<T>&, int);                       \
+  template void shorten(Ball<T>&, int);                                           \
+  template void add_any_multiple(Ball<T>&, double, const Ball<T>&);               \
   template Ball<T> in_order(Ball<T>);                                             \
   template Ball<T> exact_sum(Matrix<T>, Matrix<T>);                               \
   template Ball<T> adjoint(const Ball<T>&);                                       \

@@ -52,6 +52,14 @@ void add(Ball<T>& Y, double sign, const Ball<T>& X, int depth);
 template <class T>
 Ball<T> in_order(Ball<T> X);
 
+// Moves the words that `depth` does not need into the radius.
+template <class T>
+void shorten(Ball<T>& X, int depth);
+
+// Y += K X, for every K whose 2-norm is at most `norm`. That only widens the radius. X may be Y.
+template <class T>
+void add_any_multiple(Ball<T>& Y, double norm, const Ball<T>& X);
+
 // A + B, exactly, in two words.
 template <class T>
 Ball<T> exact_sum(Matrix<T> A, Matrix<T> B);

@@ -73,11 +73,13 @@ class Multiplier {
     rounding_ = static_cast<double>(length + 4) * unit_roundoff * (is_complex<T> ? 1.5 : 1);
   }
 
-  // Adds sign times the product to C from `row` down; if Hermitian, to its upper triangle.
-  void multiply_add(Ball<T>& C, Index row, double sign, const Ball<T>& B, Op op_b,
+  // Adds sign times the product to some columns of C, from `row` down; if Hermitian, to its upper
+  // triangle.
+  void multiply_add(Ball<T>& C, Index row, Range wanted, double sign, const Ball<T>& B, Op op_b,
                     Symmetry symmetry) const {
     const bool hermitian = symmetry == Symmetry::hermitian;
-    for_each_piece({hermitian ? row : 0, C.cols()}, widest_tile(C.cols()), [&](Range cols) {
+    if (hermitian) wanted.begin = std::max(wanted.begin, row);
+    for_each_piece(wanted, widest_tile(C.cols()), [&](Range cols) {
       checkpoint({}, cols.size());
       multiply_tile(C, row, cols, sign,
                     Cutter<T>(B, op_b == Op::none ? Line::column : Line::row, cols), op_b,
@@ -144,6 +146,22 @@ class Multiplier {
   double rounding_;
 };
 
+// Adds the columns of the product for which op(B) is sparse, and returns the others. In a system of
+// second order, half of the states are only integrals of the rest.
+template <class T>
+Range add_sparse_columns(Ball<T>& C, double sign, const Ball<T>& A, Op op_a, const Ball<T>& B,
+                         Op op_b) {
+  const Index n = C.cols();
+  for (const Range cols : {Range{0, n}, Range{0, n / 2}, Range{n / 2, n}}) {
+    if (cols.size() < n && n < 128) break;
+    if (const auto columns = few_terms(B, op_b, cols)) {
+      add_few_terms(C, sign, A, op_a, *columns, cols);
+      return cols.begin == 0 ? Range{cols.end, n} : Range{0, cols.begin};
+    }
+  }
+  return {0, n};
+}
+
 }  // namespace
 
 template <class T>
@@ -155,8 +173,18 @@ void multiply_add(Ball<T>& C, double sign, const Ball<T>& A, Op op_a, const Ball
     return;
   }
   words::widen(C, depth);
+  const Range dense = add_sparse_columns(C, sign, A, op_a, B, op_b);
+  if (dense.size() == 0) return;
+  if (dense.size() == C.cols()) {
+    if (const auto left = few_terms(A, opposite(op_a), {0, C.rows()})) {
+      C = adjoint(C);
+      add_few_terms(C, sign, B, opposite(op_b), *left, {0, C.cols()});
+      C = adjoint(C);
+      return;
+    }
+  }
   for_each_piece({0, C.rows()}, widest_tile(C.rows()), [&](Range rows) {
-    Multiplier<T>(A, op_a, rows, depth).multiply_add(C, rows.begin, sign, B, op_b, symmetry);
+    Multiplier<T>(A, op_a, rows, depth).multiply_add(C, rows.begin, dense, sign, B, op_b, symmetry);
   });
 }
 
@@ -215,7 +243,8 @@ void add_two_sided(Ball<T>& C, double sign, const Ball<T>& L, const Ball<T>& X, 
     multiply_add(C, sign, L, Op::none, X, Op::none, depth, symmetry);
   } else if (L.absent()) {
     multiply_add(C, sign, X, Op::none, R, op_r, depth, symmetry);
-  } else if (C.rows() <= widest_tile(C.rows())) {
+  } else if (C.rows() <= widest_tile(C.rows()) || few_terms(L, Op::adjoint, {0, C.rows()}) ||
+             few_terms(R, op_r, {0, C.cols()})) {
     multiply_add(C, sign, product(L, X, depth), Op::none, R, op_r, depth, symmetry);
   } else {
     words::widen(C, depth);
@@ -223,9 +252,9 @@ void add_two_sided(Ball<T>& C, double sign, const Ball<T>& L, const Ball<T>& X, 
       Ball<T> LX(Matrix<T>::zeros(rows.size(), X.cols()));
       words::widen(LX, depth);
       Multiplier<T>(L, Op::none, rows, depth)
-          .multiply_add(LX, 0, 1, X, Op::none, Symmetry::general);
+          .multiply_add(LX, 0, {0, LX.cols()}, 1, X, Op::none, Symmetry::general);
       Multiplier<T>(LX, Op::none, {0, rows.size()}, depth)
-          .multiply_add(C, rows.begin, sign, R, op_r, symmetry);
+          .multiply_add(C, rows.begin, {0, C.cols()}, sign, R, op_r, symmetry);
     });
   }
 }

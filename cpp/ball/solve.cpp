@@ -42,18 +42,19 @@ template <class T>
 BallSolver<T>::BallSolver(Ball<T> M) : M_(std::move(M)), exponent_(exponent_of_identity(M_)) {
   if (exponent_) return;
   inverse_ = Ball<T>(rough_inverse(M_.nearest()));
-  const Ball<T> I(Matrix<T>::identity(M_.rows()));
-  Ball<T> radius_only(Matrix<T>::zeros(M_.rows(), M_.cols()));
-  radius_only.radius = M_.radius;
+  const auto radius_only = [&] {
+    Ball<T> result(Matrix<T>::zeros(M_.rows(), M_.cols()));
+    result.radius = M_.radius;
+    return result;
+  };
   for (; depth_ <= deepest(M_.rows()); depth_ += 2) {
-    Ball<T> near_identity = product(inverse_, M_, depth_);
-    Ball<T> defect = near_identity;
-    add(defect, -1, I, depth_);
+    Ball<T> defect(Matrix<T>::identity(M_.rows()));
+    multiply_add(defect, -1, inverse_, M_, depth_);
     defect_ = defect.norm_bound();
     if (defect_ < 0x1p-16) return;
     // With a good Y and a deep product, what remains is the radius of M.
-    if (depth_ > 0 && product(inverse_, radius_only, 0).uncertainty() > 0x1p-16) break;
-    if (depth_ == 0) near_identity = product(inverse_, M_, 2);
+    if (depth_ > 0 && product(inverse_, radius_only(), 0).uncertainty() > 0x1p-16) break;
+    const Ball<T> near_identity = product(inverse_, M_, std::max(depth_, 2));
     inverse_ = product(Ball<T>(rough_inverse(near_identity.nearest())), inverse_, depth_ + 2);
     inverse_.radius = {};
   }
@@ -74,27 +75,24 @@ Ball<T> BallSolver<T>::solve(const Ball<T>& N, int depth) const {
   const int most_steps = 4 + 2 * working_depth;
   for (int step = 0;; ++step) {
     const Ball<T> residual = residual_of(K);
-    // M^-1 r = (Y M)^-1 Y r lies within defect / (1 - defect) |Y r| of Y r.
     Ball<T> correction = product(inverse_, residual, depth_);
     const double doubt = correction.norm_bound() * defect_ / (1 - defect_);
-    const double noise = correction.uncertainty();
-    const double size = frobenius_norm(K.nearest());
-    add(K, 1, correction, working_depth);
-    const double rounding = std::ldexp(size, -53 - bits_per_depth * depth);
+    const double rounding = std::ldexp(frobenius_norm(K.nearest()), -53 - bits_per_depth * depth);
     // The rounding of the correction alone is about as large as the doubt, and shrinks with it.
-    if (doubt > std::max(noise / 16, rounding) && step < most_steps) {
-      K.radius = {};
-      continue;
-    }
-    const double share = defect_ / (1 - defect_) * round_up;
-    for (Index j = 0; j < K.cols(); ++j) {
-      const Range all = K.nearest().all_rows();
-      const double column = frobenius_norm(correction.nearest()(all, {j, j + 1})) +
-                            frobenius_norm(correction.radius(all, {j, j + 1}));
-      for (Index i = 0; i < K.rows(); ++i) K.radius(i, j) += times_up(share, column);
-    }
-    return K;
+    const bool last =
+        !(doubt > std::max(correction.uncertainty() / 16, rounding)) || step >= most_steps;
+    // M^-1 r = (Y M)^-1 Y r.
+    if (last) correction = near_identity_solve(std::move(correction), defect_);
+    add(K, 1, correction, working_depth);
+    if (last) return K;
+    K.radius = {};
   }
+}
+
+template <class T>
+Ball<T> BallSolver<T>::rough_solve(const Ball<T>& N) const {
+  if (exponent_) return scaled(N, -*exponent_);
+  return near_identity_solve(product(inverse_, N, depth_), defect_);
 }
 
 template class BallSolver<double>;

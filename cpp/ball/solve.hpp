@@ -7,6 +7,13 @@
 
 namespace mateq {
 
+// Encloses M^-1 N for every M with |I - M|_2 <= defect < 1.
+template <class T>
+Ball<T> near_identity_solve(Ball<T> N, double defect) {
+  add_any_multiple(N, rounded_up(defect / (1 - defect)), N);
+  return N;
+}
+
 // Proves a ball of square matrices regular, and encloses solutions of systems with it.
 template <class T>
 class BallSolver {
@@ -16,6 +23,12 @@ class BallSolver {
 
   // M^-1 N.
   [[nodiscard]] Ball<T> solve(const Ball<T>& N, int depth) const;
+
+  // The same from one product and no refinement, so to some digits less than double precision.
+  [[nodiscard]] Ball<T> rough_solve(const Ball<T>& N) const;
+
+  // Frees M, which only `solve` needs.
+  void keep_for_rough_solves() { M_ = {}; }
 
   // An upper bound on the 2-norm of M^-1.
   [[nodiscard]] double inverse_norm() const {

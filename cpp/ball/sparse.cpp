@@ -1,7 +1,5 @@
 #include "ball/sparse.hpp"
 
-#include <numeric>
-
 #include "ball/words.hpp"
 
 namespace mateq {
@@ -53,32 +51,6 @@ MATEQ_INLINE void add_multiple(Index count, double a, const double* __restrict x
 }
 
 }  // namespace
-
-template <class T>
-SparseSum<T> sparse_sum(ConstView<T> M) {
-  SparseSum<T> result;
-  result.cols = M.cols();
-  for (Index i = 0; i < M.rows(); ++i) {
-    for (Index j = 0; j < M.cols(); ++j) result.append(j, M(i, j));
-    result.end_row();
-  }
-  return result;
-}
-
-template <class T>
-SparseSum<T> adjoint(const SparseSum<T>& M) {
-  SparseSum<T> result{M.rows(), std::vector<Index>(M.cols + 1), M.columns, M.terms};
-  for (const Index column : M.columns) ++result.starts[column + 1];
-  std::partial_sum(result.starts.begin(), result.starts.end(), result.starts.begin());
-  std::vector<Index> next = result.starts;
-  for (Index i = 0; i < M.rows(); ++i) {
-    M.for_each_term(i, [&](Index j, T term) {
-      result.columns[next[j]] = static_cast<std::int32_t>(i);
-      result.terms[next[j]++] = conjugate(term);
-    });
-  }
-  return result;
-}
 
 template <class T>
 SparseSum<T> combination(double a, const SparseSum<T>& A, double b, const SparseSum<T>& B) {
@@ -183,8 +155,6 @@ Ball<T> rows_of_product(const SparseSum<T>& M, ConstView<T> XH, Range rows) {
 }
 
 #define MATEQ_SPARSE_INSTANCES(T)                                                              \
-  template SparseSum<T> sparse_sum(ConstView<T>);                                              \
-  template SparseSum<T> adjoint(const SparseSum<T>&);                                          \
   template SparseSum<T> combination(double, const SparseSum<T>&, double, const SparseSum<T>&); \
   template SparseSum<T> product(const SparseSum<T>&, const SparseSum<T>&);                     \
   template class RowSummer<T>;                                                                 \

@@ -4,41 +4,9 @@
 #include <vector>
 
 #include "ball/ball.hpp"
+#include "linalg/sparse_sum.hpp"
 
 namespace mateq {
-
-// Compressed rows, in which a column may appear many times: an entry is the exact sum of its terms.
-template <class T>
-struct SparseSum {
-  Index cols = 0;
-  std::vector<Index> starts{0};
-  std::vector<std::int32_t> columns;
-  std::vector<T> terms;
-
-  [[nodiscard]] Index rows() const { return std::ssize(starts) - 1; }
-  [[nodiscard]] Index length(Index row) const { return starts[row + 1] - starts[row]; }
-
-  // Calls visit(column, term) for each term of a row.
-  template <class Visit>
-  MATEQ_INLINE void for_each_term(Index row, Visit visit) const {
-    for (Index k = starts[row]; k < starts[row + 1]; ++k) visit(Index{columns[k]}, terms[k]);
-  }
-
-  void append(Index column, T term) {
-    if (term == T{}) return;
-    columns.push_back(static_cast<std::int32_t>(column));
-    terms.push_back(term);
-  }
-
-  void end_row() { starts.push_back(std::ssize(terms)); }
-};
-
-template <class T>
-SparseSum<T> sparse_sum(ConstView<T> M);
-
-// Its rows are in the order of their columns.
-template <class T>
-SparseSum<T> adjoint(const SparseSum<T>& M);
 
 // a A + b B and A B, exactly. They throw Breakdown where a product comes near underflow.
 template <class T>

@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "ball/ball.hpp"
+#include "linalg/sparse_sum.hpp"
 
 namespace mateq::words {
 
@@ -27,14 +28,15 @@ void widen(Ball<T>& X, int depth) {
 }
 
 // Adds sign * term to a stretch of X. What each word cannot hold passes to the next, and from the
-// last into the radius. The words are left out of order.
+// last into the radius. The words are left out of order. A small term may skip the first few.
 template <class T>
-MATEQ_INLINE void accumulate(Ball<T>& X, Range stretch, double sign, const T* term) {
+MATEQ_INLINE void accumulate(Ball<T>& X, Range stretch, double sign, const T* term,
+                             Index skipped = 0) {
   const Index length = stretch.size() * parts<T>;
   std::array<double, longest_stretch * parts<T>> carry;
   for (Index i = 0; i < length; ++i) carry[i] = sign * doubles(term)[i];
-  for (Matrix<T>& word : X.words) {
-    double* x = doubles(word.entries().data() + stretch.begin);
+  for (Index k = skipped; k < std::ssize(X.words); ++k) {
+    double* x = doubles(X.words[k].entries().data() + stretch.begin);
     for (Index i = 0; i < length; ++i) {
       const Wide sum = two_sum(x[i], carry[i]);
       x[i] = sum.hi;
@@ -52,23 +54,23 @@ template <class T>
 MATEQ_INLINE void normalize(ShortVector<Matrix<T>>& words, Range stretch) {
   const Index count = std::ssize(words);
   const Index length = stretch.size() * parts<T>;
-  const auto merge = [&](Index k, auto note_change) {
+  // Whether that changed a leading part. NaN compares as unchanged.
+  const auto merge = [&](Index k) {
     double* __restrict hi = doubles(words[k - 1].entries().data() + stretch.begin);
     double* __restrict lo = doubles(words[k].entries().data() + stretch.begin);
+    std::int64_t changed = 0;
     for (Index i = 0; i < length; ++i) {
       const Wide sum = two_sum(hi[i], lo[i]);
-      note_change(sum.hi, hi[i]);
+      changed |= std::abs(sum.hi - hi[i]) > 0 ? 1 : 0;
       hi[i] = sum.hi;
       lo[i] = sum.lo;
     }
+    return changed != 0;
   };
-  if (count == 2) merge(1, [](double, double) {});
-  // The sweeps end when a sum leaves every leading part as it was. NaN compares as unchanged.
+  if (count == 2) merge(1);
   for (bool changed = count > 2; changed;) {
     changed = false;
-    for (Index k = count - 1; k > 0; --k) {
-      merge(k, [&](double now, double before) { changed |= std::islessgreater(now, before); });
-    }
+    for (Index k = count - 1; k > 0; --k) changed |= merge(k);
   }
 }
 
@@ -86,5 +88,15 @@ namespace mateq {
 template <class T>
 std::optional<Ball<T>> small_product(const Ball<T>& A, Op op_a, const Ball<T>& B, Op op_b,
                                      int depth);
+
+// Some columns of op(M), if M is exact and they are so sparse that loops beat products of slices.
+template <class T>
+std::optional<SparseSum<T>> few_terms(const Ball<T>& M, Op op, Range cols);
+
+// C += sign op(D) S, for those columns of S. It is as precise as the words of C, which must have
+// its radius.
+template <class T>
+void add_few_terms(Ball<T>& C, double sign, const Ball<T>& D, Op op, const SparseSum<T>& columns,
+                   Range cols);
 
 }  // namespace mateq

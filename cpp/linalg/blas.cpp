@@ -4,6 +4,7 @@
 #include "linalg/entrywise.hpp"
 #include "linalg/fortran.hpp"
 #include "linalg/single.hpp"
+#include "linalg/sparse_sum.hpp"
 #include "linalg/tiny_gemm.hpp"
 
 namespace mateq {
@@ -29,6 +30,74 @@ void wide_gemm(double alpha, ConstView<WideComplex> A, Op op_a, ConstView<WideCo
   }
 }
 
+template <class T>
+void scale_or_clear(View<T> C, double beta) {
+  for (Index j = 0; beta == 0 && j < C.cols(); ++j) std::fill_n(C.writable(j), C.rows(), T{});
+  if (beta != 0 && beta != 1) scale(C, beta);
+}
+
+template <class T>
+bool is_zero(ConstView<T> M) {
+  return M.empty() || (M(M.rows() - 1, 0) == T{} && M(0, M.cols() - 1) == T{} && max_norm(M) == 0);
+}
+
+// C += alpha D S, where `columns` has those of S.
+template <class T>
+void add_times_sparse(View<T> C, double alpha, ConstView<T> D, const SparseSum<T>& columns) {
+  vectorized([&] {
+    for (Index j = 0; j < C.cols(); ++j) {
+      columns.for_each_term(j, [&](Index k, T term) {
+        T* __restrict c = C.writable(j);
+        const T* __restrict d = D.column(k);
+        const T factor = term * scalar<Real<T>>(alpha);
+        for (Index i = 0; i < C.rows(); ++i) c[i] += d[i] * factor;
+      });
+    }
+  });
+}
+
+// C += alpha S^H D, likewise. A few columns at once share each look at S.
+template <class T>
+void add_sparse_times(View<T> C, double alpha, const SparseSum<T>& columns, ConstView<T> D) {
+  constexpr Index width = 8;
+  for (Index j = 0; j < C.cols(); j += width) {
+    std::array<const T*, width> d{};
+    for (Index q = 0; q < width; ++q) d[q] = D.column(std::min(j + q, C.cols() - 1));
+    for (Index i = 0; i < C.rows(); ++i) {
+      std::array<T, width> sums{};
+      columns.for_each_term(i, [&](Index k, T term) {
+        for (Index q = 0; q < width; ++q) sums[q] += conjugate(term) * d[q][k];
+      });
+      for (Index q = 0; q < std::min(width, C.cols() - j); ++q) {
+        C(i, j + q) += sums[q] * scalar<Real<T>>(alpha);
+      }
+    }
+  }
+}
+
+// The A of a real model is often sparse, and so are its Schur factors if its modes are decoupled.
+// Returns false, and does nothing, unless a factor has so few entries that loops beat the library.
+template <class T>
+bool sparse_gemm(double alpha, ConstView<T> A, Op op_a, ConstView<T> B, Op op_b, double beta,
+                 View<T> C) {
+  const Index inner = op_a == Op::none ? A.cols() : A.rows();
+  if (inner < 96 || C.rows() < 48 || C.cols() < 48) return false;
+  const Index most = std::min<Index>(inner / 32, 8);
+  const auto right = sparse_columns(B, op_b, most);
+  const auto left = right ? std::nullopt : sparse_columns(A, opposite(op_a), most);
+  if (!right && !left) return false;
+  scale_or_clear(C, beta);
+  ConstView<T> D = right ? A : B;
+  const Matrix<T> flipped = (right ? op_a : op_b) == Op::none ? Matrix<T>() : adjoint(D);
+  if (!flipped.empty()) D = flipped;
+  if (right) {
+    add_times_sparse(C, alpha, D, *right);
+  } else {
+    add_sparse_times(C, alpha, *left, D);
+  }
+  return true;
+}
+
 }  // namespace
 
 template <class T>
@@ -37,12 +106,9 @@ void gemm(double alpha, ConstView<T> A, Op op_a, ConstView<T> B, Op op_b, double
   if (constexpr Index long_product = 1000; C.rows() >= long_product) checkpoint({}, C.rows());
   if constexpr (std::is_same_v<T, WideComplex>) {
     wide_gemm(alpha, A, op_a, B, op_b, beta, C);
-  } else if (A.empty()) {
-    for (Index j = 0; j < C.cols(); ++j) {
-      for (Index i = 0; i < C.rows(); ++i)
-        C(i, j) = beta == 0 ? T{} : C(i, j) * static_cast<Real<T>>(beta);
-    }
-  } else {
+  } else if (is_zero(A) || is_zero(B)) {
+    scale_or_clear(C, beta);
+  } else if (!sparse_gemm(alpha, A, op_a, B, op_b, beta, C)) {
     if constexpr (std::is_same_v<T, double>) {
       if (tiny::gemm(alpha, A, op_a, B, op_b, beta, C)) return;
     }
@@ -80,7 +146,7 @@ void her2k(double alpha, ConstView<T> A, ConstView<T> B, View<T> C) {
   if constexpr (std::is_same_v<T, WideComplex>) {
     gemm(alpha, A, Op::none, B, Op::adjoint, 1, C);
     gemm(alpha, B, Op::none, A, Op::adjoint, 1, C);
-  } else {
+  } else if (!is_zero(B)) {
     fortran::call<T>(Routine::her2k, 'U', 'N', C.rows(), A.cols(), scalar<T>(alpha), A, B,
                      Real<T>{1}, C);
   }

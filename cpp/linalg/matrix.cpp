@@ -5,9 +5,25 @@
 #endif
 
 namespace mateq {
+namespace {
+
+// glibc hands free memory back to the system once it exceeds twice the largest block freed so far,
+// and faulting it in again takes a sixth of a solve. So a large block is freed first, untouched.
+void let_freed_memory_stay() {
+#ifdef __GLIBC__
+  [[maybe_unused]] static const bool done = [] {
+    void* volatile block = ::operator new(std::size_t{30} << 20, std::nothrow);
+    ::operator delete(block);
+    return true;
+  }();
+#endif
+}
+
+}  // namespace
 
 Allocation::Allocation(std::size_t bytes) : bytes_(bytes < page ? bytes : bytes + cache_line) {
   if (bytes == 0) return;
+  if (bytes >= page) let_freed_memory_stay();
   block_ = SpareAllocator<std::byte>::allocate(bytes_);
 #ifdef MADV_HUGEPAGE
   constexpr std::size_t large = std::size_t{1} << 22;

@@ -67,7 +67,7 @@ struct TwoTerm {
       add_term(1, left->E, right->A, symmetry);
     } else {
       C = scaled(std::move(C), -1);
-      add_term(1, left->A, right->E, Symmetry::general);
+      add_term(1, left->E, right->A, Symmetry::general);
       add_adjoint(C, depth);
     }
     return C;

@@ -1,5 +1,6 @@
 #include "schur/schur.hpp"
 
+#include "linalg/blas.hpp"
 #include "linalg/checkpoint.hpp"
 #include "linalg/entrywise.hpp"
 #include "linalg/fortran.hpp"
@@ -76,6 +77,46 @@ Schur<F> hermitian_schur(Matrix<F> A) {
   return {std::move(S), {}, {}, std::move(A), {values.begin(), values.end()}};
 }
 
+// The diagonal blocks of A as a block upper triangular matrix.
+template <class F>
+std::vector<Range> diagonal_blocks(ConstView<F> A) {
+  std::vector<Range> blocks;
+  for (Index begin = 0, end = 0; begin < A.rows(); begin = end) {
+    ++end;
+    for (Index j = begin; j < end; ++j) {
+      for (Index i = A.rows() - 1; i >= end; --i) {
+        if (A(i, j) != F{}) end = i + 1;
+      }
+    }
+    blocks.push_back({begin, end});
+  }
+  return blocks;
+}
+
+// A model in modal form, or of decoupled parts, then costs little, and keeps its zeros.
+template <class F>
+Schur<F> schur_by_blocks(Matrix<F> A, const std::vector<Range>& blocks, Digits digits) {
+  const Index n = A.rows();
+  Schur<F> form{{}, {}, {}, Matrix<F>::identity(n), {}};
+  for (const Range block : blocks) {
+    if (block.size() == 1) {
+      form.eigenvalues.emplace_back(A(block.begin, block.begin));
+      continue;
+    }
+    const Schur<F> part = schur(Matrix<F>(A(block, block)), digits);
+    assign(A(block, block), part.S);
+    assign(form.Z(block, block), part.Z);
+    const View<F> above = A({0, block.begin}, block);
+    const View<F> beside = A(block, {block.end, n});
+    if (!above.empty()) assign(above, product(above, part.Z));
+    if (!beside.empty()) assign(beside, product(part.Z, Op::adjoint, beside, Op::none));
+    form.eigenvalues.insert(form.eigenvalues.end(), part.eigenvalues.begin(),
+                            part.eigenvalues.end());
+  }
+  form.S = std::move(A);
+  return form;
+}
+
 // Does most or all of the work of LAPACK's reordering, several times as fast.
 template <class F>
 void reorder_in_windows(Schur<F>& form, std::vector<bool>& chosen) {
@@ -108,6 +149,10 @@ Schur<F> schur(Matrix<F> A, Digits digits) {
     const double least = 0x1p-32 * max_norm(form.S);
     if (std::ranges::all_of(form.eigenvalues, [=](Complex z) { return abs1(z) > least; }))
       return form;
+  }
+  if (constexpr Index least_by_blocks = 32; A.rows() >= least_by_blocks) {
+    const std::vector<Range> blocks = diagonal_blocks(A);
+    if (blocks.size() > 1) return schur_by_blocks(std::move(A), blocks, digits);
   }
   return qr::schur(std::move(A), digits);
 }

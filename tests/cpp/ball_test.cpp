@@ -151,6 +151,50 @@ TYPED_TEST(Balls, AdjointFactorsNeedNoCopy) {
   }
 }
 
+// All of its columns are sparse, or either half. Tiny factors make products underflow.
+TYPED_TEST(Balls, ProductsWithASparseFactorEncloseOnEitherSide) {
+  using T = TypeParam;
+  constexpr Index n = 131;
+  for (const Range full : {Range{0, 0}, Range{0, n / 2}, Range{n / 2, n}}) {
+    const Matrix<T> entries = this->dense(34, n);
+    const auto entry = [&](Index i, Index j) {
+      return (i + 3 * j) % 17 == 0 || (j >= full.begin && j < full.end) ? entries(i, j) : T{};
+    };
+    for (const auto& [size, depth] : {std::pair(1.0, 0), {1.0, 2}, {0x1p300, 4}, {0x1p-520, 2}}) {
+      SCOPED_TRACE(label("dense from", full.begin, "to", full.end, "size", size, "depth", depth));
+      const Ball<T> S(size * tabulate<T>(34, n, entry));
+      Ball<T> member(size * this->dense(1, 34));
+      member.words.push_back(0x1p-60 * size * this->dense(1, 34));
+      Ball<T> D = member;
+      D.radius =
+          4 * promised(depth) * size * tabulate<double>(1, 34, [](Index, Index) { return 1; });
+      member.words.push_back(tabulate<T>(1, 34, [&](Index, Index j) { return D.radius(0, j); }));
+      const Ball<T> C = product(D, Op::none, adjoint(S), Op::adjoint, depth);
+      EXPECT_TRUE(encloses(C, exact_product(member, S)));
+      EXPECT_LE(largest(C.radius), 1e4 * promised(depth) * size * size + 0x1p-990);
+      const Ball<T> flipped = product(S, Op::adjoint, D, Op::adjoint, depth);
+      EXPECT_TRUE(encloses(adjoint(flipped), exact_product(member, S)));
+    }
+  }
+}
+
+TYPED_TEST(Balls, ShorteningAndUnknownMultiplesKeepEveryMember) {
+  using T = TypeParam;
+  Ball<T> X(this->dense(3, 2));
+  for (const double size : {0x1p-60, 0x1p-120}) X.words.push_back(size * this->dense(3, 2));
+  Ball<T> shorter = X;
+  shorten(shorter, 0);
+  EXPECT_EQ(shorter.words.size(), 1U);
+  EXPECT_TRUE(encloses(shorter, exact_product(Ball<T>(Matrix<T>::identity(3)), X)));
+
+  // K has the norm 5, and turns the first column into one entry.
+  const Matrix<T> Y = tabulate<T>(2, 2, [](Index i, Index j) { return (i == 0 ? 3 : 4) - j; });
+  const Matrix<T> K = tabulate<T>(2, 2, [](Index i, Index j) { return i * (j == 0 ? 3 : 4); });
+  Ball<T> sum(Matrix<T>::zeros(2, 2));
+  add_any_multiple(sum, 5, Ball<T>(Y));
+  EXPECT_TRUE(encloses(sum, exactly(K * Y)));
+}
+
 TYPED_TEST(Balls, TwoSidedProductsCrossTiles) {
   using T = TypeParam;
   const Matrix<T> L = this->dense(259, 2);

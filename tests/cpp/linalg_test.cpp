@@ -48,6 +48,30 @@ TYPED_TEST(Dense, ProductsMatchTheirDefinition) {
   }
 }
 
+TYPED_TEST(Pencils, ProductsWithASparseOrZeroFactorMatchTheirDefinition) {
+  using T = TypeParam;
+  const auto stored = [](const Matrix<T>& M, Op op) { return op == Op::none ? M : H(M); };
+  const Matrix<T> D = this->integers(49, 97);
+  const Matrix<T> entries = this->integers(97, 50);
+  const Matrix<T> start = this->integers(49, 50);
+  for (const double size : {0, 1}) {
+    const Matrix<T> S = size * tabulate<T>(97, 50, [&](Index i, Index j) {
+                          return (i + 5 * j) % 41 == 0 ? entries(i, j) : T{};
+                        });
+    const Matrix<T> expected = -2 * (D * S) + 3 * start;
+    for (const Op a : {Op::none, Op::adjoint}) {
+      for (const Op b : {Op::none, Op::adjoint}) {
+        Matrix<T> right = start;
+        gemm(-2, stored(D, a), a, stored(S, b), b, 3, right.view());
+        EXPECT_TRUE(close(right, expected));
+        Matrix<T> left = H(start);
+        gemm(-2, stored(H(S), a), a, stored(H(D), b), b, 3, left.view());
+        EXPECT_TRUE(close(left, H(expected)));
+      }
+    }
+  }
+}
+
 using TinyProducts = Sampled<double>;
 
 // Integers make each result exact. The rows around the block must stay as they are.
@@ -175,6 +199,17 @@ TYPED_TEST(Dense, SchurFormsHoldBeforeAndAfterReordering) {
     const auto A = this->dense(n, n);
     expect_schur_and_reorder(schur(A), A);
   }
+}
+
+// The second block has a row that hides its coupling from the first column.
+TYPED_TEST(Pencils, SchurFormsHoldForBlockTriangularMatrices) {
+  using T = TypeParam;
+  Matrix<T> A = this->dense(33, 33);
+  for (const Index end : {1, 4, 6, 7, 30}) {
+    for (Index j = 0; j < end; ++j) std::fill(&A(end, j), &A(0, j) + 33, T{});
+  }
+  A(3, 1) = 0;
+  expect_schur_and_reorder(schur(A), A);
 }
 
 // A cyclic shift stalls the plain QR iteration. Its eigenvalues are the roots of unity.
