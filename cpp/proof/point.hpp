@@ -55,6 +55,7 @@ class Point {
   // To the centre of any X; in a Hermitian problem, of what its upper triangle stands for.
   void jump(Ball<T> X, int depth) {
     size_ = infinity;
+    if (!problem_->linear() && at_.derivative.is_two_term()) at_ = {};  // Frees a closed loop.
     X_ = admitted(std::move(X));
     limit_ = depth_limit(X_);
     evaluate(depth);
@@ -90,7 +91,7 @@ class Point {
     // A constant Omega stays the ball that a check may have seen.
     const bool constant = problem_->linear() && !at_.residual.absent();
     Derivative<T> omega = constant ? at_.derivative : Derivative<T>();
-    at_.residual = {};
+    at_.residual = at_.quadratic = {};
     at_ = evaluate_from(*problem_, X_, problem_->symmetry(), depth_);
     if (constant) at_.derivative = std::move(omega);
     if (!measure()) throw Breakdown("the residual has overflowed");
@@ -109,6 +110,7 @@ class Point {
   }
 
   bool update(const Ball<T>& step, int depth) {
+    shorten(at_.residual, depth);  // It is no larger than what the update adds to it.
     try {
       return problem_->update(at_, step, depth) && measure();
     } catch (const Breakdown&) {

@@ -25,7 +25,8 @@ struct Evaluation {
   Derivative<T> derivative;
   // Of a Riccati equation, whose derivative holds the adjoint of the closed loop.
   Ball<T> gain;
-  Ball<T> weight;  // R + B^H X B, in discrete time.
+  Ball<T> weight;       // R + B^H X B, in discrete time.
+  Ball<T> quadratic{};  // (I + G X)^-1 G, in discrete time, where it is kept for updates.
 
   // The size of the terms that cancel in the residual. An update leaves it as it was.
   double magnitude = 0;

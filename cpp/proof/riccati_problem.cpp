@@ -53,7 +53,7 @@ Evaluation<T> RiccatiProblem<T>::evaluate(const Ball<T>& X, Symmetry symmetry, i
     advance_with_b(at, X, data_.S, symmetry, depth);
   } else if (data_.time == Time::continuous) {
     advance_with_g(at, X, symmetry, depth);
-  } else {
+  } else if (symmetry == Symmetry::general || !evaluate_around_loop(at, X, depth)) {
     evaluate_discrete_with_g(at, X, symmetry, depth);
   }
   const double omega = finish(at, symmetry);
@@ -70,7 +70,7 @@ bool RiccatiProblem<T>::update(Evaluation<T>& at, const Ball<T>& step, int depth
     advance_with_b(at, step, {}, Symmetry::hermitian, depth);
   } else if (data_.time == Time::continuous) {
     advance_with_g(at, step, Symmetry::hermitian, depth);
-  } else {
+  } else if (!advance_discrete_with_g(at, step, depth)) {
     return false;
   }
   finish(at, Symmetry::hermitian);
@@ -132,18 +132,26 @@ void RiccatiProblem<T>::advance_with_b(Evaluation<T>& at, const Ball<T>& X, cons
   }
 }
 
+// The change of F is the derivative halfway, applied to X. That takes one product for two.
 template <class T>
 void RiccatiProblem<T>::advance_with_g(Evaluation<T>& at, const Ball<T>& X, Symmetry symmetry,
                                        int depth) const {
-  const TwoTerm<T> omega = at.derivative.two_term();
-  Ball<T> XG = product(X, data_.G, depth);
-  at.curvature = data_.G.norm_bound();
+  const auto halfway = [&](const Ball<T>& half_change) {
+    auto pencil = std::make_shared<Pencil<T>>(*at.derivative.two_term().left);
+    add(pencil->A, -1, half_change, depth);
+    return pencil;
+  };
+  const auto half_change = [&](Op op) {
+    return scaled(product(X, op, data_.G, Op::none, depth), -1);
+  };
+  const bool hermitian = symmetry == Symmetry::hermitian;
+  const Ball<T> half = half_change(hermitian ? Op::none : Op::adjoint);
+  const auto right = halfway(half);
+  const TwoTerm<T> omega{data_.time, hermitian ? right : halfway(half_change(Op::none)), right};
   at.residual = omega.apply(X, std::move(at.residual), symmetry, depth);
-  multiply_add(at.residual, -1, XG, X, depth, symmetry);
-  Ball<T> loop = omega.left->A;
-  if (symmetry == Symmetry::general) XG = product(X, Op::adjoint, data_.G, Op::none, depth);
-  add(loop, -1, XG, depth);
-  at.derivative = derivative(std::move(loop));
+  at.curvature = data_.G.norm_bound();
+  add(right->A, -1, half, depth);
+  at.derivative = derivative(std::move(right->A));
 }
 
 template <class T>
@@ -157,6 +165,75 @@ void RiccatiProblem<T>::evaluate_discrete_with_g(Evaluation<T>& at, const Ball<T
   add(at.residual, -1, X, depth);
   add_two_sided(at.residual, 1, open_loop_.left->A, X, loop, Op::none, depth, symmetry);
   at.derivative = derivative(adjoint(loop));
+}
+
+// Let W = I + G X, and for any L let Y = X L and R = A - L - G Y. The closed loop is L + W^-1 R,
+// and since X W^-1 is Hermitian,
+//
+//   A^H X W^-1 A = A^H Y + (Y + X W^-1 R)^H R.
+//
+// Where R is tiny, only Y, G Y and A^H Y need any depth.
+template <class T>
+bool RiccatiProblem<T>::evaluate_around_loop(Evaluation<T>& at, const Ball<T>& X, int depth) const {
+  constexpr Index least_worthwhile = 25;
+  if (X.rows() < least_worthwhile || depth > 2) return false;
+  std::optional<BallSolver<T>> solver;
+  try {
+    Ball<T> W(Matrix<T>::identity(X.rows()));
+    multiply_add(W, 1, data_.G, X, 0);
+    solver.emplace(std::move(W));
+  } catch (const Breakdown&) {
+    return false;
+  }
+  solver->keep_for_rough_solves();
+  Ball<T> loop = solver->rough_solve(data_.A);
+  if (!(loop.uncertainty() < 0x1p-18 * loop.norm_bound())) return false;
+  loop = Ball<T>(std::move(loop.words.front()));
+  if (depth > 0) round_to_two_slices(loop.words.front(), Symmetry::general);
+
+  Ball<T> Y = product(X, loop, depth);
+  Ball<T> R = data_.A;
+  add(R, -1, loop, depth);
+  multiply_add(R, -1, data_.G, Y, depth);
+  shorten(R, 0);
+  add(at.residual, -1, X, depth);
+  multiply_add(at.residual, 1, open_loop_.left->A, Y, depth, Symmetry::hermitian);
+  shorten(Y, 0);
+  Ball<T> rest(Matrix<T>::zeros(X.rows(), X.rows()));
+  if (depth == 0) {
+    add_any_multiple(rest, solver->inverse_norm(), R);
+  } else {
+    rest = solver->rough_solve(R);
+  }
+  add_any_multiple(Y, X.norm_bound(), rest);
+  add(loop, 1, std::exchange(rest, {}), depth);
+  multiply_add(at.residual, 1, Y, Op::adjoint, R, Op::none, 0, Symmetry::hermitian);
+  Y = R = {};
+  at.derivative = derivative(adjoint(std::exchange(loop, {})));
+  if (depth > 0) at.quadratic = solver->rough_solve(data_.G);
+  at.curvature = depth > 0 ? at.quadratic.norm_bound()
+                           : times_up(data_.G.norm_bound(), solver->inverse_norm());
+  return true;
+}
+
+// With the closed loop L and G' = (I + G X)^-1 G, a step Y divides both by M = I + G' Y, and adds
+// (Y L)^H M^-1 L - Y to the residual. Here M is nearly I, and M^-1 L = L - M^-1 G' Y L.
+template <class T>
+bool RiccatiProblem<T>::advance_discrete_with_g(Evaluation<T>& at, const Ball<T>& step,
+                                                int depth) const {
+  if (at.quadratic.absent()) return false;
+  const double defect = times_up(at.quadratic.norm_bound(), step.norm_bound());
+  if (!(defect < 0x1p-26)) return false;
+  Ball<T> loop = adjoint(at.derivative.two_term().left->A);
+  at.derivative = {};
+  const Ball<T> YL = product(step, loop, depth);
+  add(loop, -1, near_identity_solve(product(at.quadratic, YL, 0), defect), depth);
+  add(at.residual, -1, step, depth);
+  multiply_add(at.residual, 1, YL, Op::adjoint, loop, Op::none, depth, Symmetry::hermitian);
+  at.derivative = derivative(adjoint(loop));
+  at.quadratic = near_identity_solve(std::move(at.quadratic), defect);
+  at.curvature = at.quadratic.norm_bound();
+  return true;
 }
 
 template <class T>

@@ -84,6 +84,11 @@ class RiccatiProblem final : public Problem<T> {
   void evaluate_discrete_with_g(Evaluation<T>& at, const Ball<T>& X, Symmetry symmetry,
                                 int depth) const;
 
+  // Quicker ways for a Hermitian X. They return false, and do nothing, unless the loop that double
+  // precision gives is nearly right, or the step is tiny.
+  bool evaluate_around_loop(Evaluation<T>& at, const Ball<T>& X, int depth) const;
+  bool advance_discrete_with_g(Evaluation<T>& at, const Ball<T>& step, int depth) const;
+
   // Completes the residual and sets the stretch. Returns a bound on the norm of the derivative.
   double finish(Evaluation<T>& at, Symmetry symmetry) const;
 

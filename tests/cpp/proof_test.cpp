@@ -1,5 +1,6 @@
 // The checks, given approximations that a search would never propose.
 #include "proof/enclosure.hpp"
+#include "proof/riccati_problem.hpp"
 #include "samples.hpp"
 
 namespace mateq::test {
@@ -129,6 +130,39 @@ TYPED_TEST(Proof, TheEnclosureOfAnyXHoldsTheSolution) {
   }
   const LinearProblem<T> other = this->lyapunov(4);
   EXPECT_THROW(Enclosure<T>::checked(Point<T>(other, point.X(), 0), *bound), std::logic_error);
+}
+
+// The reference is the plain formula, to twice the digits. X is no solution, and the second step is
+// so large that its terms of second order show.
+TYPED_TEST(Proof, TheShortcutsForADiscreteGEncloseTheEquationAtAnyX) {
+  using T = TypeParam;
+  constexpr Index n = 25;
+  const Matrix<T> A = this->dense(n, n);
+  const Matrix<T> Q = this->dense(n, n, Symmetry::hermitian);
+  const Matrix<T> G = 0.02 * this->dense(n, n, Symmetry::hermitian);
+  const RiccatiProblem<T> problem({Time::discrete, A, {}, {}, Q, {}, {}, G},
+                                  {Exponents(n), Exponents(n), {}});
+  const auto expect_enclosed = [&](const Point<T>& point, double width) {
+    const Evaluation<T> exact = problem.evaluate(point.X(), Symmetry::general, 4);
+    const auto expect_within = [](const Ball<T>& ball, Ball<T> centre) {
+      add(centre, -1, without_radius(ball), 4);
+      for (Index k = 0; k < n * n; ++k) {
+        ASSERT_LE(std::abs(centre.nearest().data()[k]), round_up * ball.radius.data()[k]);
+      }
+    };
+    expect_within(point.at().residual, exact.residual);
+    expect_within(point.at().derivative.two_term().left->A, exact.derivative.two_term().left->A);
+    EXPECT_LE(point.residual_noise(), width);
+  };
+  const Ball<T> X(this->dense(n, n, Symmetry::hermitian));
+  expect_enclosed(Point<T>(problem, X, 0), 1e-7);
+  Point<T> point(problem, X, 2);
+  expect_enclosed(point, 1e-19);
+  for (const double size : {1e-14, 1e-10}) {
+    Ball<T> step(size * this->dense(n, n, Symmetry::hermitian));
+    EXPECT_TRUE(point.advance(step, 2, [](const auto&) { return std::optional(2); }));
+    expect_enclosed(point, 1e-12);
+  }
 }
 
 }  // namespace
