@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "linalg/matrix.hpp"
+#include "linalg/wide.hpp"
 
 namespace mateq {
 
@@ -16,6 +17,13 @@ class Lu {
 
   [[nodiscard]] Matrix<T> solve(Matrix<T> B, Op op = Op::none) const;  // op(A)^-1 B.
   [[nodiscard]] Matrix<T> inverse() const;
+
+  // The geometric mean of the moduli of the eigenvalues.
+  [[nodiscard]] double mean_modulus() const {
+    double sum = 0;
+    for (Index k = 0; k < factors_.rows(); ++k) sum += std::log2(modulus(factors_(k, k)));
+    return std::exp2(sum / static_cast<double>(factors_.rows()));
+  }
 
  private:
   Matrix<T> factors_;

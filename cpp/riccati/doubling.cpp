@@ -4,7 +4,7 @@
 //
 // and H is then within |A|^2 |X| of X. A Cayley transform makes a continuous equation discrete.
 #include "linalg/checkpoint.hpp"
-#include "linalg/random.hpp"
+#include "linalg/low_rank.hpp"
 #include "riccati/first_solution.hpp"
 #include "riccati/standard_form.hpp"
 #include "riccati/woodbury.hpp"
@@ -14,6 +14,9 @@ namespace {
 
 using doubling::Quadratic;
 using doubling::WoodburySolve;
+
+template <class F>
+constexpr bool is_double = std::is_same_v<F, double> || std::is_same_v<F, Complex>;
 
 // The sum of the squares of the poles that feedback alone would give.
 template <class F>
@@ -32,46 +35,21 @@ double typical_rate(const StandardForm<F>& form) {
   return std::sqrt((norm * norm + feedback_square(form)) / static_cast<double>(form.A.rows()));
 }
 
-// Roughly, for a map whose eigenvalues come in pairs ±z. The first pair of steps is not counted,
-// since it shows the norm rather than the spectrum.
-template <class F, class Map>
-double spectral_radius(Index order, Map map) {
-  Matrix<F> x = random_matrix<F>(order, 1, 1);
-  double growth = 1;
-  for (int pair = 0; pair < 3; ++pair) {
-    scale(x.view(), 1 / frobenius_norm(x));
-    x = map(map(std::move(x)));
-    if (pair > 0) growth *= std::pow(frobenius_norm(x), 0.25);
-  }
-  return growth;
-}
-
-// The pole z costs about log2 of |z / gamma| or of its reciprocal in steps, so the best gamma is
-// the geometric mean of the fastest and the slowest. Finding those does not pay for the few steps
-// that single precision is given.
+// The pole z costs about log2 of |z / gamma| or of its reciprocal in steps, and the steps are cheap
+// once half of the poles are gone. So gamma is their geometric mean. Finding it does not pay for
+// the few steps that single precision is given.
 template <class F>
 double cayley_shift(const StandardForm<F>& form) {
-  if constexpr (std::is_same_v<F, double> || std::is_same_v<F, Complex>) {
-    if (form.A.rows() >= tuning::least_tuned_shift) {
-      try {
-        Matrix<F> H = form.hamiltonian();
-        const Index order = H.rows();
-        const double fastest =
-            spectral_radius<F>(order, [&](const Matrix<F>& x) { return product(H, x); });
-        const Lu<F> lu(std::move(H));
-        const double slowest =
-            1 / spectral_radius<F>(order, [&](Matrix<F> x) { return lu.solve(std::move(x)); });
-        if (fastest < infinity && slowest > 0x1p-53 * fastest && slowest < infinity) {
-          // Far below the poles that feedback makes, W would be too ill conditioned.
-          const double least = std::min(std::sqrt(feedback_square(form)) / 32, typical_rate(form));
-          return std::max(std::sqrt(fastest) * std::sqrt(slowest), least);
-        }
-      } catch (const Breakdown&) {
-        return typical_rate(form);  // A pole is zero.
-      }
-    }
+  const double typical = typical_rate(form);
+  if (!is_double<F> || form.A.rows() < tuning::least_tuned_shift) return typical;
+  try {
+    // Far below the poles that feedback makes, W would be too ill conditioned.
+    const double least = std::min(std::sqrt(feedback_square(form)) / 32, typical);
+    const double mean = Lu<F>(form.hamiltonian()).mean_modulus();
+    return mean > 0x1p-26 * typical && mean < infinity ? std::max(mean, least) : typical;
+  } catch (const Breakdown&) {
+    return typical;  // A pole is zero.
   }
-  return typical_rate(form);
 }
 
 // A^H H W^-1 A.
@@ -110,10 +88,36 @@ void cayley_transform(Matrix<F>& A, Quadratic<F>& G, Matrix<F>& H, double gamma)
   shift_diagonal(A.view(), 1);
 }
 
+template <class F>
+void converge(Matrix<F> A, Quadratic<F> G, Matrix<F>& H, const DoublingWatch& watch, int step = 0);
+
+// Once the fast modes have died away, A = U V^H with few columns. Then X = H + V Y V^H, where Y
+// solves the small equation with V^H W^-1 U for A, V^H W^-1 G V for G and U^H H W^-1 U for H.
+template <class F>
+void converge_within(const Matrix<F>& U, const Matrix<F>& A, const Quadratic<F>& G,
+                     const WoodburySolve<F>& W, Matrix<F>& H, const DoublingWatch& watch,
+                     int step) {
+  const Matrix<F> V = product(A, Op::adjoint, U, Op::none);
+  const Matrix<F> WU = W.solve(U);
+  Matrix<F> Y = cost_through(H, U, WU);
+  converge(product(V, Op::adjoint, WU, Op::none),
+           {{}, product(V, Op::adjoint, W.solve(G.times(V)), Op::none, Symmetry::hermitian)}, Y,
+           watch, step);
+  add(H.view(), 1, Quadratic<F>::expanded(V, Y));
+}
+
+// Whether single precision would still be far from converged after its last step. Each step squares
+// the modes, and so at best the mean of their squares.
+bool too_slow_for_single(int step, double decay, Index order) {
+  constexpr int patience = 5;
+  if (step >= patience) return decay > 0.5;
+  const auto n = static_cast<double>(order);
+  return step >= 2 && n * std::pow(decay * decay / n, 1 << (patience - step)) > 4;
+}
+
 // Takes H to the solution.
 template <class F>
-void converge(Matrix<F> A, Quadratic<F> G, Matrix<F>& H, const DoublingWatch& watch) {
-  constexpr int single_patience = 5;
+void converge(Matrix<F> A, Quadratic<F> G, Matrix<F>& H, const DoublingWatch& watch, int step) {
   // By then a closed loop that is one roundoff inside the circle has died away.
   const int most_steps = 12 - exponent_of(precision<F>);
   const double enough = (is_single<F> ? 128 : 1024) * precision<F>;
@@ -125,9 +129,21 @@ void converge(Matrix<F> A, Quadratic<F> G, Matrix<F>& H, const DoublingWatch& wa
     for (Index i = 0; watch && i < H.rows(); ++i) trace += real_part(change(i, i));
     return frobenius_norm(change);
   };
-  for (int step = 0; step < most_steps; ++step) {
+  for (int rank_test = step + 3; step < most_steps; ++step) {
     checkpoint("doubling", A.rows());
     const WoodburySolve<F> W(G, H);
+    if constexpr (is_double<F>) {
+      if (step >= rank_test && A.rows() >= tuning::least_low_rank && frobenius_norm(A) > 0x1p-10) {
+        const ColumnSpace<F> space = column_space<F>(A, enough);
+        if (!space.basis.empty()) {
+          converge_within(space.basis, A, G, W, H, watch, step);
+          return;
+        }
+        // Each step squares the tail.
+        const double steps = std::log2(std::log(enough) / std::log(space.tail));
+        rank_test = step + (steps < 3 ? std::max(static_cast<int>(std::ceil(steps)), 1) : 3);
+      }
+    }
     const Matrix<F> WA = W.solve(A);
     const double change = advance(WA);
     const Matrix<F> before = std::exchange(A, product(A, WA));
@@ -135,7 +151,7 @@ void converge(Matrix<F> A, Quadratic<F> G, Matrix<F>& H, const DoublingWatch& wa
     const double decay = frobenius_norm(A);
     if (watch) watch(step, trace / size, decay);
     if (size == infinity) throw Breakdown("doubling has overflowed");
-    if (is_single<F> && step >= single_patience && decay > 0.5)
+    if (is_single<F> && too_slow_for_single(step, decay, A.rows()))
       throw Breakdown("doubling is too slow for single precision");
     if (decay * decay <= enough || change <= precision<F> * size) return;
     // As a rule the next change is the square of this one, so the old W is off by only its cube.
@@ -146,6 +162,22 @@ void converge(Matrix<F> A, Quadratic<F> G, Matrix<F>& H, const DoublingWatch& wa
     }
     G.grow(before, W.M());
   }
+}
+
+// A G that is given whole often comes from a few inputs.
+template <class F, class T>
+Quadratic<F> factored_if_low_rank(Matrix<F> G, const Matrix<T>& given) {
+  if constexpr (is_double<F> || is_single<F>) {
+    if (G.rows() >= tuning::least_factored_g) {
+      const Matrix<T> basis = column_space<T>(given, 1024 * unit_roundoff).basis;
+      if (Quadratic<F>::worth_factors(G.rows(), basis.cols())) {
+        Matrix<F> C = converted<F>(basis);
+        Matrix<F> D = two_sided_product(C, G, C, Op::adjoint, Symmetry::hermitian);
+        return {std::move(C), std::move(D)};
+      }
+    }
+  }
+  return {{}, std::move(G)};
 }
 
 }  // namespace
@@ -163,7 +195,9 @@ Ball<T> by_doubling(const RiccatiData<T>& data, Spectrum wanted, double nudge,
   const double gamma =
       continuous ? (wanted == Spectrum::stable ? 1.0371 : -1.0371) * cayley_shift(form) : 0;
   Quadratic<F> G{{}, std::move(form.G)};
-  if (Quadratic<F>::worth_factors(form.B.rows(), form.B.cols())) {
+  if (form.B.empty() && !data.G.absent()) {
+    G = factored_if_low_rank(std::move(G.D), data.G.nearest());
+  } else if (Quadratic<F>::worth_factors(form.B.rows(), form.B.cols())) {
     G = {std::move(form.B), Lu<F>(centre<F>(data.R)).inverse()};
   }
   if (continuous) cayley_transform(form.A, G, form.Q, gamma);

@@ -48,14 +48,15 @@ bool has_tiny_entry(const RiccatiData<T>& data) {
 }  // namespace
 
 template <class T>
-NewtonResult<T> newton(const RiccatiProblem<T>& problem, const Ball<T>& X, Spectrum wanted,
+NewtonResult<T> newton(const RiccatiProblem<T>& problem, Ball<T> X, Spectrum wanted,
                        Factoring factoring, int& budget, Start start) {
   NewtonResult<T> result;
   const Index order = X.rows();
   std::optional<Iterate<T>> held;
   try {
     const int depth = factoring == Factoring::congruent ? full_depth(X) : usual_depth;
-    Iterate<T>& iterate = held.emplace(problem, X, start == Start::single ? 0 : depth);
+    Iterate<T>& iterate = start == Start::single ? held.emplace(problem, std::exchange(X, {}), 0)
+                                                 : held.emplace(problem, X, depth);
     const bool has_zeros =
         factoring == Factoring::schur &&
         cancels(problem.data().A.nearest(), iterate.at().derivative.two_term().left->A.nearest()) &&
@@ -67,7 +68,7 @@ NewtonResult<T> newton(const RiccatiProblem<T>& problem, const Ball<T>& X, Spect
       --budget;
       const bool rough = start == Start::single && count == 0;
       if (!rough) iterate.resolve(factoring);
-      const TwoTerm<T> omega = iterate.at().derivative.two_term();
+      const TwoTerm<T>& omega = iterate.at().derivative.two_term();  // As the iterate moves.
       const bool unbalanced = has_zeros && count == 0;
       const Scaling units = unbalanced ? Scaling{Exponents(order), Exponents(order)} : Scaling{};
       const auto inverse =
@@ -109,7 +110,7 @@ NewtonResult<T> newton(const RiccatiProblem<T>& problem, const Ball<T>& X, Spect
   } catch (const Breakdown&) {
     result.converged = false;
   }
-  result.X = result.converged ? held->X() : X;
+  result.X = result.converged ? held->X() : std::move(X);
   return result;
 }
 
@@ -137,12 +138,12 @@ RiccatiResult<T> marginal_result(const RiccatiProblem<T>& problem, const Iterate
       Factored<T>{nullptr, small ? Factoring::wide : Factoring::schur});
 }
 
-#define MATEQ_NEWTON_INSTANCES(T)                                                                \
-  template RiccatiResult<T> marginal_result(const RiccatiProblem<T>&, const Iterate<T>&,         \
-                                            Enclosure<T>);                                       \
-  template RiccatiResult<T> marginal_newton(const RiccatiProblem<T>&, Ball<T>, Spectrum);        \
-  template NewtonResult<T> newton(const RiccatiProblem<T>&, const Ball<T>&, Spectrum, Factoring, \
-                                  int&, Start);
+#define MATEQ_NEWTON_INSTANCES(T)                                                               \
+  template RiccatiResult<T> marginal_result(const RiccatiProblem<T>&, const Iterate<T>&,        \
+                                            Enclosure<T>);                                      \
+  template RiccatiResult<T> marginal_newton(const RiccatiProblem<T>&, Ball<T>, Spectrum);       \
+  template NewtonResult<T> newton(const RiccatiProblem<T>&, Ball<T>, Spectrum, Factoring, int&, \
+                                  Start);
 MATEQ_FOR_DOUBLES(MATEQ_NEWTON_INSTANCES)
 
 }  // namespace mateq

@@ -31,14 +31,15 @@ struct NewtonResult {
   Scaling rescaling;       // Of the last witness; empty if there was none.
 };
 
-// For a start in single precision a first residual in double precision is enough.
+// For a start in single precision a first residual in double precision is enough. It is dropped
+// if it does not converge.
 // A converged one has had all the arithmetic there is.
 enum class Start : std::uint8_t { any, single, converged };
 
 // Succeeds only for a solution whose closed loop lies strictly on the wanted side. Each
 // factorization takes one from `budget`.
 template <class T>
-NewtonResult<T> newton(const RiccatiProblem<T>& problem, const Ball<T>& X, Spectrum wanted,
+NewtonResult<T> newton(const RiccatiProblem<T>& problem, Ball<T> X, Spectrum wanted,
                        Factoring factoring, int& budget, Start start = Start::any);
 
 // Null unless X leads to a solution with its closed loop in the wanted closed region.

@@ -284,8 +284,8 @@ class Search {
     if (options_.keep_unrefined) unrefined = scaled(X.nearest(), problem.units().unknown);
     Factoring plain = source == Source::qz ? Factoring::qz : Factoring::schur;
     if (source == Source::continuation) plain = Factoring::congruent;
-    pursuit.last =
-        newton(problem, X, options_.wanted, wide ? Factoring::wide : plain, budget_, start);
+    pursuit.last = newton(problem, std::move(X), options_.wanted, wide ? Factoring::wide : plain,
+                          budget_, start);
     if (last.solved) keep_if_best(std::move(pursuit.last.solved), std::move(unrefined));
     pursuit.converged = converged || last.converged;
     return (converged || start == Start::any) && !ended() && max_norm(last.X.nearest()) < infinity;

@@ -25,6 +25,11 @@ struct Quadratic {
     return two_sided_product(outer, inner, outer, Op::none, Symmetry::hermitian);
   }
 
+  [[nodiscard]] Matrix<F> times(const Matrix<F>& V) const {
+    if (C.empty()) return product(D, V);
+    return product(C, product(D, product(C, Op::adjoint, V, Op::none)));
+  }
+
   void expand() { D = expanded(std::exchange(C, {}), D); }
 
   // G += (A C) M (A C)^H.

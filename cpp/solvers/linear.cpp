@@ -2,6 +2,7 @@
 
 #include "linalg/balance.hpp"
 #include "linalg/checkpoint.hpp"
+#include "operators/single_inverse.hpp"
 #include "solvers/near_singular.hpp"
 #include "solvers/proving.hpp"
 #include "solvers/tuning.hpp"
@@ -133,14 +134,36 @@ class Attempt {
     return bound;
   }
 
+  // A graded X needs a deep residual. If the first one is that, all the others are cheap updates.
+  Iterate<T>& start(const InverseSize& size) {
+    int depth = usual_depth;
+    if (omega_.order() >= tuning::least_depth_forecast) {
+      const double wanted = settling_residual(problem_, first_.nearest(), size);
+      depth = std::clamp(depth_for(omega_, first_.nearest(), wanted), depth, 2 * usual_depth);
+    }
+    return iterate_.emplace(problem_, std::exchange(first_, {}), depth);
+  }
+
+  // Where so few digits are missing the equation is well conditioned, and one step brings them.
+  void correct_in_single(Iterate<T>& iterate, const InverseSize& size) const {
+    const bool unitary =
+        inverse_->bases(Side::left).unitary() && inverse_->bases(Side::right).unitary();
+    if (omega_.order() < tuning::least_single || !unitary || omega_.norm_bound() > 0x1p30) return;
+    const double wanted = settling_residual(problem_, iterate.X().nearest(), size);
+    const double missing = iterate.residual_size() / wanted;
+    if (missing > 1 && missing < 0x1p21 && iterate.residual_noise() < wanted / 2) {
+      iterate.correct(SingleInverse<T>(inverse_), iterate.depth(), wanted / 2);
+    }
+  }
+
   bool certify(Spectrum assumed) {
     try {
       std::optional<InverseBound<T>> bound;
       if (assumed == Spectrum::stable) bound = bound_without_witnesses();
       if (!bound) bound = verified_bound(assumed, false);
       if (!bound || (!iterate_ && first_.absent())) return false;
-      Iterate<T>& iterate =
-          iterate_ ? *iterate_ : iterate_.emplace(problem_, std::exchange(first_, {}), usual_depth);
+      Iterate<T>& iterate = iterate_ ? *iterate_ : start(bound->size());
+      correct_in_single(iterate, bound->size());
       std::optional<Settled<T>> settled = settle(iterate, *inverse_, *bound);
       if (!settled || !settled->tight) verified_bound(assumed, true);
       if (!settled) return false;

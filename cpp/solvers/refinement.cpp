@@ -15,6 +15,13 @@ int depth_to_gain(double noise, double wanted) {
 }  // namespace
 
 template <class T>
+int depth_for(const TwoTerm<T>& omega, const Matrix<T>& X, double allowed) {
+  const double plain = 2 * unit_roundoff * static_cast<double>(omega.order()) * omega.norm_bound() *
+                       frobenius_norm(X);
+  return depth_to_gain(plain, allowed / 4);
+}
+
+template <class T>
 double Iterate<T>::relative_step() const {
   if (last_step_.empty()) return infinity;
   const double step = max_norm(last_step_);
@@ -59,11 +66,12 @@ std::optional<int> Iterate<T>::update_depth(const Ball<T>& step, double allowed)
   int spared = (smaller + slack - 2) / bits_per_depth;
   if (at().derivative.is_two_term()) {
     // The noise of X may come from quadratic terms, which shrink twice as fast. The rest is that of
-    // Omega(step), and at depth 0 about this.
-    const double plain = 2 * unit_roundoff * static_cast<double>(at().derivative.order()) *
-                         at().derivative.two_term().norm_bound() * change;
-    spared = std::max(spared, std::min(depth() - depth_to_gain(plain, allowed / 4),
-                                       (2 * smaller + slack - 2) / bits_per_depth));
+    // Omega(step). In discrete time its forecast is high, by up to the order.
+    const TwoTerm<T>& omega = at().derivative.two_term();
+    const int linear = depth() - depth_for(omega, step.nearest(), allowed);
+    const int direct = std::min(linear, (2 * smaller + slack - 2) / bits_per_depth);
+    const bool sharp = omega.time == Time::continuous && direct > 0;
+    spared = sharp ? direct : std::max(spared, direct);
   }
   spared = std::min(spared, depth());
   return spared > 0 ? std::optional(depth() - spared) : std::nullopt;
@@ -144,6 +152,7 @@ Matrix<T> accurate_residual(const Problem<T>& problem, ConstView<T> X) {
 }
 
 #define MATEQ_REFINEMENT_INSTANCES(T)                                   \
+  template int depth_for(const TwoTerm<T>&, const Matrix<T>&, double);  \
   template class Iterate<T>;                                            \
   template bool refine(Iterate<T>&, const Inverse<T>&, const Goal<T>&); \
   template Matrix<T> accurate_residual(const Problem<T>&, ConstView<T>);

@@ -12,6 +12,10 @@ namespace mateq {
 // What all but small or trivial equations need in the end, so that starting lower saves nothing.
 inline constexpr int usual_depth = 2;
 
+// The depth at which Omega(X) should have no more noise than `allowed`.
+template <class T>
+int depth_for(const TwoTerm<T>& omega, const Matrix<T>& X, double allowed);
+
 // A Point that chooses its steps, and the depth that they need.
 template <class T>
 class Iterate : public Point<T> {

@@ -67,8 +67,18 @@ Needs needs(const Problem<T>& problem, const Matrix<T>& X, const InverseSize& bo
   if (rows.largest == 0) return {0, 0};
   // In a graded X, the smallest row meets the smallest column at about this fraction of the top.
   constexpr double widest_grading = 0x1p-130;
-  const double grading =
-      std::max(rows.least / rows.largest * (cols.least / cols.largest), widest_grading);
+  double grading = rows.least / rows.largest * (cols.least / cols.largest);
+  if (problem.symmetry() == Symmetry::hermitian) {
+    // Where they meet on the diagonal, the entry itself says more.
+    Extremes meetings;
+    for (Index i = 0; i < X.rows(); ++i) {
+      const double row = row_sizes[i] / bound.rows[i] / rows.largest;
+      const double own = abs1(X(i, i)) / bound.rows[i] / bound.cols[i] / rows.largest;
+      meetings.include(std::max(row * row, own));
+    }
+    grading = std::max(grading, std::min(meetings.least, 1.0));
+  }
+  grading = std::max(grading, widest_grading);
   const double largest_entry = tolerance * user_size / row_weights.largest / col_weights.largest;
   return {largest_entry, std::min(largest_entry, tolerance * rows.largest * grading)};
 }
@@ -114,6 +124,11 @@ std::optional<Settled<T>> enclosed(const Iterate<T>& iterate, const InverseBound
 }  // namespace
 
 template <class T>
+double settling_residual(const Problem<T>& problem, const Matrix<T>& X, const InverseSize& size) {
+  return needs(problem, X, size).every_row;
+}
+
+template <class T>
 std::optional<Settled<T>> settle(Iterate<T>& iterate, const Inverse<T>& inverse,
                                  const InverseBound<T>& bound) {
   refine_for(iterate, inverse, bound.size());
@@ -148,6 +163,7 @@ std::optional<Settled<T>> settle(Iterate<T>& iterate, const Inverse<T>& inverse,
 }
 
 #define MATEQ_SETTLE_INSTANCES(T)                                                               \
+  template double settling_residual(const Problem<T>&, const Matrix<T>&, const InverseSize&);   \
   template std::optional<Settled<T>> settle(Iterate<T>&, const Inverse<T>&, const Bounder<T>&); \
   template std::optional<Settled<T>> settle(Iterate<T>&, const Inverse<T>&,                     \
                                             const InverseBound<T>&);                            \

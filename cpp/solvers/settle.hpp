@@ -16,6 +16,10 @@ struct Settled {
   TinyRows tiny = TinyRows::graded;
 };
 
+// The norm of the residual that settles the digits of an X like this one.
+template <class T>
+double settling_residual(const Problem<T>& problem, const Matrix<T>& X, const InverseSize& size);
+
 // Nothing, if the witnesses fail their check, or the iterate stays too far off.
 template <class T>
 std::optional<Settled<T>> settle(Iterate<T>& iterate, const Inverse<T>& inverse,

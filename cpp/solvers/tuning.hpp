@@ -19,7 +19,11 @@ inline constexpr Index largest_kronecker_proof = 1024;
 // Below this, conversions and extra refinement cost more than single precision saves.
 inline constexpr Index least_single = 128;
 // Below this, the products with the factors of G are too small to beat those with G.
-inline constexpr Index least_factored_g = 128;
+inline constexpr Index least_factored_g = 64;
+// Below this, a step of doubling costs too little to be worth a test of its rank.
+inline constexpr Index least_low_rank = 32;
+// Below this, a residual that turns out too shallow costs less than a forecast of its depth.
+inline constexpr Index least_depth_forecast = 32;
 // Below this, a witness costs too little to be worth the looser bound that X itself gives.
 inline constexpr Index least_own_witness = 128;
 // From here a step with an old derivative of a formula costs a fraction of a factorization.
