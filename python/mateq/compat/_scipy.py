@@ -28,7 +28,8 @@ def solve_continuous_lyapunov(a: MatrixLike, q: MatrixLike) -> NDArray[Any]:
         SingularEquationError: a LinAlgError, where SciPy warns and perturbs the equation.
     """
     # X is negated in the place of q, which may be a list or unsigned.
-    X = 0.0 - _Lyapunov(discrete=False)(A=a, Q=q)
+    X = _Lyapunov(discrete=False)(A=a, Q=q)
+    np.subtract(0.0, X, out=X)
     return _in_precision_of(X, (a,), q)
 
 
