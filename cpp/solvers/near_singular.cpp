@@ -148,31 +148,37 @@ class Resonances {
       return std::nullopt;
     const Pair& first = pairs_.front();
     if (gap(first) > 0x1p-80 * norm_ && !rules_solutions(first)) return std::nullopt;
-    const double slope =
+    const double moves =
         std::max(first.left->slope(*omega_.left), first.right->slope(*omega_.right));
     return Obstacle{Obstacle::Kind::resonance,
                     leading(first.left->value()),
                     leading(first.right->value()),
-                    0x1p-45 * slope,
+                    0x1p-45 * moves,
                     {},
                     {}};
   }
 
-  // An upper estimate of the norm of Omega on these modes.
+  // An estimate of the norm of Omega on these modes.
   [[nodiscard]] double gap(const Pair& pair) const {
     const WideComplex x = pair.left->value();
     const WideComplex y = pair.right->value();
     const auto doubt = [&](const Mode& mode, const WideComplex& partner) {
       return (mode.spread() + mode.error()) * (omega_.time == Time::discrete ? abs1(partner) : 1);
     };
-    return abs1(gap_between(x, y, omega_.time)) + doubt(*pair.left, y) + doubt(*pair.right, x) +
-           0x1p-90 * norm_;
+    return abs1(gap_between(x, y, omega_.time)) + doubt(*pair.left, y) + doubt(*pair.right, x);
+  }
+
+  // How far that gap moves if the entries change by their own size.
+  [[nodiscard]] double slope(const Pair& pair) const {
+    const bool discrete = omega_.time == Time::discrete;
+    return pair.left->slope(*omega_.left) * (discrete ? abs1(pair.right->value()) : 1) +
+           pair.right->slope(*omega_.right) * (discrete ? abs1(pair.left->value()) : 1);
   }
 
   // The rule of singular_as_rounded, on the same trials, to first order and with a margin.
   [[nodiscard]] bool fragile(const Pair& pair) const {
     constexpr double margin = 4;
-    const double size = gap(pair);
+    const double size = gap(pair) + 0x1p-90 * norm_;  // Below that, refinement sees nothing.
     if (!(size <= coincident / margin * norm_)) return false;
     const bool discrete = omega_.time == Time::discrete;
     const Complex x = discrete ? leading(pair.left->value()) : 1;
@@ -214,7 +220,7 @@ class Resonances {
       const Matrix<Complex>& L = pair.left->L();
       const Matrix<Complex>& M = pair.right->L();
       const Matrix<double> part = magnitudes(product(L, Op::adjoint, product(C, M), Op::none));
-      const bool resonant = gap(pair) <= coincident * norm_;
+      const bool resonant = gap(pair) <= 0x1p-48 * slope(pair);
       if (resonant &&
           max_norm(part) > 0x1p-26 * max_norm(C) * frobenius_norm(L) * frobenius_norm(M))
         return true;

@@ -183,3 +183,9 @@ def test_the_rows_of_states_that_are_known_exactly_are_zero():
 
 def test_a_tiny_row_beside_rows_of_zeros_has_its_digits():
     assert hidden_series(2.0**-50).solve().X[1, 1] == pytest.approx(2.0**-50, rel=1e-15, abs=0)
+
+
+def test_a_huge_coupling_does_not_make_other_modes_resonant():
+    A = [[0.25, 0, 0], [2.0**60, 0.5, 0], [0, 0, 1]]
+    with pytest.raises(mateq.SingularEquationError, match="is consistent"):
+        mateq.DiscreteLyapunov(A, np.diag([1, 1, 0])).solve()
