@@ -203,7 +203,7 @@ class Resonances {
 
   // Far from normal, other modes can make a solution larger still, and the last bits harmless.
   [[nodiscard]] bool rules_solutions(const Pair& pair) const {
-    double size = static_cast<double>(omega_.order());
+    auto size = static_cast<double>(omega_.order());
     for (const Mode* mode : {pair.left, pair.right})
       size *= frobenius_norm(mode->V().nearest()) * frobenius_norm(mode->L());
     if (pair.computed_gap == 0) return true;
