@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from functools import reduce
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,9 @@ from mateq._memory import require_countable
 
 Matrix: TypeAlias = NDArray[Any]
 """Two-dimensional, of float64 or complex128."""
+
+Exponents: TypeAlias = NDArray[Any]
+"""Whole numbers that stand for powers of two."""
 
 _Value = TypeVar("_Value")
 
@@ -85,6 +88,21 @@ def shifted(M: Matrix, exponent: int) -> Matrix:
         if abs(exponent) < 1000:
             return M * 2.0**exponent
         return shifted(shifted(M, exponent // 2), exponent - exponent // 2)
+
+
+def scaled(M: Matrix, exponents: Exponents | int, *, order: Literal["K", "F"] = "K") -> Matrix:
+    """M 2^exponents, entry by entry."""
+    with np.errstate(over="ignore", under="ignore"):
+        result = np.asarray(np.ldexp(M.real, exponents, order=order))
+        if np.iscomplexobj(M):
+            result = result.astype(complex)
+            np.ldexp(M.imag, exponents, out=result.imag)
+    return result
+
+
+def larger_parts(M: Matrix) -> Matrix:
+    """The modulus of each entry's real or imaginary part, whichever is larger."""
+    return np.maximum(np.abs(M.real), np.abs(M.imag)) if M.dtype.kind == "c" else np.abs(M)
 
 
 def peak(M: Matrix) -> float:

@@ -1,31 +1,20 @@
 """Eigenvalues that a refusal may name: in no particular units, and each with its doubt."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.linalg
-from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
 from mateq import _core
 from mateq._errors import format_number
-from mateq._matrices import Matrix
+from mateq._matrices import Exponents, Matrix, larger_parts, scaled
 from mateq._spectra import eigenvalues, with_means
 
 # Computed data are off by several places, and random changes average out.
 _SHAKE, _MARGIN = 2.0**-49, 16
 # Beyond this fraction of its scale, a doubt says that the eigenvalue is unknown.
 _SETTLED = 1e-6
-
-Exponents = NDArray[Any]
-
-
-def scaled(M: Matrix, exponents: Exponents | int) -> Matrix:
-    """M 2^exponents, entry by entry."""
-    if not np.iscomplexobj(M):
-        return np.asarray(np.ldexp(M, exponents))
-    return np.asarray(np.ldexp(M.real, exponents) + 1j * np.ldexp(M.imag, exponents))
 
 
 def even_units(A: Matrix, E: Matrix) -> tuple[Exponents, Exponents, int]:
@@ -35,7 +24,7 @@ def even_units(A: Matrix, E: Matrix) -> tuple[Exponents, Exponents, int]:
     """
     (n, m), used = A.shape, (A != 0, E != 0)
     counts = used[0] + 1.0 * used[1]
-    of_a, of_e = (np.frexp(np.maximum(abs(M.real), abs(M.imag)))[1] for M in (A, E))
+    of_a, of_e = (np.frexp(larger_parts(M))[1] for M in (A, E))
 
     def sums(M: Matrix) -> Matrix:
         return np.concatenate([M.sum(axis=1), M.sum(axis=0)])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csc_array
 
-from mateq._matrices import Matrix
+from mateq._matrices import Matrix, scaled
 
 _MOST_SWEEPS = 300
 _BALANCED = 1.0
@@ -20,13 +20,10 @@ class Balance(NamedTuple):
     time: int
 
 
-def scaled(M: csc_array, left: Matrix, right: Matrix) -> csc_array:
+def sparse_scaled(M: csc_array, left: Matrix, right: Matrix) -> csc_array:
     """diag(2^left) M diag(2^right)."""
     exponents = left[M.indices] + np.repeat(right, np.diff(M.indptr))
-    data = np.ldexp(M.data.real, exponents).astype(M.dtype)
-    if M.dtype.kind == "c":
-        data.imag = np.ldexp(M.data.imag, exponents)
-    return csc_array((data, M.indices, M.indptr), M.shape)
+    return csc_array((scaled(M.data, exponents), M.indices, M.indptr), M.shape)
 
 
 def balance(A: csc_array, E: csc_array, *, discrete: bool) -> Balance:
@@ -34,7 +31,7 @@ def balance(A: csc_array, E: csc_array, *, discrete: bool) -> Balance:
     A, E = abs(A), abs(E)
     mass = E.diagonal()
     time = 0 if discrete else _typical_rate(A, mass)
-    M = csc_array(scaled(A, np.full(len(mass), -time), np.zeros(len(mass), int)) + E)
+    M = csc_array(sparse_scaled(A, np.full(len(mass), -time), np.zeros(len(mass), int)) + E)
     pivots = np.where(mass > 0, mass, M.diagonal())
     if not pivots.all():
         roots = M.sqrt()
@@ -42,7 +39,7 @@ def balance(A: csc_array, E: csc_array, *, discrete: bool) -> Balance:
         pivots = np.where(pivots > 0, pivots, np.where(pairs > 0, pairs, 1))
     half = -(np.frexp(pivots)[1] // 2)
     half = np.where(np.ptp(half) > 1, half, half.min())
-    similarity = _osborne(scaled(M, half, half))
+    similarity = _osborne(sparse_scaled(M, half, half))
     return Balance(half - similarity, half + similarity, time)
 
 

@@ -15,8 +15,7 @@ import numpy as np
 
 from mateq import _core
 from mateq._errors import ConvergenceError, MateqError, NoSolutionError
-from mateq._matrices import Matrix, ldexp, peak, rough_two_norm, shifted
-from mateq._modes import scaled
+from mateq._matrices import Matrix, ldexp, peak, rough_two_norm, scaled, shifted
 from mateq._proof._balls import Ball
 from mateq._proof._factor import misfit, misfit_from_leading, relative_error
 from mateq.factored._cholesky import Cholesky

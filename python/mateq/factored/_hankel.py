@@ -9,8 +9,7 @@ from scipy.sparse import issparse
 
 from mateq import _core
 from mateq._input import MatrixLike, with_columns
-from mateq._matrices import Matrix, adjoint, normalized, product, rough_two_norm, shifted
-from mateq._modes import scaled
+from mateq._matrices import Matrix, adjoint, normalized, product, rough_two_norm, scaled, shifted
 from mateq.factored._cholesky import Cholesky
 from mateq.factored._dense import LARGEST_THOROUGH
 from mateq.factored._dense_model import GramianModel, dense_model

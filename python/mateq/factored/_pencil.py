@@ -9,7 +9,7 @@ from scipy.sparse import csc_array
 from mateq._errors import InputError, NoSolutionError
 from mateq._matrices import Matrix, adjoint, exponent_of, hermitian_part, product, shifted
 from mateq._sparse import diagonal
-from mateq.factored._balance import balance, scaled
+from mateq.factored._balance import balance, sparse_scaled
 from mateq.factored._constraints import Constraints, aligned_rows
 from mateq.factored._factors import Factors, Singular, Solver
 from mateq.factored._form import Form
@@ -30,7 +30,10 @@ class Pencil:
             A, E = csc_array(A[self.order]), csc_array(E[self.order])
         self.discrete, self.is_real = form.discrete, A.dtype.kind == "f"
         left, right, self.time = balance(A, E, discrete=form.discrete)
-        A, E = self._given = scaled(A, left - self.time, right), scaled(E, left, right)
+        A, E = self._given = (
+            sparse_scaled(A, left - self.time, right),
+            sparse_scaled(E, left, right),
+        )
         self.constraints = Constraints(A, E)
         self.A, self.E = (csc_array(A - E), csc_array((A + E) / 2)) if form.discrete else (A, E)
         self.factors = Factors(self.A, self.E, solver)

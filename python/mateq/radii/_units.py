@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mateq._matrices import Matrix
+from mateq._matrices import Matrix, larger_parts, scaled
 
 _ROUNDS = 6
 _NEGLIGIBLE_BITS = 6.0
@@ -20,7 +20,7 @@ def balancing_exponents(
     n, count = W.shape
     blocks = (W, D, E)
     rows, columns = zip(*(np.nonzero(M) for M in blocks), strict=True)
-    sizes = np.concatenate([np.log2(np.maximum(abs(M.real), abs(M.imag))[M != 0]) for M in blocks])
+    sizes = np.concatenate([np.log2(larger_parts(M)[M != 0]) for M in blocks])
     # The unknowns are c, r, a spare one for the side of D and E that has no unit, and the levels.
     first = 0 if similarity else count
     spare = max(count, first + n)
@@ -48,13 +48,7 @@ def balancing_exponents(
 def rescaled(M: Matrix, exponents: Matrix, *, normalize: bool = True) -> tuple[Matrix, int, bool]:
     """(N, e, exact) with N 2^e = M 2^exponents, entry by entry, and the largest of N near 1."""
 
-    def times(M: Matrix, k: Matrix) -> Matrix:
-        with np.errstate(all="ignore"):
-            if np.iscomplexobj(M):
-                return times(M.real, k) + 1j * times(M.imag, k)
-            return np.asarray(np.ldexp(M, k))
-
-    sizes = (np.frexp(np.maximum(abs(M.real), abs(M.imag)))[1] + exponents)[M != 0]
+    sizes = (np.frexp(larger_parts(M))[1] + exponents)[M != 0]
     e = int(sizes.max()) if normalize and sizes.size else 0
-    N = times(M, exponents - e)
-    return N, e, np.array_equal(times(N, e - exponents), M)
+    N = scaled(M, exponents - e)
+    return N, e, np.array_equal(scaled(N, e - exponents), M)

@@ -15,8 +15,7 @@ import numpy as np
 import scipy.linalg
 
 from mateq import _core
-from mateq._matrices import Matrix, adjoint, hermitian_part, product
-from mateq._modes import Exponents, scaled
+from mateq._matrices import Exponents, Matrix, adjoint, hermitian_part, product, scaled
 from mateq._proof._integers import is_deflation
 
 _LONG = 64

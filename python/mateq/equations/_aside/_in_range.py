@@ -14,8 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from mateq import _core
 from mateq._errors import SingularEquationError, format_number
-from mateq._matrices import Matrix, adjoint, hermitian_part, peak, product, shifted
-from mateq._modes import scaled
+from mateq._matrices import Matrix, adjoint, hermitian_part, peak, product, scaled, shifted
 from mateq._proof._terms import Derivative, Term
 from mateq._sparse import narrowed
 from mateq.analysis._model import EPSILON, Model

@@ -11,8 +11,7 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from mateq._matrices import Matrix, adjoint, product
-from mateq._modes import scaled
+from mateq._matrices import Matrix, adjoint, product, scaled
 from mateq._proof._exact import Exact, exact_product
 from mateq.equations._aside._spectrum import (
     Part,

@@ -10,8 +10,17 @@ from scipy.sparse.csgraph import connected_components
 
 from mateq import _core
 from mateq._kernels import kernels_of
-from mateq._matrices import Matrix, adjoint, ldexp, normalized, product, rough_two_norm, shifted
-from mateq._modes import Exponents, scaled
+from mateq._matrices import (
+    Exponents,
+    Matrix,
+    adjoint,
+    ldexp,
+    normalized,
+    product,
+    rough_two_norm,
+    scaled,
+    shifted,
+)
 from mateq._spectra import hermitian_eigenpairs
 from mateq.equations._methods._axes import Axes
 

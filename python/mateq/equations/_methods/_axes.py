@@ -8,12 +8,10 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from mateq._matrices import Matrix
+from mateq._matrices import Exponents, Matrix, larger_parts
 
-Exponents: TypeAlias = NDArray[np.int64]
 Side: TypeAlias = tuple[str, int]
 """The name of a matrix, and 0 for its rows or 1 for its columns."""
 
@@ -28,11 +26,6 @@ class _Axis:
     space: Side | None
     sign: int
     offset: Exponents
-
-
-def moduli(M: Matrix) -> Matrix:
-    """The larger of the real and imaginary parts, which neither rounds nor overflows."""
-    return np.maximum(np.abs(M.real), np.abs(M.imag)) if M.dtype.kind == "c" else np.abs(M)
 
 
 class Axes:
@@ -62,7 +55,7 @@ class Axes:
 
     def balance(self, matrices: Mapping[str, Matrix], *, settle: bool = True) -> None:
         """Evens out each of the matrices, whatever its size. Settled axes do not move again."""
-        sizes = {name: moduli(M) for name, M in matrices.items() if M.any()}
+        sizes = {name: larger_parts(M) for name, M in matrices.items() if M.any()}
         axes = {name: (self._axes[name, 0], self._axes[name, 1]) for name in sizes}
         spans: dict[Side | None, slice] = {}
         count = 0

@@ -17,9 +17,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from mateq import _core
-from mateq._matrices import Matrix, product
+from mateq._matrices import Exponents, Matrix, product
 from mateq._proof._balls import Ball
-from mateq.equations._methods._axes import Exponents
 from mateq.equations._methods._formula import DENOMINATOR, RESIDUAL, UNKNOWN, Formula
 from mateq.equations._methods._formula_model import FormulaModel
 from mateq.equations._methods._phases import Cells, cells_of, closed_classes

@@ -5,8 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from mateq._matrices import Matrix
-from mateq.equations._methods._axes import Exponents, moduli
+from mateq._matrices import Exponents, Matrix, larger_parts, scaled
 
 
 class Scaling(NamedTuple):
@@ -17,14 +16,14 @@ class Scaling(NamedTuple):
     shift: int = 0
 
     def to_user(self, M: Matrix) -> Matrix:
-        return _ldexp(M, self.rows[:, None] + (self.cols + self.shift))
+        return scaled(M, self.rows[:, None] + (self.cols + self.shift), order="F")
 
     def from_user(self, M: Matrix) -> Matrix:
-        return _ldexp(M, -self.rows[:, None] - (self.cols + self.shift))
+        return scaled(M, -self.rows[:, None] - (self.cols + self.shift), order="F")
 
     def top(self, M: Matrix) -> int | None:
         """The exponent of the largest entry of `from_user(M)`, even beyond the range of doubles."""
-        exponents = np.frexp(moduli(M))[1] - self.rows[:, None] - self.cols
+        exponents = np.frexp(larger_parts(M))[1] - self.rows[:, None] - self.cols
         return int(exponents[M != 0].max()) - 1 - self.shift if M.any() else None
 
     def spread_from(self, other: Self) -> int:
@@ -35,12 +34,3 @@ class Scaling(NamedTuple):
 
 Units = Mapping[str, Scaling]
 """Of each coefficient of a formula, and of UNKNOWN, DENOMINATOR and RESIDUAL."""
-
-
-def _ldexp(M: Matrix, exponents: Exponents) -> Matrix:
-    result = np.empty(M.shape, M.dtype, order="F")
-    with np.errstate(over="ignore", under="ignore"):
-        np.ldexp(M.real, exponents, out=result.real)
-        if M.dtype.kind == "c":
-            np.ldexp(M.imag, exponents, out=result.imag)
-    return result

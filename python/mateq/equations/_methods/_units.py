@@ -8,8 +8,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from mateq._matrices import Matrix
-from mateq.equations._methods._axes import Axes, Side, moduli
+from mateq._matrices import Matrix, larger_parts
+from mateq.equations._methods._axes import Axes, Side
 from mateq.equations._methods._formula import (
     DENOMINATOR,
     INVERSE,
@@ -54,7 +54,7 @@ def balanced_units(
     operators = {name: data[name] for f in varying for name in map(name_in, f) if name in data}
     identities = [name for name, M in operators.items() if _is_scaled_identity(M)]
     for name in identities:
-        exponents = np.frexp(moduli(data[name].diagonal()))[1].astype(np.int64)
+        exponents = np.frexp(larger_parts(data[name].diagonal()))[1].astype(np.int64)
         axes.tie((name, 0), (name, 1), -1, exponents - exponents[0])
     if like is not None:
         axes.balance({UNKNOWN: like})
@@ -126,7 +126,7 @@ def _monomial_sizes(
 def _is_scaled_identity(M: Matrix) -> bool:
     if M.shape[0] != M.shape[1] or np.count_nonzero(M) != len(M):
         return False
-    mantissas = np.frexp(moduli(M.diagonal()))[0]
+    mantissas = np.frexp(larger_parts(M.diagonal()))[0]
     return bool(mantissas[0] and (mantissas == mantissas[0]).all())
 
 

@@ -13,8 +13,8 @@ import scipy.linalg
 
 from mateq import _core
 from mateq._errors import ConvergenceError, MateqError, NoSolutionError
-from mateq._matrices import Matrix, adjoint
-from mateq._modes import Modes, even_units, evened, is_singular_pencil, modes, named, scaled
+from mateq._matrices import Matrix, adjoint, scaled
+from mateq._modes import Modes, even_units, evened, is_singular_pencil, modes, named
 from mateq.equations._riccati._pencil import extended_pencil
 
 # A mode is hidden if it is so after relative changes of this size in the entries.

@@ -14,8 +14,7 @@ import numpy as np
 
 from mateq import _core
 from mateq._errors import ConvergenceError, InputError, MateqError, SingularEquationError
-from mateq._matrices import Matrix, adjoint, hermitian_part, peak, product
-from mateq._modes import scaled
+from mateq._matrices import Matrix, adjoint, hermitian_part, peak, product, scaled
 from mateq._proof._balls import Ball
 from mateq._proof._exact import DEPTHS, Exact
 from mateq._proof._integers import is_semidefinite
