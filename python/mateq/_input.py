@@ -7,7 +7,7 @@ import numpy as np
 
 from mateq import _core
 from mateq._errors import InputError
-from mateq._matrices import Matrix, frozen
+from mateq._matrices import EPSILON, Matrix, frozen
 from mateq._memory import require_memory
 
 MatrixLike: TypeAlias = Any
@@ -105,8 +105,8 @@ def roundoff_of(value: MatrixLike) -> float:
     if dtype is None and hasattr(value, "to_numpy"):
         dtype = value.to_numpy().dtype
     if isinstance(dtype, np.dtype) and dtype.kind in "fc":
-        return max(float(np.finfo(dtype).eps), 2.0**-52)
-    return 2.0**-52
+        return max(float(np.finfo(dtype).eps), EPSILON)
+    return EPSILON
 
 
 def asymmetry(M: Matrix, roundoff: float, *, lenient: bool) -> tuple[int, int] | None:

@@ -17,6 +17,12 @@ Matrix: TypeAlias = NDArray[Any]
 Exponents: TypeAlias = NDArray[Any]
 """Whole numbers that stand for powers of two."""
 
+EPSILON = 2.0**-52
+"""The gap between 1 and the next double."""
+
+ROUNDOFF = EPSILON / 2
+"""The largest relative error of one rounding."""
+
 _Value = TypeVar("_Value")
 
 

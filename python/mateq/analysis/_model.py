@@ -14,8 +14,6 @@ from mateq._proof._exact import Exact, Factor
 from mateq._proof._terms import Derivative, TwoTerm
 from mateq.analysis._majorant import MajorantOf, Norms
 
-EPSILON = 2.0**-52
-
 CANCELLATION = 2.0**20
 """A result that is this much smaller than its terms is checked for being mere rounding."""
 

@@ -9,14 +9,13 @@ from functools import partial, reduce
 import numpy as np
 
 from mateq import _core
-from mateq._matrices import Matrix, exponent_of, hermitian_part, shifted
+from mateq._matrices import EPSILON, Matrix, exponent_of, hermitian_part, shifted
 from mateq._proof._balls import Ball
 from mateq._proof._exact import Exact
 from mateq._proof._norms import frobenius_norm, uncertainty
 from mateq._proof._sizes import ARITHMETIC
 from mateq._proof._terms import Term, apply
 from mateq.analysis._first_order import FirstOrder, solving
-from mateq.analysis._model import EPSILON
 from mateq.analysis._more_digits import agree, jittered, may_cancel
 from mateq.analysis._sensitivity import Sensitivity
 

@@ -12,13 +12,13 @@ import scipy.linalg
 from mateq import _core
 from mateq._errors import SingularEquationError
 from mateq._input import MatrixLike, choice, shaped, square
-from mateq._matrices import Matrix, adjoint, normalized, product, shifted
+from mateq._matrices import EPSILON, Matrix, adjoint, normalized, product, shifted
 from mateq._modes import is_singular_pencil, modes
 from mateq._proof._exact import Exact, Factor
 from mateq._proof._terms import Derivative, Term, TwoTerm
 from mateq._spectra import eigenvalues
 from mateq.analysis._majorant import Majorant, MajorantOf, Norms
-from mateq.analysis._model import EPSILON, Doubt, Point
+from mateq.analysis._model import Doubt, Point
 from mateq.analysis._solution import Solution
 from mateq.equations._methods._bass import bass_solution
 from mateq.equations._methods._formula import Formula

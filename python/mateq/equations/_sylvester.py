@@ -10,12 +10,12 @@ import numpy as np
 from mateq import _core
 from mateq._errors import SingularEquationError
 from mateq._input import MatrixLike, shaped, square
-from mateq._matrices import Matrix, adjoint, product
+from mateq._matrices import EPSILON, Matrix, adjoint, product
 from mateq._modes import modes
 from mateq._proof._exact import Exact, Factor
 from mateq._proof._terms import Derivative, Term, TwoTerm
 from mateq.analysis._majorant import Majorant, MajorantOf, Norms
-from mateq.analysis._model import EPSILON, Doubt, Point
+from mateq.analysis._model import Doubt, Point
 from mateq.equations._aside._in_range import Pencils
 from mateq.equations._methods._formula import Formula
 from mateq.equations._methods._formula_model import as_formula

@@ -9,9 +9,8 @@ import numpy as np
 from mateq import _core
 from mateq._errors import ConvergenceError, MateqError, NoSolutionError
 from mateq._input import MatrixLike, shaped, square
-from mateq._matrices import Matrix, exponent_of, product, shifted
+from mateq._matrices import EPSILON, Matrix, exponent_of, product, shifted
 from mateq._spectra import eigenvalues, eigenvalues_within
-from mateq.analysis._model import EPSILON
 from mateq.analysis._solution import Solution
 from mateq.equations._extremal import ExtremalEquation
 from mateq.equations._methods import _circles as circles

@@ -6,13 +6,12 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import blas, lapack
 
-from mateq._matrices import Matrix, adjoint, normalized, product, rough_two_norm
+from mateq._matrices import ROUNDOFF, Matrix, adjoint, normalized, product, rough_two_norm
 from mateq._spectra import hermitian_eigenpairs
 
 _ROWS_AT_ONCE = 1024
 _MILD_UNITS = 2.0**6
 """Units of the states that differ by no more than this count as the same."""
-_NOISE = 2.0**-53
 
 
 class Compression(NamedTuple):
@@ -69,7 +68,7 @@ def compress(Z: Matrix, weights: Matrix, G: Matrix, tolerance: float) -> Compres
         grams.append(gram(product(adjoint(G), Z)))
     grams = [M / (rough_two_norm(M) or 1) for M, _ in map(normalized, grams)]
     values, V = hermitian_eigenpairs(sum(grams[1:], grams[0]), check_finite=False)
-    V, rank = V[:, values > _NOISE][:, ::-1], np.count_nonzero(values > max(tolerance, _NOISE))
+    V, rank = V[:, values > ROUNDOFF][:, ::-1], np.count_nonzero(values > max(tolerance, ROUNDOFF))
     rotated = product(adjoint(V), grams[0], V)
     size, loss = hermitian_norm(rotated), hermitian_norm(rotated[rank:, rank:])
     # Stored by rows, as sparse products and the proof read it.

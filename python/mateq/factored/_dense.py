@@ -15,7 +15,7 @@ import numpy as np
 
 from mateq import _core
 from mateq._errors import ConvergenceError, MateqError, NoSolutionError
-from mateq._matrices import Matrix, ldexp, peak, rough_two_norm, scaled, shifted
+from mateq._matrices import ROUNDOFF, Matrix, ldexp, peak, rough_two_norm, scaled, shifted
 from mateq._proof._balls import Ball
 from mateq._proof._factor import misfit, misfit_from_leading, relative_error
 from mateq.factored._cholesky import Cholesky
@@ -25,7 +25,6 @@ from mateq.factored._form import Form
 LARGEST_THOROUGH = 256
 """Up to this order it is cheap to solve for X in several words, and to correct every factor."""
 
-_ROUNDOFF = 2.0**-53
 _NEGLIGIBLE = 2.0**-33
 """A column below this fraction of the first adds nothing to X that an error bound would show."""
 _MOST_STEPS = 4
@@ -71,7 +70,7 @@ class _Fitter(ABC):
         # An error that is small in these units is so in the solver's, and in the user's.
         units = np.minimum(solver_units + (sizes - solver_units).max(), sizes.max())
         self._units = units[:, None]
-        self._enough = 8 * _ROUNDOFF * max(len(units), 16)
+        self._enough = 8 * ROUNDOFF * max(len(units), 16)
 
     @abstractmethod
     def _misfit(self, Z: Matrix, factor: Cholesky) -> Ball: ...
@@ -85,10 +84,10 @@ class _Fitter(ABC):
             if not 0 < error < 2.0**-8 or (error <= self._enough and (step or not at_least_once)):
                 break
             # A smaller column would get a step that is not small beside it, or that is noise.
-            rank = factor.rank(max(64 * max(error, _ROUNDOFF), min(best.doubt / error, 2.0**-8)))
+            rank = factor.rank(max(64 * max(error, ROUNDOFF), min(best.doubt / error, 2.0**-8)))
             factor = factor.corrected(best.centre, rank)
             fit = self._fit(factor)
-            if not fit.error < max(error / 2, 4 * _ROUNDOFF):
+            if not fit.error < max(error / 2, 4 * ROUNDOFF):
                 break
             best = fit
         return best

@@ -9,13 +9,12 @@ import numpy as np
 import scipy.linalg
 
 from mateq._errors import ConvergenceError, MateqError, NoSolutionError, format_number
-from mateq._matrices import Matrix, adjoint, product
+from mateq._matrices import EPSILON, Matrix, adjoint, product
 from mateq._progress import Progress
 from mateq.factored._compress import compress, hermitian_norm, relative_distance
 from mateq.factored._iteration import Iteration, Stalled, Unstable
 from mateq.factored._pencil import Loop, Pencil
 
-_EPS = 2.0**-52
 _CUT = 0.5
 """The share of the tolerance that compression may use up."""
 _BEYOND, _FAR_BEYOND = 0.1, 1e-3
@@ -48,7 +47,7 @@ class SparseSolver:
 
     def factor(self, rtol: float) -> SparseFactor:
         """With an estimate within rtol, unless rounding forbids that."""
-        pencil, rtol = self._pencil, max(min(rtol, 1e-2), _EPS)
+        pencil, rtol = self._pencil, max(min(rtol, 1e-2), EPSILON)
         with self._explained():
             is_sharp = len(pencil.W) <= _SHARP_ORDER
             target = (_FAR_BEYOND if is_sharp else _BEYOND) * rtol
@@ -60,11 +59,11 @@ class SparseSolver:
                     self._iteration.Z, pencil.weights, pencil.G, _CUT * rtol
                 )
                 remainder = self._iteration.remainder
-                if remainder <= max(loss, _EPS) / 2:
+                if remainder <= max(loss, EPSILON) / 2:
                     break
-                target = max(loss, _EPS) / 10
+                target = max(loss, EPSILON) / 10
             Z = whole[:, :rank].copy()
-            estimate = max(loss, _EPS) + remainder + self._newton_error
+            estimate = max(loss, EPSILON) + remainder + self._newton_error
             if (measured := self._measured_error(Z, 1)) > loss / 4:
                 measured = self._measured_error(Z, 6)
             estimate = max(estimate, measured) if Z.size else 0.0
@@ -106,14 +105,14 @@ class SparseSolver:
                 Loop(pencil, K), np.hstack([pencil.W, K]), self._progress, "solving"
             )
             self._iteration.run(tolerance)
-            Z = compress(self._iteration.Z, pencil.weights, pencil.G, _EPS).whole
+            Z = compress(self._iteration.Z, pencil.weights, pencil.G, EPSILON).whole
             K, before = pencil.closed_by(Z).K, change
             if last is not None:
                 change = max(relative_distance(w * Z, w * last) for w in (1, pencil.weights))
                 change = min(change, 1.0)
                 self._newton_error = change * (change / before) ** 2 if change < before else change
                 at_floor = before <= change < 1e-8
-                if tolerance == target and (self._newton_error <= max(target, _EPS) or at_floor):
+                if tolerance == target and (self._newton_error <= max(target, EPSILON) or at_floor):
                     self._K = None
                     return
             last = Z

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from mateq import _core
-from mateq._matrices import Matrix, adjoint, ldexp, shifted
+from mateq._matrices import ROUNDOFF, Matrix, adjoint, ldexp, shifted
 from mateq._spectra import means_around, two_norm, with_means
 from mateq.radii._certificate import Cover, pair_check, structured_check
 from mateq.radii._descent import MOST_STEPS, Minimum, descend
@@ -20,7 +20,7 @@ from mateq.radii._radius import Radius, bracket
 from mateq.radii._region import Region
 from mateq.radii._search import Budget, Landscape, Pointwise, search
 from mateq.radii._structured import SPIKE_TOLERANCE, Gain, RowSumGain, spikes
-from mateq.radii._surjectivity import ROUNDOFF, Attained, Surjection
+from mateq.radii._surjectivity import Attained, Surjection
 from mateq.radii._units import balancing_exponents, rescaled
 from mateq.radii._unstructured import SmallestSingularValue
 

@@ -13,13 +13,12 @@ import numpy as np
 import scipy.linalg
 
 from mateq import _core
-from mateq._matrices import Matrix, ldexp, product
+from mateq._matrices import ROUNDOFF, Matrix, ldexp, product
 from mateq.radii._levels import Axis, System
 from mateq.radii._radius import Radius
 from mateq.radii._real_gain import Shear, Stretch, best_bound, least_real_perturbation, real_gain
 from mateq.radii._response import Response
 from mateq.radii._stability import Witness
-from mateq.radii._surjectivity import ROUNDOFF
 
 _ROUNDS_A_GAP = 300
 _MOST_SECANTS = 20

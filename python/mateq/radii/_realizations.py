@@ -14,8 +14,7 @@ from scipy.linalg import lapack
 
 from mateq import _core
 from mateq._kernels import kernels_of
-from mateq._matrices import Matrix, exponent_of, normalized, product, shifted
-from mateq.radii._surjectivity import ROUNDOFF
+from mateq._matrices import ROUNDOFF, Matrix, exponent_of, normalized, product, shifted
 
 _SMALL = 64
 _PROBE_WORK = 2**28

@@ -15,7 +15,7 @@ import scipy.linalg
 
 from mateq import _core
 from mateq._errors import NoSolutionError, format_number
-from mateq._matrices import Matrix, adjoint, ldexp, normalized, product, shifted
+from mateq._matrices import ROUNDOFF, Matrix, adjoint, ldexp, normalized, product, shifted
 from mateq.radii._bounded_real import certified_radius
 from mateq.radii._radius import Radius, bracket
 from mateq.radii._real_gain import real_gain
@@ -23,7 +23,6 @@ from mateq.radii._realizations import Realizations
 from mateq.radii._region import Region
 from mateq.radii._response import Response
 from mateq.radii._search import Pointwise
-from mateq.radii._surjectivity import ROUNDOFF
 
 _WIDER_GAPS = (1e-10, 1e-8, 1e-6, 1e-4, 1e-2, 0.5, 0.999)
 _LEAST_RADIUS = 1e-305

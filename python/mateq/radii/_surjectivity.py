@@ -16,11 +16,10 @@ import numpy as np
 import scipy.linalg
 
 from mateq import _core
-from mateq._matrices import Matrix, adjoint
+from mateq._matrices import ROUNDOFF, Matrix, adjoint
 from mateq._spectra import two_norm
 from mateq.radii._cones import least_sums
 
-ROUNDOFF = 2.0**-53
 _MOST_SIGN_PATTERNS = 512
 
 

@@ -11,11 +11,11 @@ import scipy.linalg
 
 from mateq import _core
 from mateq._kernels import kernels_of
-from mateq._matrices import Matrix, adjoint, product
+from mateq._matrices import ROUNDOFF, Matrix, adjoint, product
 from mateq._threads import thread_limit
 from mateq.radii._region import Region
 from mateq.radii._search import Landscape
-from mateq.radii._surjectivity import ROUNDOFF, shifted_pair
+from mateq.radii._surjectivity import shifted_pair
 
 
 def complex_schur(A: Matrix) -> tuple[Matrix, Matrix]:

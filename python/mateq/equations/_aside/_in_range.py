@@ -14,10 +14,10 @@ from scipy.sparse.csgraph import connected_components
 
 from mateq import _core
 from mateq._errors import SingularEquationError, format_number
-from mateq._matrices import Matrix, adjoint, hermitian_part, peak, product, scaled, shifted
+from mateq._matrices import EPSILON, Matrix, adjoint, hermitian_part, peak, product, scaled, shifted
 from mateq._proof._terms import Derivative, Term
 from mateq._sparse import narrowed
-from mateq.analysis._model import EPSILON, Model
+from mateq.analysis._model import Model
 from mateq.analysis._restricted import Link, Restricted, SetAside
 from mateq.analysis._sensitivity import multiplied_terms
 from mateq.equations._aside._deflation import Deflation, echelon

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mateq import _core
-from mateq._matrices import Matrix, adjoint, peak, product
+from mateq._matrices import EPSILON, Matrix, adjoint, peak, product
 from mateq._proof._exact import Exact, Factor, exact_sum, identity
 from mateq._proof._terms import Derivative, Term
-from mateq.analysis._model import CANCELLATION, EPSILON, Doubt
+from mateq.analysis._model import CANCELLATION, Doubt
 from mateq.equations._methods._scaling import Units
 
 UNKNOWN, INVERSE = "X", "inv"

@@ -10,11 +10,11 @@ import numpy as np
 
 from mateq import _core
 from mateq._errors import ConvergenceError
-from mateq._matrices import Matrix, adjoint, ldexp
+from mateq._matrices import EPSILON, Matrix, adjoint, ldexp
 from mateq._proof._exact import Exact, Factor
 from mateq._proof._terms import Derivative
 from mateq.analysis._majorant import MajorantOf, Norms
-from mateq.analysis._model import EPSILON, Doubt, Model, Point
+from mateq.analysis._model import Doubt, Model, Point
 from mateq.equations._methods._formula import DENOMINATOR, RESIDUAL, UNKNOWN, Formula
 from mateq.equations._methods._formula_majorant import formula_majorant
 from mateq.equations._methods._scaling import Units

@@ -8,8 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from mateq import _core
-from mateq._matrices import Matrix, product
-from mateq.analysis._model import EPSILON
+from mateq._matrices import EPSILON, Matrix, product
 from mateq.equations._methods._formula import RESIDUAL, UNKNOWN
 from mateq.equations._methods._formula_model import FormulaModel
 

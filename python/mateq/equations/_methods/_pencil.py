@@ -20,9 +20,8 @@ from mateq._errors import (
     format_number,
 )
 from mateq._input import MatrixLike
-from mateq._matrices import Matrix, adjoint, product
+from mateq._matrices import EPSILON, Matrix, adjoint, product
 from mateq._spectra import eigenvalues
-from mateq.analysis._model import EPSILON
 from mateq.equations._equation import Equation, SolutionType
 from mateq.equations._methods import _selection as selection
 from mateq.equations._methods._bass import bass_solution

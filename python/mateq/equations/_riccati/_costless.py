@@ -13,10 +13,9 @@ from collections.abc import Mapping
 import numpy as np
 import scipy.linalg
 
-from mateq._matrices import Matrix, adjoint, exponent_of, peak, product, scaled
+from mateq._matrices import EPSILON, Matrix, adjoint, exponent_of, peak, product, scaled
 from mateq._modes import modes
 from mateq._spectra import clusters_of, eigenvalues
-from mateq.analysis._model import EPSILON
 from mateq.equations._aside._deflation import Deflation, echelon
 from mateq.equations._aside._spectrum import ROUNDED
 from mateq.equations._methods._axes import Axes

@@ -14,11 +14,10 @@ import numpy as np
 
 from mateq import _core
 from mateq._errors import ConvergenceError, InputError, MateqError, SingularEquationError
-from mateq._matrices import Matrix, adjoint, hermitian_part, peak, product, scaled
+from mateq._matrices import EPSILON, Matrix, adjoint, hermitian_part, peak, product, scaled
 from mateq._proof._balls import Ball
 from mateq._proof._exact import DEPTHS, Exact
 from mateq._proof._integers import is_semidefinite
-from mateq.analysis._model import EPSILON
 from mateq.analysis._restricted import Link, Restricted, SetAside
 from mateq.equations._aside._inverse import DrazinInverse, Side
 from mateq.equations._aside._spectrum import Spectrum, balanced, signed_gaps

@@ -10,11 +10,11 @@ import numpy as np
 
 from mateq import _core
 from mateq._errors import InputError, MateqError
-from mateq._matrices import Matrix, adjoint, peak, product
+from mateq._matrices import EPSILON, Matrix, adjoint, peak, product
 from mateq._proof._exact import Exact, Factor, exact_product, identity, star
 from mateq._proof._terms import Derivative, Term, TwoTerm, flipped
 from mateq.analysis._majorant import MajorantOf, Norms
-from mateq.analysis._model import CANCELLATION, EPSILON, Doubt, Model, Point
+from mateq.analysis._model import CANCELLATION, Doubt, Model, Point
 from mateq.equations._equation import require_nonsingular_e
 from mateq.equations._lyapunov import hermitian_residual, lyapunov_rounding
 from mateq.equations._methods._formula_model import FormulaModel
