@@ -66,6 +66,11 @@ def hermitian_part(M: Matrix) -> Matrix:
         return np.asfortranarray(np.where(np.isfinite(mean), mean, M * 0.5 + adjoint(M) * 0.5))
 
 
+def is_diagonal(M: Matrix) -> bool:
+    """Whether all entries off the diagonal are zero."""
+    return bool(np.count_nonzero(M) == np.count_nonzero(M.diagonal()))
+
+
 def product(*factors: Matrix) -> Matrix:
     """The product on SciPy's BLAS, as in the core: NumPy's has threads that would fight those."""
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
+from mateq._kernels import kernels_of
 from mateq._matrices import Matrix, adjoint, ldexp, normalized, product, shifted
 from mateq._memory import require_countable
 
@@ -75,6 +76,27 @@ def means_around(point: complex, values: Matrix, size: float) -> Matrix:
     near = values[np.argsort(np.abs(values - point))[:_LARGEST_CLUSTER]]
     near = near[np.abs(near - point) <= _CLUSTER_WIDTHS[-1] * size]
     return np.array([near[:k].mean() for k in range(len(near), 1, -1)], complex)
+
+
+def complex_schur(A: Matrix) -> tuple[Matrix, Matrix]:
+    """T and Z with A = Z T Zᴴ. A real A gets there faster through its real form."""
+    kernels = kernels_of(A)
+    T, Z = kernels.OrderedSchur(np.asfortranarray(A), None).factors()
+    if np.iscomplexobj(A):
+        return T, Z
+    # Each 2 × 2 block is [a b; c a] with b c < 0, and has the eigenvector (√|b|, ±i √|c|).
+    k = np.flatnonzero(T.diagonal(-1))
+    b, c = np.sqrt(np.abs(T[k, k + 1])), np.sqrt(np.abs(T[k + 1, k]))
+    cosine, sine = b / np.hypot(b, c), 1j * np.sign(T[k, k + 1]) * c / np.hypot(b, c)
+    modes = T[k, k] + 1j * b * c
+    T, Z = T.astype(complex), Z.astype(complex)
+    for M, s in ((T, sine), (T.T, -sine), (Z, sine)):
+        M[:, k], M[:, k + 1] = (
+            M[:, k] * cosine + M[:, k + 1] * s,
+            M[:, k] * s + M[:, k + 1] * cosine,
+        )
+    T[k + 1, k], T[k, k], T[k + 1, k + 1] = 0, modes, modes.conj()
+    return T, Z
 
 
 def hermitian_eigenpairs(M: Matrix, *, check_finite: bool = True) -> tuple[Matrix, Matrix]:

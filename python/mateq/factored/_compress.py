@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 from scipy.linalg import blas, lapack
 
 from mateq._matrices import ROUNDOFF, Matrix, adjoint, normalized, product, rough_two_norm
-from mateq._spectra import hermitian_eigenpairs
+from mateq._spectra import hermitian_eigenpairs, hermitian_norm
 
 _ROWS_AT_ONCE = 1024
 _MILD_UNITS = 2.0**6
@@ -37,11 +36,6 @@ def gram(Z: Matrix, weights: Matrix | None = None) -> Matrix:
         else:
             G = update(1.0, piece, beta=1.0, c=G, trans=2, overwrite_c=True)
     return G + adjoint(np.triu(G, 1))
-
-
-def hermitian_norm(M: Matrix) -> float:
-    """The 2-norm."""
-    return float(np.abs(scipy.linalg.eigvalsh(M, check_finite=False)).max()) if M.size else 0.0
 
 
 def triangle(Z: Matrix) -> Matrix:

@@ -11,7 +11,8 @@ import scipy.linalg
 from mateq._errors import ConvergenceError, MateqError, NoSolutionError, format_number
 from mateq._matrices import EPSILON, Matrix, adjoint, product
 from mateq._progress import Progress
-from mateq.factored._compress import compress, hermitian_norm, relative_distance
+from mateq._spectra import hermitian_norm
+from mateq.factored._compress import compress, relative_distance
 from mateq.factored._iteration import Iteration, Stalled, Unstable
 from mateq.factored._pencil import Loop, Pencil
 

@@ -12,10 +12,10 @@ import scipy.linalg
 from mateq import _core
 from mateq._kernels import kernels_of
 from mateq._matrices import Matrix, adjoint, hermitian_part, product
+from mateq._spectra import complex_schur
 from mateq.radii._levels import Axis
 from mateq.radii._realizations import rates
 from mateq.radii._response import Response
-from mateq.radii._unstructured import complex_schur
 
 _MOST_LEVELS = 30
 _MOST_STEPS = 40

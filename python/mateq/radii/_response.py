@@ -16,8 +16,8 @@ from scipy.linalg import lapack
 
 from mateq import _core
 from mateq._matrices import Matrix, adjoint, product
+from mateq._spectra import complex_schur
 from mateq._threads import thread_limit
-from mateq.radii._unstructured import complex_schur
 
 _FEWEST_SEEDS = 24
 _SEED_COLUMNS = 1024  # With few inputs a point is cheap, and more modes are tried.

@@ -10,33 +10,12 @@ import numpy as np
 import scipy.linalg
 
 from mateq import _core
-from mateq._kernels import kernels_of
 from mateq._matrices import ROUNDOFF, Matrix, adjoint, product
+from mateq._spectra import complex_schur
 from mateq._threads import thread_limit
 from mateq.radii._region import Region
 from mateq.radii._search import Landscape
 from mateq.radii._surjectivity import shifted_pair
-
-
-def complex_schur(A: Matrix) -> tuple[Matrix, Matrix]:
-    """T and Z with A = Z T Zᴴ. A real A gets there faster through its real form."""
-    kernels = kernels_of(A)
-    T, Z = kernels.OrderedSchur(np.asfortranarray(A), None).factors()
-    if np.iscomplexobj(A):
-        return T, Z
-    # Each 2 × 2 block is [a b; c a] with b c < 0, and has the eigenvector (√|b|, ±i √|c|).
-    k = np.flatnonzero(T.diagonal(-1))
-    b, c = np.sqrt(np.abs(T[k, k + 1])), np.sqrt(np.abs(T[k + 1, k]))
-    cosine, sine = b / np.hypot(b, c), 1j * np.sign(T[k, k + 1]) * c / np.hypot(b, c)
-    modes = T[k, k] + 1j * b * c
-    T, Z = T.astype(complex), Z.astype(complex)
-    for M, s in ((T, sine), (T.T, -sine), (Z, sine)):
-        M[:, k], M[:, k + 1] = (
-            M[:, k] * cosine + M[:, k + 1] * s,
-            M[:, k] * s + M[:, k + 1] * cosine,
-        )
-    T[k + 1, k], T[k, k], T[k + 1, k + 1] = 0, modes, modes.conj()
-    return T, Z
 
 
 class SmallestSingularValue(Landscape):

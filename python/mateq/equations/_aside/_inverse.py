@@ -11,14 +11,13 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from mateq._matrices import Matrix, adjoint, product, scaled
+from mateq._matrices import Matrix, adjoint, is_diagonal, product, scaled
 from mateq._proof._exact import Exact, exact_product
 from mateq.equations._aside._spectrum import (
     Part,
     Spectrum,
     commuted,
     flipped,
-    is_diagonal,
     signed_gaps,
     solve_triangular,
 )

@@ -14,6 +14,7 @@ from mateq._matrices import (
     Exponents,
     Matrix,
     adjoint,
+    is_diagonal,
     ldexp,
     normalized,
     product,
@@ -31,10 +32,6 @@ ROUNDED = 2.0**-46
 # It leaves a well-conditioned eigenvalue within the second. One that it can move by more than the
 # third is unknown.
 _NEAR, _NEAREST, _SETTLED = 0.02, 1e-10, 1e-6
-
-
-def is_diagonal(T: Matrix) -> bool:
-    return bool(np.count_nonzero(T) == np.count_nonzero(T.diagonal()))
 
 
 def flipped(T: Matrix) -> Matrix:

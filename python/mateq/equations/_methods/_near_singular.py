@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from mateq import _core
-from mateq._matrices import EPSILON, Matrix, product
+from mateq._matrices import EPSILON, Matrix, is_diagonal, product
 from mateq.equations._methods._formula import RESIDUAL, UNKNOWN
 from mateq.equations._methods._formula_model import FormulaModel
 
@@ -45,8 +45,7 @@ def singular_as_rounded(model: FormulaModel, solved: "_core.Approximation") -> b
 
 def _size(M: Matrix) -> float:
     """The Frobenius norm; but the 2-norm of a diagonal matrix, such as the identity."""
-    diagonal = np.count_nonzero(M) == np.count_nonzero(M.diagonal())
-    return float(np.abs(M).max() if diagonal else np.sqrt(np.square(np.abs(M)).sum()))
+    return float(np.abs(M).max() if is_diagonal(M) else np.sqrt(np.square(np.abs(M)).sum()))
 
 
 def _scaled_inverse(
