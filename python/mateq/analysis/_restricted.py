@@ -36,11 +36,6 @@ class SetAside:
     eigenvalues: tuple[complex, ...]
     distance: float
 
-    @staticmethod
-    def of(eigenvalues: Matrix, distance: float) -> SetAside:
-        """From an array of the eigenvalues, in any order."""
-        return SetAside(tuple(map(complex, np.sort_complex(eigenvalues) + 0.0)), float(distance))
-
     @property
     def dimension(self) -> int:
         """How many modes were set aside."""
@@ -48,6 +43,11 @@ class SetAside:
 
     def __repr__(self) -> str:
         return f"<SetAside: dimension {self.dimension}, distance {self.distance:.1e}>"
+
+
+def set_aside_of(eigenvalues: Matrix, distance: float) -> SetAside:
+    """From an array of the eigenvalues, in any order."""
+    return SetAside(tuple(map(complex, np.sort_complex(eigenvalues) + 0.0)), float(distance))
 
 
 class Link(NamedTuple):

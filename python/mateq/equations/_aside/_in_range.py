@@ -18,7 +18,7 @@ from mateq._matrices import EPSILON, Matrix, adjoint, hermitian_part, peak, prod
 from mateq._proof._terms import Derivative, Term
 from mateq._sparse import narrowed
 from mateq.analysis._model import Model
-from mateq.analysis._restricted import Link, Restricted, SetAside
+from mateq.analysis._restricted import Link, Restricted, set_aside_of
 from mateq.analysis._sensitivity import multiplied_terms
 from mateq.equations._aside._deflation import Deflation, echelon
 from mateq.equations._aside._inverse import DrazinInverse, Side
@@ -221,7 +221,7 @@ class InRange:
         distance: float,
     ) -> Restricted:
         left = self._sides[0]
-        aside = SetAside.of(left.values, distance)
+        aside = set_aside_of(left.values, distance)
         return Restricted(X, solved, error, aside, _Analysis(self._model, self._inverse, X))
 
     def _deflated(self) -> Iterator[Model]:

@@ -18,7 +18,7 @@ from mateq._matrices import EPSILON, Matrix, adjoint, hermitian_part, peak, prod
 from mateq._proof._balls import Ball
 from mateq._proof._exact import DEPTHS, Exact
 from mateq._proof._integers import is_semidefinite
-from mateq.analysis._restricted import Link, Restricted, SetAside
+from mateq.analysis._restricted import Link, Restricted, set_aside_of
 from mateq.equations._aside._inverse import DrazinInverse, Side
 from mateq.equations._aside._spectrum import Spectrum, balanced, signed_gaps
 from mateq.equations._riccati._costless import Costless
@@ -89,7 +89,7 @@ class MinimalModel(RiccatiModel):
                 "the modes that cost nothing have a Jordan chain whose end could not be found in "
                 "double precision; use coordinates in which they are single states"
             )
-        aside = SetAside.of(found.eigenvalues, 0.0 if exact else found.distance)
+        aside = set_aside_of(found.eigenvalues, 0.0 if exact else found.distance)
         excess = 0.0 if exact else self._scatter(found, X)
         analysis = _Analysis(self, found, X)
         return Restricted(
