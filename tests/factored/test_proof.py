@@ -90,7 +90,7 @@ def test_units_do_not_lose_a_dissipative_system_without_a_pattern(seed):
     rng, n = np.random.default_rng(seed), 60
     R = rng.standard_normal((n, n)) * (rng.random((n, n)) < 0.1)
     form = form_of(sparse.csc_array(R - 0.6 * linalg.eigvalsh(R + R.T)[-1] * np.eye(n)))
-    assert Prover(in_units(form, *2.0 ** rng.integers(-30, 31, (2, n)))).applies
+    assert Prover(in_units(form, *2.0 ** rng.integers(-30, 31, (2, n))))._certificate is not None
 
 
 @pytest.mark.parametrize(("time", "size"), [(2.0**60, 1.0), (2.0**-60, 2.0**-60), (1.0, 2.0**100)])
@@ -182,7 +182,7 @@ def without_a_proof():
 @pytest.mark.parametrize(("name", "form"), without_a_proof().items())
 def test_no_proof_where_the_claim_is_false(name, form):
     prover = Prover(form)
-    assert not prover.applies
+    assert prover._certificate is None
     assert prover.relative_error(form.W) == np.inf
 
 

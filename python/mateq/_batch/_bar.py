@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def progress_bar(
-    total: int, unit: str, *, show: bool | None = None, done: int = 0, delay: float = 0
+    total: int, unit: str, *, show: bool | None = None, delay: float = 0
 ) -> Iterator[Callable[[], object]]:
     """Yields the function that counts one more. By default the bar shows on a terminal only."""
     if sys.stderr is None or not (sys.stderr.isatty() if show is None else show):
@@ -15,5 +15,5 @@ def progress_bar(
         return
     from tqdm import tqdm
 
-    with tqdm(total=total, initial=done, unit=unit, delay=delay, leave=bool(show)) as bar:
+    with tqdm(total=total, unit=unit, delay=delay, leave=bool(show)) as bar:
         yield bar.update

@@ -53,11 +53,6 @@ class Prover:
             else _compressed(form.E)
         )
 
-    @property
-    def applies(self) -> bool:
-        """Whether a good factor has a proof. If so, the pencil is proven stable."""
-        return self._certificate is not None
-
     def relative_error(self, Z: Matrix, better: Matrix | None = None) -> float:
         """A bound on ‖X* − Z Zᴴ‖₂ / ‖Z Zᴴ‖₂, or inf. If it is finite, the gain of Z stabilizes.
 
