@@ -23,7 +23,7 @@ def as_matrix(name: str, value: MatrixLike, *, rows: int | None = None) -> Matri
     """A checked copy. A vector is a column, unless `rows` says that there is one row."""
     if type(value) is np.ndarray and (plain := _core.plain_copy(value)) is not None:
         return plain
-    array = _numeric(name, value)
+    array = as_numeric(name, value)
     if array.ndim > 2:
         raise InputError(f"{name} must be a matrix, but it has shape {array.shape}")
     if array.ndim < 2:
@@ -42,7 +42,8 @@ def as_matrix(name: str, value: MatrixLike, *, rows: int | None = None) -> Matri
     return frozen(matrix)
 
 
-def _numeric(name: str, value: MatrixLike) -> Matrix:
+def as_numeric(name: str, value: MatrixLike) -> Matrix:
+    """An array of numbers, of any shape and type. It may be the argument itself."""
     if value is None:
         raise InputError(f"{name} must be a matrix, not None")
     shape = getattr(value, "shape", None)

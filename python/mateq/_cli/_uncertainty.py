@@ -15,7 +15,7 @@ from mateq._files import Source, Variable
 from mateq._input import MatrixLike, require_known
 from mateq._matrices import Matrix
 from mateq.analysis._perturbation import absolute_sizes
-from mateq.analysis._uncertainty import _checked_width
+from mateq.analysis._uncertainty import checked_width
 
 _FORMS = "NAME=SIZE, NAME=PERCENT% or NAME=FILE, such as A=1e-4, A=0.1% or A=widths.csv"
 
@@ -47,7 +47,7 @@ class StatedUncertainty:
                     matrix = read_shaped(name, width, coefficients[name].shape)
                     # The library would take a lone number for a fraction.
                     widths[name] = matrix.reshape(1, 1) if matrix.ndim == 0 else matrix
-                _checked_width("widths", widths[name], name, coefficients[name], relative=False)
+                checked_width("widths", widths[name], name, coefficients[name], relative=False)
             except InputError as error:
                 raise type(error)(f"--uncertainty {name}={self.texts[name]}: {error}") from None
         return replace(self, widths=widths)

@@ -42,7 +42,7 @@ def checked_changes(
     return result, hermitian
 
 
-def _checked_width(label: str, value: MatrixLike, name: str, Z: Matrix, relative: bool) -> Matrix:
+def checked_width(label: str, value: MatrixLike, name: str, Z: Matrix, relative: bool) -> Matrix:
     is_number = np.isscalar(value) or getattr(value, "shape", None) == ()
     rows, cols = (1, 1) if is_number else Z.shape
     width = shaped(label, value, rows, cols, name)
@@ -85,7 +85,7 @@ class Uncertainty:
         widths = {} if widths is None else widths
         require_known(argument, widths, data)
         sizes = {
-            name: _checked_width(f"{argument}[{name!r}]", widths[name], name, Z, relative)
+            name: checked_width(f"{argument}[{name!r}]", widths[name], name, Z, relative)
             for name, Z in data.items()
             if name in widths
         }

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mateq._errors import InputError
-from mateq._input import MatrixLike, _numeric
+from mateq._input import MatrixLike, as_numeric
 from mateq.analysis._solution import Solution
 from mateq.compat import _scipy
 from mateq.equations._equation import Equation
@@ -111,7 +111,7 @@ class Form:
 
 def constant(name: str, value: MatrixLike) -> Array:
     """A copy of an argument that is not the framework's, in a type that each framework knows."""
-    array = _numeric(name, value)
+    array = as_numeric(name, value)
     if array.dtype.kind in "fc" and not np.can_cast(array.dtype, np.complex128):
         return array.astype(complex if array.dtype.kind == "c" else float)
     return array.astype(array.dtype.newbyteorder("="), order="C")
