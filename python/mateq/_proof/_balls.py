@@ -92,7 +92,7 @@ class Ball(NamedTuple):
         return Ball(*self._kernels_with(other).ball_product(self, other, depth))
 
     def solve(self, other: Ball, depth: int) -> Ball:
-        """self⁻¹ other. Raises Breakdown unless every member is proven regular."""
+        """self⁻¹ other. Raises Breakdown unless every member is proven nonsingular."""
         return Ball(*self._kernels_with(other).ball_quotient(self, other, depth))
 
     def entrywise(self, other: Ball) -> Ball:

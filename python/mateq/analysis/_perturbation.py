@@ -28,7 +28,7 @@ class PerturbationBound:
         est1: Σ K_Z δ_Z, from the condition numbers.
         est2: ‖[L₁ … Lₘ]‖ ‖δ‖₂, where Lᵢ is the derivative of X in the i-th coefficient.
         est3: sqrt(Σ ‖Lᵢᴴ Lⱼ‖ δᵢ δⱼ).
-        non_local: holds for perturbations of these very sizes, and shows that the perturbed
+        non_local: includes the terms of all orders, and shows that the perturbed
             equation has a solution. It is infinite outside the domain of the majorant.
         rigorous: whether the solution is proven and every norm inside is enclosed, rounding errors
             included. Then all four bounds are proven.

@@ -28,7 +28,7 @@ class SetAside:
     """The modes that `singular=True` or `select="minimal"` left out, by a decision about rank.
 
     Attributes:
-        eigenvalues: theirs, sorted. For `Sylvester`, those of A.
+        eigenvalues: the eigenvalues of those modes, sorted. For `Sylvester`, those of A.
         distance: estimates the relative change of the data, in balanced units, that makes the
             modes exactly singular and unexcited, or exactly free of cost.
     """

@@ -32,7 +32,7 @@ from mateq.analysis._sensitivity import Sensitivity
 from mateq.analysis._uncertainty import Changes, Uncertainty, checked_changes
 from mateq.analysis._worst_perturbation import worst_perturbation
 
-_FRAGILE = "modes were set aside, and the least change of the data can remove such a solution"
+_FRAGILE = "modes were set aside, and a tiny change of the data can remove such a solution"
 
 
 class Solution:
@@ -77,12 +77,17 @@ class Solution:
 
     @property
     def proven(self) -> bool:
-        """Whether `error_bound` is proven outright, rounding errors included.
+        """Whether `error_bound` is proven, rounding errors included.
 
-        That includes the branch, where `select` is a word such as "stabilizing". Otherwise the
-        bound rests on random probes, which fail with probability below 1e-11, or the branch on
-        computed eigenvalues; or, for a marginal or critical solution, whose bound is above 1e-8, it
-        rests on the observed rate of convergence. It is false too for a queue with zero drift.
+        If `select` names a solution, such as "stabilizing", the proof also shows that X is that
+        one. These are the main cases in which it is false:
+
+        - The bound comes from random probes, and fails with probability below 1e-11.
+        - Only computed eigenvalues show that X is the selected solution.
+        - The solution is marginal or critical, with a pole on the stability boundary. The bound
+          is then inferred from the rate of convergence, and is above 1e-8.
+        - The equation is that of a queue with zero drift.
+        - Modes were set aside, and the data do not have that structure exactly.
         """
         return self._proven
 
@@ -136,7 +141,7 @@ class Solution:
     def derivative(self, changes: Mapping[str, MatrixLike]) -> Matrix:
         """The first-order change of X, if `changes[Z]` is added to each of those coefficients.
 
-        It takes one solve with factors that the solution holds.
+        It takes one linear solve, which reuses the solution's factorization.
 
         Raises:
             SingularEquationError: for a marginal or critical solution, which has no derivative.
@@ -152,7 +157,7 @@ class Solution:
         """A matrix G for each coefficient Z, with Re⟨W, δX⟩ = Σ Re⟨G, δZ⟩ to first order.
 
         Here ⟨U, V⟩ = trace(Uᴴ V), so W is the gradient of a cost in X, and G its gradient in Z.
-        That of a Hermitian coefficient is Hermitian. All of them together take one solve.
+        For a Hermitian coefficient, G is Hermitian. All of them together take one solve.
 
         Raises:
             SingularEquationError: for a marginal or critical solution, which has no derivative.
@@ -175,7 +180,7 @@ class Solution:
             parameters: each item adds θ times its matrices to those coefficients, for one real θ
                 from −1 to 1.
 
-        Without either, the radius bounds the error of each entry.
+        Without either, the data are exact, and the radius bounds the error of each entry of X.
         """
         box = Uncertainty.checked(self._model, widths, parameters)
         if self._set_aside and self._proven:
@@ -197,7 +202,7 @@ class Solution:
             method: for the operator norms, as in `condition`. "auto" is "exact" for small
                 equations and "upper" for the others.
 
-        The norms are kept, so further sizes cost almost nothing.
+        The operator norms are cached, so other sizes cost almost nothing.
         """
         deltas = absolute_sizes(self._model.coefficients, sizes, relative)
         analysis = self._perturbation_analysis(method)
@@ -221,7 +226,7 @@ class Solution:
 
         Args:
             entrywise: the sizes are then widths, as for `enclosure`. With that or `parameters`, t
-                is the largest factor on both for which the enclosure is finite, to 3%.
+                is the largest multiple of both that has a finite enclosure, found to within 3%.
         """
         if box := self._box(sizes, relative, entrywise, parameters):
             if method != "auto":
@@ -326,7 +331,7 @@ class Solution:
         ):
             raise SingularEquationError(
                 "X has no derivative that can be computed: the solution is marginal or critical, "
-                "or so near to that that half of its digits are unknown"
+                "or so nearly so that half of its digits are unknown"
             )
         return self._at_solution
 

@@ -90,9 +90,9 @@ class Equation(ABC, Generic[SolutionType]):
     def coefficients(self) -> Mapping[str, Matrix]:
         """The matrices that were given, by name, in double precision and read-only.
 
-        The error bound is for these. A Lyapunov Q that missed being Hermitian by rounding shows as
-        its rounded Hermitian part. In the Riccati equations and `Rational`, Q, R and G show as
-        given, and stand for their exact Hermitian parts.
+        The error bound is for these. A Lyapunov Q that is Hermitian up to rounding shows as
+        (Q + Qᴴ)/2, rounded. In the Riccati equations and `Rational`, Q, R and G show as given,
+        and the solution is for their exact Hermitian parts.
         """
         return FrozenMapping(self._matrices)
 
@@ -120,7 +120,7 @@ class Equation(ABC, Generic[SolutionType]):
         return result
 
     def residual(self, X: MatrixLike) -> Matrix:
-        """The left side of the equation less the right, accurate despite cancellation."""
+        """The left side of the equation minus the right, accurate despite cancellation."""
         equation, X = self._with_unknown("X", X)
         if X.size == 0:
             return X.reshape(self._matrices[self._constant].shape).copy()

@@ -35,12 +35,14 @@ class ExtremalEquation(Equation[Solution]):
         """The selected solution, with an error bound below 1.
 
         Args:
-            method: where the first X comes from: "doubling", "qz", "bass", or "newton" for `start`
-                alone. "auto" tries `start`, doubling and QZ until a result passes its checks.
-            refine: False gives that first X, with its own error bound.
-            start: an X to try first. Without `select`, the result is whichever solution Newton's
-                method reaches from it.
-            select: one of the words that the class describes, or the eigenvalues wanted.
+            method: how X is computed before it is refined: "doubling", "qz", "bass", or "newton",
+                which only iterates from `start`. "auto" tries `start`, doubling and QZ until a
+                result passes its checks.
+            refine: False gives that unrefined X, with its own error bound.
+            start: an initial guess, which is tried first. Without `select`, the result is whichever
+                solution Newton's method reaches from it.
+            select: a name that the class describes, such as "stabilizing", or a list of the
+                eigenvalues wanted.
 
         Raises:
             NoSolutionError: if the pencil rules the selected solution out, to working precision.
@@ -76,9 +78,10 @@ class ExtremalEquation(Equation[Solution]):
     def solutions(self) -> list[Solution]:
         """Every isolated solution of a small equation, complex and non-Hermitian ones included.
 
-        There is one for each admissible choice of n eigenvalues of its pencil. Choices that part a
-        multiple eigenvalue with several eigenvectors belong to a continuum, and are left out. Badly
-        scaled data can hide others, whose eigenvalues lie 1e10 times or more from the typical ones.
+        There is one for each admissible choice of n eigenvalues of its pencil. Choices that split
+        a multiple eigenvalue with several eigenvectors give a continuum of solutions, and are left
+        out. With badly scaled data, solutions can be missed whose eigenvalues differ from the
+        typical ones by a factor of 1e10 or more.
         """
         return PencilSearch(self, self._model({}), self._pencil).solutions()
 

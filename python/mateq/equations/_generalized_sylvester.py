@@ -134,7 +134,7 @@ class GeneralizedSylvester(TwoTermEquation):
 
         Raises:
             SingularEquationError: if there is no unique solution.
-            ConvergenceError: if the Bass relation gives no right digit.
+            ConvergenceError: if the Bass relation gives no correct digit.
         """
         if choice("method", method, ("auto", "schur", "bass")) != "bass" or 0 in self._shape:
             return super().solve(refine=refine)

@@ -71,7 +71,7 @@ class Rational(ExtremalEquation):
 
     @property
     def sign(self) -> int:
-        """That of the term with X⁻¹."""
+        """The sign of the term with X⁻¹."""
         return self._sign
 
     def _model(self, choices: Mapping[str, Any]) -> FormulaModel:

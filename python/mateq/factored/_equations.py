@@ -173,8 +173,8 @@ class Riccati(Equation):
         """As for `Lyapunov`.
 
         Args:
-            gain: a first K that makes (A − B K, E) stable. A sparse A needs it for unstable modes
-                that C does not see. Newton's method then starts from it, at several times the cost.
+            gain: an initial K that makes (A − B K, E) stable. A sparse A needs it if (A, C) is not
+                detectable. Newton's method then starts from it, at several times the cost.
         """
         return self._solve(rtol, solver, gain)
 

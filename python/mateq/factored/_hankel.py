@@ -29,15 +29,15 @@ def hankel_singular_values(
     discrete: bool = False,
     rtol: float = 1e-12,
 ) -> Matrix:
-    """Those of the stable system E x′ = A x + B u, y = C x, as a vector, the largest first.
+    """The Hankel singular values of the stable system E x′ = A x + B u, y = C x, largest first.
 
     They are the singular values of Zoᴴ E Zc, for factors of the two Gramians, and come with no
-    error bound. A dense A gives all n, with right digits far below 1e-8 of the first. A sparse A
-    gives as many as its factors have columns, and the last of those are inaccurate.
+    error bound. A dense A gives all n, with correct digits even far below 1e-8 of the largest. A
+    sparse A gives as many as its factors have columns, and the smallest of those are inaccurate.
 
     Args:
         discrete: for E x(k + 1) = A x(k) + B u(k).
-        rtol: that of both Gramians, for a sparse A.
+        rtol: the relative error of both Gramians, for a sparse A.
 
     Raises:
         NoSolutionError: A is not stable.

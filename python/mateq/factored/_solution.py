@@ -55,12 +55,12 @@ class Solution:
 
     @property
     def error_estimate(self) -> float:
-        """An estimate of the same figure. This is what `rtol` limits."""
+        """An estimate of ‖X* − Z Zᴴ‖₂ / ‖Z Zᴴ‖₂. This is what `rtol` limits."""
         return self._result.error_estimate
 
     @property
     def residual_norm(self) -> float:
-        """The 2-norm of the residual at Z Zᴴ, over that of the constant term."""
+        """The 2-norm of the residual at Z Zᴴ, divided by that of the constant term."""
         if (norm := self._result.residual_norm) is None:
             norm = residual_norm(self._equation._form(self.Z), self._result)
             self._result = replace(self._result, residual_norm=norm)

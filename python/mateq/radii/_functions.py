@@ -40,7 +40,7 @@ def surjectivity_radius(
         D, E: the structure; identities by default.
         blocks: pairs (Dᵢ, Eᵢ) for W + Σ Dᵢ Δᵢ Eᵢ, where the size is Σ ‖Δᵢ‖.
         H: with `blocks`, a matrix with ‖Eᵢ x‖ ≤ ‖H x‖ for all x, for the lower bound.
-        norm: 1, 2 or inf: the vector norm on both sides of Δ.
+        norm: 1, 2 or inf: ‖Δ‖ is that induced matrix norm.
 
     >>> surjectivity_radius([[0, 1, 2], [1, 0, 0]], [1, 1], [[1, 1, 0], [0, 0, 1]])
     <Radius 1.11803>
@@ -169,7 +169,7 @@ def stability_radius(
     """The smallest Δ, in the 2-norm, for which A + D Δ E is not stable.
 
     It is 0 for an A that is not stable, and `point` is then the mode at fault. A state-space object
-    may stand for A; its other matrices are not used.
+    may be passed as A; its other matrices are not used.
 
     Args:
         real: whether Δ is real, as physical errors are. The data must then be real. By default Δ

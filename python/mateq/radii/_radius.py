@@ -18,7 +18,7 @@ class Radius:
             infinite.
         point: the λ at which it does; None for surjectivity, and if `upper` is infinite.
         converged: whether upper − lower ≤ rtol · upper.
-        proven: whether `lower` rests on a certificate that was checked with all rounding errors.
+        proven: whether `lower` is proven by a certificate, rounding errors included.
     """
 
     lower: float

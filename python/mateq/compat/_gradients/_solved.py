@@ -52,7 +52,7 @@ class Solved:
             except _core.Breakdown:
                 raise ConvergenceError(
                     "this derivative of X cannot be formed in double precision, as when a lower "
-                    "one overflows; other units may do"
+                    "one overflows; other units may help"
                 ) from None
 
     def _apply(self, summand: Summand, operands: Sequence[Array]) -> Array:

@@ -78,7 +78,7 @@ def _factor(solver: Any, equation: Any, problem: Problem) -> Any:
             Z = sparse_factor(problem, solver.rtol) if is_sparse(problem) else None
         except (ConvergenceError, NoSolutionError) as error:
             error.add_note(
-                "This is the sparse solver. The dense one needs no first gain and takes light "
+                "This is the sparse solver. The dense one needs no initial gain and handles light "
                 "damping, if E is invertible. To use it, set pyMOR's default "
                 f"mat_eqn_sparse_min_size above {equation.dim}."
             )

@@ -3,7 +3,7 @@
 A and C are non-negative, and so is B off its diagonal. S = A + B + C has null vectors S v = 0 and
 uᵀ S = 0, one of which is all ones in the usual units. The drift uᵀ (A − C) v tells whether the root
 1 belongs to the minimal solution. At zero drift it is double, and the equation has a singular
-derivative. The shifted equation has the same solution and a regular derivative, at any drift.
+derivative. The shifted equation has the same solution and a nonsingular derivative, at any drift.
 
 Each closed class of phases has its own null vectors and drift, and all its roots of 1 are shifted.
 """

@@ -128,11 +128,11 @@ class _AnyRiccati(Equation[RiccatiSolution]):
         """The Hermitian solution whose closed loop is stable, with an error bound below 1.
 
         Args:
-            method: where the first X comes from: "doubling", "schur", "qz", "bass", or "newton" for
-                `start` alone. "auto" tries the first three in turn until a result passes its
-                checks.
-            refine: False gives that first X, with its own error bound.
-            start: an X to try first. It does not change which solution is returned.
+            method: how X is computed before it is refined: "doubling", "schur", "qz", "bass", or
+                "newton", which only iterates from `start`. "auto" tries the first three in turn
+                until a result passes its checks.
+            refine: False gives that unrefined X, with its own error bound.
+            start: an initial guess, tried first. It does not change which solution is returned.
             select: "stabilizing"; "antistabilizing" for all poles unstable; "minimal" for the least
                 positive semidefinite solution, which leaves alone the modes that cost nothing (see
                 `Solution.set_aside`); or the poles wanted, whose solution need not be real or
