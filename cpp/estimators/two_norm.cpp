@@ -9,6 +9,7 @@
 #include "linalg/entrywise.hpp"
 #include "linalg/random.hpp"
 #include "linalg/single.hpp"
+#include "operators/packing.hpp"
 #include "schur/schur.hpp"
 
 namespace mateq {
@@ -42,15 +43,17 @@ Matrix<T> gaussian_matrix(const Space& space) {
   return X;
 }
 
-// The first Lanczos vectors in the range of an operator, and the couplings between them.
+// The first Lanczos vectors in the range of an operator, packed, and the couplings between them.
 template <class T>
 class Trail {
  public:
+  explicit Trail(Space space) : space_(space) {}
+
   template <class F>
   void record(const Matrix<F>& vector, const std::vector<double>& couplings) {
     constexpr std::size_t most = 5;
     if (vectors_.size() == most) return;
-    vectors_.push_back(converted<Single<T>>(vector));
+    vectors_.push_back(converted<Single<T>>(pack(vector, space_, 1)));
     couplings_ = couplings;
   }
 
@@ -73,10 +76,11 @@ class Trail {
     for (; vectors_.size() > 1; vectors_.pop_back()) {
       add(sum.view(), weights[2 * vectors_.size() - 2], vectors_.back());
     }
-    return converted<T>(sum);
+    return unpack(converted<T>(sum), space_, 1);
   }
 
  private:
+  Space space_;
   std::vector<Matrix<Single<T>>> vectors_;
   std::vector<double> couplings_;
 };
@@ -166,7 +170,7 @@ double estimate_two_norm(const Operator<T>& L, ConstView<T> lead) {
 
 template <class T>
 std::pair<double, Matrix<T>> estimate_with_lead(const Operator<T>& L) {
-  Trail<T> trail;
+  Trail<T> trail(L.range);
   const double estimate =
       estimate_from(L, starting_matrix<T>(L.range), 4, is_small(L.range) ? nullptr : &trail);
   return {estimate, std::move(trail).lead()};

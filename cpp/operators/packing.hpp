@@ -27,7 +27,7 @@ template <class T>
 Matrix<T> pack(const Matrix<T>& X, const Space& space, double weight) {
   Matrix<T> x(packed_length(space), 1);
   for_each_packed(space, [&](Index k, Index i, Index j) {
-    x(k, 0) = space.hermitian() && i != j ? X(i, j) * weight : X(i, j);
+    x(k, 0) = space.hermitian() && i != j ? X(i, j) * static_cast<Real<T>>(weight) : X(i, j);
   });
   return x;
 }

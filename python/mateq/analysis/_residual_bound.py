@@ -24,8 +24,8 @@ def residual_bound(sensitivity: Sensitivity, X: Matrix) -> float:
 
 def _residual_bound(sensitivity: Sensitivity, X: Matrix) -> float:
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-        r = np.abs(_residual(sensitivity, X))
-        r += sensitivity.model.residual_rounding(sensitivity.point)
+        r = sensitivity.model.residual_rounding(sensitivity.point)
+        r = r + np.abs(_residual(sensitivity, X))
     size = float(np.abs(X).max())
     if not r.any():
         return 0.0

@@ -17,7 +17,7 @@ from mateq._matrices import Matrix, adjoint, ldexp, moderated, product, rough_tw
 from mateq._memory import require_memory
 from mateq._proof._exact import Exact, Factor
 from mateq._proof._sizes import ARITHMETIC, INFINITY, size, split
-from mateq._proof._terms import Derivative, Factors, Term, flipped
+from mateq._proof._terms import Derivative, Factors, Term
 from mateq._spectra import one_norm, two_norm
 from mateq.analysis._expansion import LARGEST_DIMENSION, SMALL_DIMENSION, Expansion
 from mateq.analysis._model import CANCELLATION, Model, Point
@@ -64,16 +64,18 @@ def multiply_out(factors: Factors) -> tuple[Matrix | None, int]:
     return unit, exponent + sum(e for _, e in parts)
 
 
-def _sides(term: Term) -> tuple[tuple[Matrix | None, int], tuple[Matrix | None, int]]:
-    """Both multiplied out, with one product if they are mirror images."""
-    left, exponent = multiply_out(term.left)
-    mirrors = flipped(term.left) if len(term.left) > 1 else ()
-    pairs = zip(mirrors, term.right, strict=True)
-    same = (
-        isinstance(M, np.ndarray) and isinstance(N, np.ndarray) and np.array_equal(M, N)
-        for M, N in pairs
+def _are_mirrors(left: Factors, right: Factors) -> bool:
+    """Whether two products of doubles are each other's conjugate transpose, factor by factor."""
+    return 1 < len(left) == len(right) and all(
+        isinstance(M, np.ndarray) and isinstance(N, np.ndarray) and np.array_equal(adjoint(M), N)
+        for M, N in zip(reversed(left), right, strict=True)
     )
-    if left is not None and 1 < len(mirrors) == len(term.right) and all(same):
+
+
+def _sides(term: Term) -> tuple[tuple[Matrix | None, int], tuple[Matrix | None, int]]:
+    """Both multiplied out."""
+    left, exponent = multiply_out(term.left)
+    if left is not None and _are_mirrors(term.left, term.right):
         return (left, exponent), (adjoint(left), exponent)
     return (left, exponent), multiply_out(term.right)
 
