@@ -14,7 +14,16 @@ from support import STORED
 
 from mateq import _cli
 
-MODULES = ["", ".compat", ".gallery", ".majorants", ".plots", ".powers"]
+MODULES = [
+    "",
+    ".compat",
+    ".compat.pymor",
+    ".factored",
+    ".gallery",
+    ".majorants",
+    ".plots",
+    ".powers",
+]
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -45,7 +54,7 @@ def names():
             if inspect.isfunction(value):
                 yield path, {"parameters": parameters(value)}
             elif inspect.isclass(value):
-                bases = [b.__name__ for b in value.__mro__ if b.__module__ == "mateq"]
+                bases = [b.__name__ for b in value.__mro__ if b.__module__ == module.__name__]
                 if issubclass(value, Exception):
                     yield path, {"bases": [b.__name__ for b in value.__mro__]}
                     continue

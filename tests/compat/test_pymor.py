@@ -297,6 +297,17 @@ def test_solvers_are_values_of_pymor():
         solvers(rtol=-1)
 
 
+def test_the_solvers_keep_the_names_that_pickled_models_hold():
+    kinds = [
+        f"{kind}Solver{form}"
+        for kind in ("Lyapunov", "Riccati", "PositiveRiccati")
+        for form in ("", "LR")
+    ]
+    stored = pickle.dumps(solvers(), 2)
+    for kind in (*kinds, "SylvesterSolver"):
+        assert f"mateq.compat._pymor._solvers\n{kind}\n".encode() in stored
+
+
 WITHOUT_PYMOR = """
 import sys, mateq.compat.pymor
 assert "pymor" not in sys.modules

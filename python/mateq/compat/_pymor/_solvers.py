@@ -1,5 +1,8 @@
 # mypy: allow-subclassing-any
-"""The classes that pyMOR's interfaces ask for."""
+"""The classes that pyMOR's interfaces ask for.
+
+A pickled model names this module and its classes, so they keep their names.
+"""
 
 from typing import Any
 
