@@ -225,11 +225,12 @@ class _Diagnosis:
 
     def unreached_reason(self, z: str, rows: Matrix) -> str:
         # The left eigenvector weighs the equations, and E turns those into states.
+        states = np.abs(self.E[rows]).max(axis=0) > 0
         return (
             f"the mode with eigenvalue {z} cannot be moved by the "
             f"inputs, so (A, {'B' if 'B' in self.data else 'G'}) is not "
             f"{'stabilizable' if self.sign > 0 else 'antistabilizable'}. Add an input that "
-            f"reaches it, or remove it from the model. {_made_of(self.E[rows].any(axis=0))}"
+            f"reaches it, or remove it from the model. {_made_of(states)}"
         )
 
     def boundary_reason(self, z: str, accept: str) -> str:
