@@ -25,6 +25,8 @@ struct Cost {
   // Doubles or halves d for as long as each step pays.
   [[nodiscard]] int best_exponent() const {
     if (fixed == 0 && (up + up_squared == 0 || down + down_squared == 0)) return 0;
+    // No step pays where the two sides are within a factor 2, as they mostly are.
+    if (up_squared + down_squared == 0 && std::max(up, down) <= 2 * std::min(up, down)) return 0;
     constexpr int longest_step = 128;
     const int direction = at(1) < at(-1) ? 1 : -1;
     int exponent = 0;

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <atomic>
 #include <chrono>
+#include <exception>
 #include <future>
 #include <system_error>
 #include <vector>
@@ -15,7 +16,7 @@ namespace mateq {
 // A thread that helps another. It gives up at its next checkpoint once the work has failed.
 class Helping final : public Observer {
  public:
-  struct GaveUp {};
+  struct GaveUp : std::exception {};
 
   explicit Helping(const std::atomic<bool>& failed) : failed_(failed) {}
 
