@@ -74,6 +74,7 @@ def seconds(kind: str, n: int, is_complex: bool) -> float:
 
     equation = CLASSES[kind](**random_data(kind, n, is_complex=is_complex))
     with loaded_blas().limit(limits=1):
+        equation.solve()  # The first call fills the caches.
         runs = repeated(lambda: cpu_timed(lambda: equation.solve().error_bound))
     if not all(bound < LARGEST_BOUND for bound, _ in runs):
         raise ArithmeticError(f"{kind} of order {n} was not solved to rounding")
@@ -100,7 +101,8 @@ def main() -> None:
             pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), load, (extension,))
             workers.append(stack.enter_context(pool))
 
-        def ratio(*case: object) -> float:
+        def ratio(kind: str, n: int, is_complex: bool) -> float:
+            case = kind, n, is_complex
             first, second = (worker.submit(seconds, *case).result() for worker in workers)
             return second / first
 
