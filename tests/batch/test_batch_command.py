@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import scipy.io
 from support.batch import regulator
+from support.cli import save
 
 import mateq
 from mateq._cli import main
@@ -23,14 +24,6 @@ def _workspace(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for seed, name in enumerate("abc"):
         save(f"in/{name}.npz", **regulator(seed))
-
-
-def save(name, **variables):
-    Path(name).parent.mkdir(parents=True, exist_ok=True)
-    if name.endswith(".mat"):
-        scipy.io.savemat(name, variables)
-    else:
-        np.savez(name, **variables)
 
 
 def contents(directory):

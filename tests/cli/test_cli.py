@@ -1,7 +1,6 @@
 """The command `mateq`, as a user meets it."""
 
 import errno
-import json
 import os
 import subprocess
 import sys
@@ -11,6 +10,7 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
+from support.cli import rows_of, save, strict_json
 
 import mateq
 from mateq._cli import main
@@ -29,60 +29,6 @@ S = B / 16
 def _workspace(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     save("data.npz", A=A, B=B, Q=Q)
-
-
-def save(name, **variables):
-    if name.endswith(".mat"):
-        scipy.io.savemat(name, variables)
-    else:
-        np.savez(name, **variables)
-
-
-@pytest.fixture
-def run(capsys):
-    """Runs a command that must succeed, and returns what it printed."""
-
-    def run(command):
-        status = main(command.split())
-        out, err = capsys.readouterr()
-        assert (status, err) == (0, "")
-        return out
-
-    return run
-
-
-@pytest.fixture
-def solve(run):
-    """Returns the X of `mateq solve`."""
-
-    def solve(arguments):
-        run(f"solve {arguments} --output X.npy")
-        return np.load("X.npy")
-
-    return solve
-
-
-@pytest.fixture
-def refuse(capsys):
-    """Runs a command that must fail with one line, and returns that."""
-
-    def refuse(command, status=2):
-        assert main(command.split()) == status
-        out, err = capsys.readouterr()
-        assert out == ""
-        assert err.startswith("mateq: ")
-        assert err.count("\n") == 1
-        return err
-
-    return refuse
-
-
-def strict_json(text):
-    return json.loads(text, parse_constant=pytest.fail)
-
-
-def rows_of(report):
-    return {line[:14].strip(): line[14:] for line in report.splitlines()}
 
 
 # Input

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
+from support.cli import rows_of, strict_json
 
 import mateq
 from mateq._cli import main
@@ -34,8 +35,8 @@ def run(capsys):
         assert main(command.split()) == status
         out, err = capsys.readouterr()
         if "--json" in command:
-            return json.loads(out, parse_constant=pytest.fail)
-        return err if status else {line[:14].strip(): line[14:] for line in out.splitlines()}
+            return strict_json(out)
+        return err if status else rows_of(out)
 
     return run
 

@@ -2,12 +2,10 @@
 
 import numpy as np
 import pytest
-from test_cli import refuse, rows_of, run, save, solve, strict_json  # noqa: F401
+from support.cli import rows_of, save, strict_json
 
 import mateq
 from mateq import gallery
-
-# ruff: noqa: F811
 
 I = np.eye(2)
 M, N, P, W = np.random.default_rng(1).uniform(-0.4, 0.4, (4, 2, 2))

@@ -1,6 +1,5 @@
 """The command `mateq radius`."""
 
-import json
 import math
 import sys
 from fractions import Fraction
@@ -10,9 +9,9 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
+from support.cli import rows_of, strict_json
 
 import mateq
-from mateq._cli import main
 
 A = np.array([[-0.5, 2], [0, -0.25]])
 B = np.array([[0.25], [0.125]])
@@ -38,35 +37,23 @@ def _workspace(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def run(capsys):
-    def run(arguments):
-        status = main(["radius", *arguments.split()])
-        out, err = capsys.readouterr()
-        assert (status, err) == (0, "")
-        return out
-
-    return run
+def run(run):
+    return lambda arguments: run(f"radius {arguments}")
 
 
 @pytest.fixture
 def rows(run):
-    return lambda arguments: {line[:14].strip(): line[14:] for line in run(arguments).splitlines()}
+    return lambda arguments: rows_of(run(arguments))
 
 
 @pytest.fixture
 def fields(run):
-    return lambda arguments: json.loads(run(f"{arguments} --json"), parse_constant=pytest.fail)
+    return lambda arguments: strict_json(run(f"{arguments} --json"))
 
 
 @pytest.fixture
-def refuse(capsys):
-    def refuse(arguments):
-        status = main(["radius", *arguments.split()])
-        out, err = capsys.readouterr()
-        assert (status, out, err.count("\n")) == (2, "", 1)
-        return err
-
-    return refuse
+def refuse(refuse):
+    return lambda arguments: refuse(f"radius {arguments}")
 
 
 @pytest.mark.parametrize("discrete", [False, True])

@@ -10,13 +10,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support import ROOT
-from test_cli import A, B, Q, refuse, rows_of, run, save, solve, strict_json  # noqa: F401
+from support.cli import rows_of, save, strict_json
+from test_cli import A, B, Q
 
 import mateq
 from mateq._cli import main
 from mateq._files import ENDINGS, write_matrices
-
-# ruff: noqa: F811
 
 X = mateq.Riccati(A, B, Q).solve().X
 PAGE = ROOT / "docs" / "command-line.md"
