@@ -2,9 +2,7 @@
 
 import numpy as np
 import pytest
-import scipy.io
-import scipy.sparse
-from support import SHARED, box_trials, cases, problems, reference
+from support import box_trials, cases, problems, reference
 
 import mateq
 
@@ -126,8 +124,7 @@ def test_a_large_sylvester_equation_is_enclosed_by_norms():
     ("name", "fraction", "ratio"), [("pde", 1e-3, 8), ("CDplayer", 1e-4, 3), ("ac10", 1e-5, 100)]
 )
 def test_real_models(name, fraction, ratio):
-    stored = scipy.io.loadmat(SHARED / "models" / f"{name}.mat")
-    A, B, C = (scipy.sparse.csr_array(stored[k].astype(float)).toarray() for k in "ABC")
+    A, B, C = cases.model(name)
     equation = mateq.Riccati(A, B, C.T @ C)
     solution = equation.solve()
     radius = solution.enclosure({"A": fraction}).radius

@@ -4,33 +4,33 @@ import json
 
 import numpy as np
 import pytest
-import scipy.io
-import scipy.sparse
-from support import SHARED
-from support.cases import needs_shared
+from support import cases
 
 from mateq._cli import main
 
-pytestmark = needs_shared
-
-
-def path_of(model):
-    return str(SHARED / "models" / f"{model}.mat")
-
-
-def matrices_of(model):
-    stored = scipy.io.loadmat(path_of(model))
-    stored.setdefault("E", np.eye(stored["A"].shape[0]))
-    return [scipy.sparse.csr_array(stored[name].astype(float)).toarray() for name in "ABCE"]
+pytestmark = cases.needs_shared
 
 
 @pytest.mark.parametrize("kind", ["lyapunov", "riccati"])
 @pytest.mark.parametrize("model", ["CDplayer", "iss1_2", "cbm", "build", "tl"])
 def test_models_are_solved_to_the_last_digits(kind, model, capsys, tmp_path):
     output = tmp_path / "X.npy"
-    assert main(["solve", kind, "--model", path_of(model), "--json", "--output", str(output)]) == 0
+    assert (
+        main(
+            [
+                "solve",
+                kind,
+                "--model",
+                str(cases.model_path(model)),
+                "--json",
+                "--output",
+                str(output),
+            ]
+        )
+        == 0
+    )
     report = json.loads(capsys.readouterr().out)
-    A, B, C, E = matrices_of(model)
+    A, B, C, E = cases.model(model, "ABCE")
     assert report["n"] == len(A)
     assert report["error_bound"] <= 1e-13
     assert 1 <= report["condition"] < 1e13
@@ -50,5 +50,5 @@ def test_models_are_solved_to_the_last_digits(kind, model, capsys, tmp_path):
     ("kind", "model"), [("lyapunov", "peec"), ("riccati", "peec"), ("lyapunov", "mna1")]
 )
 def test_models_with_a_singular_descriptor_are_refused(kind, model, capsys):
-    assert main(["solve", kind, "--model", path_of(model)]) == 1
+    assert main(["solve", kind, "--model", str(cases.model_path(model))]) == 1
     assert "E is singular" in capsys.readouterr().err

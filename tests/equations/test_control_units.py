@@ -2,10 +2,7 @@
 
 import numpy as np
 import pytest
-import scipy.io
-import scipy.sparse
-from support import SHARED, problems
-from support.cases import needs_shared
+from support import cases, problems
 from support.control_units import Problem, check_in_other_units, in_other_units, outcome
 
 import mateq
@@ -40,11 +37,10 @@ def test_hard_equations_in_other_units():
     assert refused > 0
 
 
-@needs_shared
+@cases.needs_shared
 @pytest.mark.parametrize("model", ["build", "ac10", "pde"])
 def test_models_in_other_units(model):
-    stored = scipy.io.loadmat(SHARED / "models" / f"{model}.mat")
-    A, B, C = (scipy.sparse.csr_array(stored[name].astype(float)).toarray() for name in "ABC")
+    A, B, C = cases.model(model)
     rng = np.random.default_rng(0)
     for problem in (
         Problem(mateq.Lyapunov, {"A": A, "Q": B @ B.T}, {}),

@@ -4,6 +4,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from support.reference import distance
 
 import mateq
 from mateq import gallery
@@ -68,10 +69,6 @@ def solve_published(family, A, C, D, start):
 
 def rounded(M):
     return np.array(M.tolist(), float)
-
-
-def distance(M, reference):
-    return np.abs(M - reference).max() / np.abs(reference).max()
 
 
 @pytest.mark.parametrize("family", FAMILIES)

@@ -7,6 +7,7 @@ import pytest
 from support import problems, reference
 from support.perturbation_trials import at_fraction, movement
 from support.problems import PLANTED_FORMS, Draw
+from support.reference import distance
 
 import mateq
 from mateq import (
@@ -22,10 +23,6 @@ from mateq.powers import jordan_bound, schur_bound
 
 I, ZERO, EMPTY = np.eye(2), np.zeros((2, 2)), np.zeros((0, 0))
 every_form = pytest.mark.parametrize("form", PLANTED_FORMS)
-
-
-def distance(Y, X):
-    return np.abs(Y - X).max() / np.abs(X).max()
 
 
 @every_form

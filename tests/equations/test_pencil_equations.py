@@ -7,16 +7,13 @@ import numpy as np
 import pytest
 from support import problems, reference
 from support.problems import Draw
+from support.reference import distance
 
 import mateq
 from mateq import DiscreteRiccati, GeneralizedSylvester, NonsymmetricRiccati, Rational, Riccati
 
 both_fields = pytest.mark.parametrize("is_complex", [False, True], ids=["real", "complex"])
 every_method = pytest.mark.parametrize("method", ["auto", "doubling", "qz", "bass"])
-
-
-def distance(Y, X):
-    return np.abs(Y - X).max() / np.abs(X).max()
 
 
 def poles_of(equation, X):

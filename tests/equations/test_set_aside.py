@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 from support import set_aside as made
+from support.reference import distance
 
 import mateq
 from mateq import DiscreteLyapunov, DiscreteRiccati, Lyapunov, Riccati, Sylvester
@@ -22,14 +23,10 @@ CENTRED = 3 * np.eye(3) - 1
 TRACKING = DiscreteRiccati([[0.5, 1.5], [0, 1]], [1, 0], [[1, -3], [-3, 9]])
 
 
-def error_of(X, exact):
-    return np.abs(X - exact).max() / np.abs(exact).max()
-
-
 def check(equation, X, dimension, options, *, exact):
     other, factors = made.in_other_units(equation, np.random.default_rng(len(X)))
     for solution, wanted in ((equation.solve(**options), X), (other.solve(**options), X * factors)):
-        assert error_of(solution.X, wanted) <= min(solution.error_bound + 2e-15, 1e-12)
+        assert distance(solution.X, wanted) <= min(solution.error_bound + 2e-15, 1e-12)
         assert solution.error_bound < 1e-9
         assert solution.proven == exact
         assert solution.set_aside.dimension == dimension
@@ -56,7 +53,7 @@ def test_a_long_path_and_a_second_component(scale):
     edges = np.eye(n, k=1) + np.eye(n, k=-1)
     A = scipy.linalg.block_diag(edges - np.diag(edges.sum(axis=0)), TRIANGLE)
     solution = Lyapunov(scale * A, -2 * scale * A).solve(singular=True)
-    assert error_of(solution.X, scipy.linalg.block_diag(np.eye(n) - 1 / n, CENTRED / 3)) < 1e-12
+    assert distance(solution.X, scipy.linalg.block_diag(np.eye(n) - 1 / n, CENTRED / 3)) < 1e-12
     assert solution.set_aside.dimension == 2
 
 
@@ -66,7 +63,7 @@ def test_the_sum_of_a_markov_chain():
     A, B = A / A.sum(axis=0), B - B.mean(axis=0)
     terms = [np.linalg.matrix_power(A, k) @ B for k in range(200)]
     solution = DiscreteLyapunov(A, B @ B.T).solve(singular=True)
-    assert error_of(solution.X, sum(F @ F.T for F in terms)) < solution.error_bound < 1e-12
+    assert distance(solution.X, sum(F @ F.T for F in terms)) < solution.error_bound < 1e-12
 
 
 @pytest.mark.parametrize("basis", ["rounded", "complex"])
@@ -75,7 +72,7 @@ def test_sylvester_gives_the_solution_in_the_range(basis):
     A, Y = (made.random(rng, 5, 5, basis) for _ in range(2))
     X = A @ Y - Y @ A
     solution = Sylvester(A, -A, A @ X - X @ A).solve(singular=True)
-    assert error_of(solution.X, X) < solution.error_bound < 1e-11
+    assert distance(solution.X, X) < solution.error_bound < 1e-11
     assert solution.set_aside.dimension == 5
 
 
@@ -84,14 +81,14 @@ def test_normal_matrices_give_the_least_norm():
     kronecker = np.kron(TRIANGLE, np.eye(2)) + np.kron(np.eye(3), B.T)
     for constant, proven in ((C, True), (C + np.array([1, -1]), False), (C[:, :1] * [1, -1], True)):
         solution = Sylvester(TRIANGLE, B, constant).solve(singular=True)
-        assert error_of(solution.X.ravel(), np.linalg.pinv(kronecker) @ constant.ravel()) < 1e-14
+        assert distance(solution.X.ravel(), np.linalg.pinv(kronecker) @ constant.ravel()) < 1e-14
         assert solution.proven == proven
 
 
 @pytest.mark.parametrize("size", [1e200, 1e-200])
 def test_the_ends_of_the_range(size):
     solution = Lyapunov(size * TRIANGLE, -2 * size * TRIANGLE).solve(singular=True)
-    assert error_of(solution.X, CENTRED / 3) < 1e-14
+    assert distance(solution.X, CENTRED / 3) < 1e-14
 
 
 def test_small_eigenvalues_and_costs_are_kept():
@@ -108,7 +105,7 @@ def test_small_eigenvalues_and_costs_are_kept():
     ):
         solution = equation.solve(select="minimal")
         assert solution.set_aside is None
-        assert error_of(solution.X, equation.solve().X) < 1e-15
+        assert distance(solution.X, equation.solve().X) < 1e-15
 
 
 def test_a_detectable_equation_has_its_stabilizing_solution_proven_least():
@@ -123,7 +120,7 @@ def test_a_detectable_equation_has_its_stabilizing_solution_proven_least():
 def test_free_inputs_cancel_an_unstable_zero():
     Q = np.outer([-2, 1], [-2, 1])
     solution = DiscreteRiccati([[0, 1], [0, 0]], [0, 1], Q, 0).solve(select="minimal")
-    assert error_of(solution.X, Q) < 1e-15
+    assert distance(solution.X, Q) < 1e-15
     assert solution.poles == pytest.approx([0, 2])
 
 
@@ -204,7 +201,7 @@ def test_derivatives_along_the_singular_data(kind, basis):
     if options is MINIMAL:
         changes["Q"] = (changes["Q"] + changes["Q"].conj().T) / 2
     dX = solution.derivative(changes)
-    assert error_of(dX, (after.solve(**options).X - before.solve(**options).X) / (2 * h)) < 1e-6
+    assert distance(dX, (after.solve(**options).X - before.solve(**options).X) / (2 * h)) < 1e-6
     W = made.random(np.random.default_rng(0), 5, 5, basis)
     gradient = solution.gradient(W)
     total = sum(np.vdot(gradient[name], M).real for name, M in changes.items())
@@ -242,7 +239,7 @@ def test_all_that_a_solution_offers(equation, options, X):
     for solution in (solved, pickle.loads(pickle.dumps(solved)), batched):
         assert solution.proven
         assert solution.set_aside == solved.set_aside
-        assert error_of(solution.X, X) < 5e-16
+        assert distance(solution.X, X) < 5e-16
         assert solution.enclosure().radius.max() < 1e-14
         assert 0 < solution.residual_bound() < 1e-13
         assert np.isinf(solution.enclosure({"A": 1e-12}).radius).all()
@@ -259,7 +256,7 @@ def test_all_that_a_solution_offers(equation, options, X):
 @pytest.mark.parametrize("method", ["auto", "doubling", "schur", "qz", "bass"])
 def test_tracking_a_constant(method):
     solution = TRACKING.solve(select="minimal", method=method, refine=False)
-    assert error_of(solution.gain, P / 2 / (1 + P) * np.array([[1, -3]])) < 1e-13
+    assert distance(solution.gain, P / 2 / (1 + P) * np.array([[1, -3]])) < 1e-13
     assert solution.poles == pytest.approx([0.5 / (1 + P), 1])
 
 
@@ -313,7 +310,7 @@ def test_a_chain_with_drift(n):
     A = rates + rates.T / 2
     A, F = A - np.diag(A.sum(axis=0)), F - F.mean(axis=0)
     Q = -A @ F @ F.T - F @ F.T @ A.T
-    assert error_of(Lyapunov(A, Q).solve(singular=True).X, F @ F.T) < 1e-12
+    assert distance(Lyapunov(A, Q).solve(singular=True).X, F @ F.T) < 1e-12
     for state in (0, n - 1):
         with pytest.raises(mateq.SingularEquationError, match="inconsistent"):
             Lyapunov(A, Q + 1e-6 * np.diag(np.arange(n) == state)).solve(singular=True)

@@ -2,10 +2,8 @@
 
 import numpy as np
 import pytest
-import scipy.io
 import scipy.linalg
-import scipy.sparse
-from support import SHARED, gramians
+from support import cases, gramians
 from support.sparse_arrays import diags_array
 
 import mateq
@@ -196,11 +194,9 @@ def test_hankel_singular_values_in_wild_units(discrete, is_complex, with_e, one_
     assert np.allclose(found, expected, 1e-9, 0)
 
 
+@cases.needs_shared
 def test_the_small_hankel_singular_values_of_pde():
-    if not (path := SHARED / "models" / "pde.mat").exists():
-        pytest.skip("the models are kept outside the project")
-    stored = scipy.io.loadmat(path)
-    A, B, C = (scipy.sparse.csr_array(stored[name].astype(float)).toarray() for name in "ABC")
+    A, B, C = cases.model("pde")
     expected = gramians.hankel_singular_values(A, B, C)[:13]
     assert expected[-1] < 1e-16 * expected[0]
     assert np.allclose(factored.hankel_singular_values(A, B, C)[:13], expected, 1e-10, 0)

@@ -10,6 +10,7 @@ import scipy.linalg
 import scipy.signal
 from support.radius_trials import (
     Problem,
+    draw,
     faults_of,
     in_other_units,
     lightly_damped,
@@ -33,12 +34,6 @@ from mateq.radii._structured import Gain
 from mateq.radii._surjectivity import Surjection
 
 each_region = pytest.mark.parametrize("region", ["right", "outside", "plane"])
-
-
-def draw(seed, *shapes, imaginary=False):
-    rng = np.random.default_rng(seed)
-    real = [rng.standard_normal(shape) for shape in shapes]
-    return [M + 1j * rng.standard_normal(M.shape) for M in real] if imaginary else real
 
 
 def assert_proves(radius, value, slack=1e-9):

@@ -12,7 +12,14 @@ import scipy.linalg
 import scipy.signal
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize_scalar
-from support.radius_trials import Problem, brute_force, faults_of, random_problem, witness_faults
+from support.radius_trials import (
+    Problem,
+    brute_force,
+    draw,
+    faults_of,
+    random_problem,
+    witness_faults,
+)
 
 from mateq import (
     InputError,
@@ -27,12 +34,6 @@ from mateq.radii._region import Region
 
 each_norm = pytest.mark.parametrize("norm", [1, 2, inf])
 each_time = pytest.mark.parametrize("discrete", [False, True])
-
-
-def draw(seed, *shapes, imaginary=False):
-    rng = np.random.default_rng(seed)
-    real = [rng.standard_normal(shape) for shape in shapes]
-    return [M + 1j * rng.standard_normal(M.shape) for M in real] if imaginary else real
 
 
 def solved(*matrices, **options):

@@ -7,11 +7,9 @@ import flint
 import mpmath as mp
 import numpy as np
 import pytest
-import scipy.io
 import scipy.linalg
 import scipy.signal
-import scipy.sparse
-from support import SHARED
+from support import cases
 from support.stability_trials import Loop, brute_force, faults_of, random_loop, witness_faults
 
 from mateq import InputError, _core, stability_radius
@@ -258,11 +256,9 @@ def test_real_needs_real_data():
         ("CDplayer", True, 2.1482e-5),
     ],
 )
+@cases.needs_shared
 def test_models(name, real, value):
-    if not (path := SHARED / "models" / f"{name}.mat").exists():
-        pytest.skip("the models are not here")
-    data = scipy.io.loadmat(path)
-    A, B, C = (M.toarray() if scipy.sparse.issparse(M) else M for M in map(data.get, "ABC"))
+    A, B, C = cases.model(name)
     radius = stability_radius(A, B, C, real=real)
     assert (radius.converged, radius.proven) == (True, not real)
     assert radius.upper == pytest.approx(value, rel=1e-6)

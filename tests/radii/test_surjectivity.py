@@ -9,6 +9,7 @@ import pytest
 import scipy.linalg
 from numpy.testing import assert_allclose
 from scipy.optimize import linprog
+from support.radius_trials import draw
 
 from mateq import InputError, surjectivity_radius
 
@@ -19,12 +20,6 @@ EXAMPLE = (
 )
 DUAL = {1: inf, 2: 2, inf: 1}
 each_norm = pytest.mark.parametrize("norm", [1, 2, inf])
-
-
-def draw(seed, *shapes, imaginary=False):
-    rng = np.random.default_rng(seed)
-    real = [rng.standard_normal(shape) for shape in shapes]
-    return [M + 1j * rng.standard_normal(M.shape) for M in real] if imaginary else real
 
 
 def assert_destroys(radius, W, blocks, norm):

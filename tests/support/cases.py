@@ -1,10 +1,12 @@
-"""The stored test cases: the benchmark collections and the field cases."""
+"""The stored test cases: the benchmark collections, the field cases and the real models."""
 
 import json
 from dataclasses import dataclass
 
 import numpy as np
 import pytest
+import scipy.io
+import scipy.sparse
 
 import mateq
 from support import ROOT, SHARED
@@ -69,3 +71,14 @@ def field_cases():
         answer = [matrix(stored[name]) for name in ("X", "X_lo") if name in stored]
         cases.append(Case(path.stem, stored["equation"], data, *answer))
     return cases
+
+
+def model_path(name):
+    return SHARED / "models" / f"{name}.mat"
+
+
+def model(name, letters="ABC"):
+    """Those matrices of a real model, dense. An absent E is the identity."""
+    stored = scipy.io.loadmat(model_path(name))
+    stored.setdefault("E", np.eye(stored["A"].shape[0]))
+    return [scipy.sparse.csr_array(stored[letter].astype(float)).toarray() for letter in letters]

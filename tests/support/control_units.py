@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import mateq
+from support.reference import distance
 
 SHAPES = ("dense", "triangular", "bidiagonal", "companion", "blocks", "diagonal", "sparse")
 FAMILIES = (
@@ -184,10 +185,6 @@ def planted(rng, exact=True):
     n = int(rng.integers(1, 5 if shape == "companion" else 8))
     plant = _riccati if "Riccati" in family.__name__ else _linear
     return plant(family, _Draw(rng, exact), n, shape)
-
-
-def distance(M, reference):
-    return np.abs(M - reference).max() / (np.abs(reference).max() or 1)
 
 
 def check_in_other_units(problem, rng, first=None):

@@ -47,22 +47,31 @@ class Problem:
         return np.maximum(z.real, 0) + 1j * z.imag if self.region == "right" else z
 
 
+def draw(seed, *shapes, imaginary=False):
+    """A Gaussian matrix of each shape."""
+    rng = np.random.default_rng(seed)
+    real = [rng.standard_normal(shape) for shape in shapes]
+    return [M + 1j * rng.standard_normal(M.shape) for M in real] if imaginary else real
+
+
 def random_problem(seed):
     rng = np.random.default_rng(seed)
     norm = {3: 1, 7: np.inf}.get(seed % 10, 2)
     n, m, imaginary = rng.integers(1, 9 if norm == 2 else 5), rng.integers(1, 4), rng.random() < 0.4
 
-    def draw(*shape):
+    def gaussian(*shape):
         M = rng.standard_normal(shape)
         return M + 1j * rng.standard_normal(shape) if imaginary else M
 
-    A = draw(n, n) / np.sqrt(n) * rng.choice([0.4, 1, 3]) + rng.choice([0, 0, -1, 1]) * np.eye(n)
-    B, D = draw(n, m) * rng.choice([0.1, 1, 1]), draw(n, rng.integers(1, n + 2))
+    A = gaussian(n, n) / np.sqrt(n) * rng.choice([0.4, 1, 3]) + rng.choice([0, 0, -1, 1]) * np.eye(
+        n
+    )
+    B, D = gaussian(n, m) * rng.choice([0.1, 1, 1]), gaussian(n, rng.integers(1, n + 2))
     E = {
-        "dense": draw(n + m, n + m),
-        "few rows": draw(rng.integers(1, m + 3), n + m),
-        "square": draw(m, n + m),
-        "A only": draw(rng.integers(1, n + 1), n) @ np.eye(n, n + m),
+        "dense": gaussian(n + m, n + m),
+        "few rows": gaussian(rng.integers(1, m + 3), n + m),
+        "square": gaussian(m, n + m),
+        "A only": gaussian(rng.integers(1, n + 1), n) @ np.eye(n, n + m),
         "B only": np.eye(m, n + m, n),
         "entries": np.eye(n + m)[rng.permutation(n + m)[: rng.integers(1, n + m + 1)]],
     }.get(structure := STRUCTURES[seed % len(STRUCTURES)])

@@ -9,6 +9,11 @@ import mateq
 BITS = 1200
 
 
+def distance(M, reference):
+    """The largest error of an entry, over the largest entry of a reference that is not zero."""
+    return np.abs(M - reference).max() / (np.abs(reference).max() or 1)
+
+
 def precise(M):
     M = np.asarray(M, complex)
     return flint.acb_mat(*M.shape, [flint.acb(z.real, z.imag) for z in M.flat])
@@ -149,8 +154,8 @@ def error(equation, Y, near=None):
     """max|Y − X*| / max|Y| for the solution X* that is near Y, or near `near`."""
     with flint.ctx.workprec(BITS):
         exact = newton(equation, precise(Y if near is None else near))
-        distance = largest(precise(Y) - exact)
-        return 0.0 if distance == 0 else float(distance / largest(precise(Y)))
+        gap = largest(precise(Y) - exact)
+        return 0.0 if gap == 0 else float(gap / largest(precise(Y)))
 
 
 def error_by_hamiltonian(equation, Y):
