@@ -89,7 +89,28 @@ void cayley_transform(Matrix<F>& A, Quadratic<F>& G, Matrix<F>& H, double gamma)
 }
 
 template <class F>
-void converge(Matrix<F> A, Quadratic<F> G, Matrix<F>& H, const DoublingWatch& watch, int step = 0);
+void converge(Matrix<F> A, Quadratic<F> G, Matrix<F>& H, const DoublingWatch& watch, int step,
+              double ceiling);
+
+// Where the cost hardly sees an unstable mode, A and G grow for many steps and take the digits of H
+// with them. In the equation for X - D, with the diagonal of H for D, the cost sees that mode. With
+// W = I + G D, it has W^-1 A for A, W^-1 G for G and H - D + A^H D W^-1 A for H.
+template <class F>
+void converge_around_diagonal(Matrix<F> A, Quadratic<F> G, Matrix<F>& H, const DoublingWatch& watch,
+                              int step) {
+  Matrix<F> D = Matrix<F>::zeros(H.rows(), H.cols());
+  for (Index i = 0; i < H.rows(); ++i) D(i, i) = H(i, i);
+  {
+    const WoodburySolve<F> W(G, D);
+    Matrix<F> WA = W.solve(A);
+    add(H.view(), -1, D);
+    add(H.view(), 1, cost_through(D, A, WA));
+    A = std::move(WA);
+    G.D = W.M();
+  }
+  converge(std::move(A), std::move(G), H, watch, step, infinity);
+  add(H.view(), 1, D);
+}
 
 // Once the fast modes have died away, A = U V^H with few columns. Then X = H + V Y V^H, where Y
 // solves the small equation with V^H W^-1 U for A, V^H W^-1 G V for G and U^H H W^-1 U for H.
@@ -102,7 +123,7 @@ void converge_within(const Matrix<F>& U, const Matrix<F>& A, const Quadratic<F>&
   Matrix<F> Y = cost_through(H, U, WU);
   converge(product(V, Op::adjoint, WU, Op::none),
            {{}, product(V, Op::adjoint, W.solve(G.times(V)), Op::none, Symmetry::hermitian)}, Y,
-           watch, step);
+           watch, step, infinity);
   add(H.view(), 1, Quadratic<F>::expanded(V, Y));
 }
 
@@ -115,9 +136,10 @@ bool too_slow_for_single(int step, double decay, Index order) {
   return step >= 2 && n * std::pow(decay * decay / n, 1 << (patience - step)) > 4;
 }
 
-// Takes H to the solution.
+// Takes H to the solution. If |A|^2 / |H| passes the ceiling, it changes the unknown.
 template <class F>
-void converge(Matrix<F> A, Quadratic<F> G, Matrix<F>& H, const DoublingWatch& watch, int step) {
+void converge(Matrix<F> A, Quadratic<F> G, Matrix<F>& H, const DoublingWatch& watch, int step,
+              double ceiling) {
   // By then a closed loop that is one roundoff inside the circle has died away.
   const int most_steps = 12 - exponent_of(precision<F>);
   const double enough = (is_single<F> ? 128 : 1024) * precision<F>;
@@ -161,6 +183,12 @@ void converge(Matrix<F> A, Quadratic<F> G, Matrix<F>& H, const DoublingWatch& wa
       return;
     }
     G.grow(before, W.M());
+    if constexpr (is_double<F>) {
+      if (decay * decay > ceiling * size) {
+        converge_around_diagonal(std::move(A), std::move(G), H, watch, step + 1);
+        return;
+      }
+    }
   }
 }
 
@@ -201,7 +229,11 @@ Ball<T> by_doubling(const RiccatiData<T>& data, Spectrum wanted, double nudge,
     G = {std::move(form.B), Lu<F>(centre<F>(data.R)).inverse()};
   }
   if (continuous) cayley_transform(form.A, G, form.Q, gamma);
-  converge(std::move(form.A), std::move(G), form.Q, watch);
+  // A mode that the cost sees makes H grow as the square of A.
+  const double square =
+      std::max(std::pow(frobenius_norm(form.A), 2), static_cast<double>(form.A.rows()));
+  const double ceiling = 256 * square / frobenius_norm(form.Q);
+  converge(std::move(form.A), std::move(G), form.Q, watch, 0, ceiling);
   return to_ball<T>(form.restore(std::move(form.Q)));
 }
 

@@ -97,6 +97,21 @@ def test_doubling_alone_has_the_digits_of_double_precision(kind, inputs, field):
     assert solution.error_bound < 1e-11
 
 
+@pytest.mark.parametrize("field", ["real", "complex"])
+@pytest.mark.parametrize("kind", ["stabilizing", "antistabilizing", "discrete"])
+def test_doubling_keeps_its_digits_where_the_cost_hardly_sees_unstable_modes(kind, field):
+    """One output shows the many unstable modes only faintly."""
+    rng = np.random.default_rng(5)
+    N, B, C = (gaussian(rng, ORDER, cols, field) for cols in (ORDER, ORDER // 4, 1))
+    Q, options = C @ C.conj().T, {"method": "doubling", "refine": False}
+    if kind == "discrete":
+        solution = mateq.DiscreteRiccati(1.3 * N, B, Q).solve(**options)
+    else:
+        side = 1 if kind == "stabilizing" else -1
+        solution = mateq.Riccati(N - 0.5 * side * np.eye(ORDER), B, Q).solve(select=kind, **options)
+    assert solution.error_bound < 1e-6
+
+
 @pytest.mark.parametrize("n", [60, ORDER])
 @pytest.mark.parametrize("weight", [1e-8, 1e-11, 1e-14])
 def test_the_estimate_in_b_survives_cheap_control(n, weight):
