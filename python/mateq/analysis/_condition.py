@@ -1,7 +1,7 @@
 """Condition numbers."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from numbers import Integral
 
@@ -74,18 +74,33 @@ def condition(sensitivity: Sensitivity, norm: str, method: str) -> Condition:
     """The condition at the point of `sensitivity`."""
     if method == "exact":
         sensitivity.require_dense('condition(method="exact")', 'Use method="estimate".')
-    size, size_exponent = scaled_norm(sensitivity.point.X, norm)
-    absolute = {}
-    relative = {}
-    for name, Z in sensitivity.model.coefficients.items():
-        K, exponent = sensitivity.norm(name, norm, method)
-        data, data_exponent = scaled_norm(Z, norm)
-        absolute[name] = ldexp(K, exponent)
-        if K == 0 or data == 0:
-            relative[name] = 0.0
-        else:
-            ratio = K * data / size if size else math.inf
-            relative[name] = ldexp(ratio, exponent + data_exponent - size_exponent)
+    gains = {
+        name: (*sensitivity.norm(name, norm, method), scaled_norm(Z, norm))
+        for name, Z in sensitivity.model.coefficients.items()
+    }
     inverse, exponent = sensitivity.norm(None, norm, method)
     sep = ldexp(1 / inverse, -exponent) if inverse else math.inf
+    return as_condition(gains, scaled_norm(sensitivity.point.X, norm), sep, norm, method)
+
+
+def as_condition(
+    gains: Mapping[str, tuple[float, int, tuple[float, int]]],
+    X: tuple[float, int],
+    sep: float,
+    norm: str,
+    method: str,
+) -> Condition:
+    """From each K and the norm of its coefficient, and the norm of X; all as (x, e) for x 2^e."""
+    absolute = {name: ldexp(K, exponent) for name, (K, exponent, _) in gains.items()}
+    relative = dict.fromkeys(gains, 0.0)
+    for name, (K, exponent, (data, data_exponent)) in gains.items():
+        if K and data:
+            ratio = K * data / X[0] if X[0] else math.inf
+            relative[name] = ldexp(ratio, exponent + data_exponent - X[1])
     return Condition(FrozenMapping(absolute), FrozenMapping(relative), sep, norm, method)
+
+
+def empty_condition(names: Iterable[str], norm: str, method: str) -> Condition:
+    """That of an X with no entries."""
+    zeros = FrozenMapping(dict.fromkeys(names, 0.0))
+    return Condition(zeros, zeros, math.inf, norm, method)

@@ -12,9 +12,9 @@ import numpy as np
 from mateq import _core
 from mateq._errors import InputError, MateqError, SingularEquationError
 from mateq._input import MatrixLike, choice, shaped
-from mateq._matrices import FrozenMapping, Matrix, frozen
+from mateq._matrices import Matrix, frozen
 from mateq._proof._sizes import rounded_up
-from mateq.analysis._condition import Condition, condition
+from mateq.analysis._condition import Condition, condition, empty_condition
 from mateq.analysis._enclosure import Encloser, Enclosure, no_enclosure
 from mateq.analysis._entrywise import entrywise_condition, worst_corner
 from mateq.analysis._first_order import FirstOrder
@@ -126,8 +126,7 @@ class Solution:
         if method == "upper" and norm != "fro":
             raise InputError('method="upper" is for norm="fro" only')
         if self._X.size == 0:
-            zeros = FrozenMapping(dict.fromkeys(self._model.coefficients, 0.0))
-            return Condition(zeros, zeros, math.inf, norm, method)
+            return empty_condition(self._model.coefficients, norm, method)
         key = norm, method
         if key not in self._conditions:
             at = self._at_solution

@@ -13,10 +13,10 @@ import scipy.linalg
 from scipy.sparse import csc_array
 
 from mateq._errors import ConvergenceError
-from mateq._matrices import FrozenMapping, Matrix, adjoint, ldexp, normalized, product, scaled_norm
+from mateq._matrices import Matrix, adjoint, ldexp, normalized, product, scaled_norm
 from mateq._progress import Progress
 from mateq._spectra import hermitian_eigenpairs
-from mateq.analysis._condition import Condition
+from mateq.analysis._condition import Condition, as_condition
 from mateq.factored._compress import gram, triangle
 from mateq.factored._form import Form, gain_of
 from mateq.factored._iteration import Iteration, Stalled, Unstable
@@ -201,20 +201,9 @@ def sparse_condition(form: Form, pencil: Pencil, Z: Matrix, names: Mapping[str, 
             value, exponent = _term_norm(*starts[0 if P is None else -1], P, Q)
             gains[name] = value, exponent + lacking, norms[field]
     sep = ldexp(1 / largest, -inverse.exponent)
-    return as_condition(gains, (float(np.linalg.norm(gram(states))), 2 * size), sep)
-
-
-def as_condition(
-    gains: Mapping[str, tuple[float, int, tuple[float, int]]], X: tuple[float, int], sep: float
-) -> Condition:
-    """From each K and the norm of its coefficient, and the norm of X; all as (x, e) for x 2^e."""
-    absolute = {name: ldexp(K, exponent) for name, (K, exponent, _) in gains.items()}
-    relative = dict.fromkeys(gains, 0.0)
-    for name, (K, exponent, (data, data_exponent)) in gains.items():
-        if K and data:
-            ratio = K * data / X[0] if X[0] else math.inf
-            relative[name] = ldexp(ratio, exponent + data_exponent - X[1])
-    return Condition(FrozenMapping(absolute), FrozenMapping(relative), sep, "fro", "estimate")
+    return as_condition(
+        gains, (float(np.linalg.norm(gram(states))), 2 * size), sep, "fro", "estimate"
+    )
 
 
 def _frobenius(M: csc_array | Matrix) -> tuple[float, int]:

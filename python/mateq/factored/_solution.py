@@ -8,8 +8,8 @@ from typing import Any, Protocol
 
 from scipy.sparse import issparse
 
-from mateq._matrices import FrozenMapping, Matrix, frozen
-from mateq.analysis._condition import Condition
+from mateq._matrices import Matrix, frozen
+from mateq.analysis._condition import Condition, empty_condition
 from mateq.factored._condition import sparse_condition
 from mateq.factored._dense_condition import dense_condition
 from mateq.factored._form import Form, gain_of
@@ -85,8 +85,7 @@ class Solution:
                 k: name for k, name in equation._names.items() if name in equation.coefficients
             }
             if not len(Z):
-                zeros = FrozenMapping(dict.fromkeys(names.values(), 0.0))
-                self._condition = Condition(zeros, zeros, math.inf, "fro", "estimate")
+                self._condition = empty_condition(names.values(), "fro", "estimate")
             elif issparse(form.A):
                 self._condition = sparse_condition(form, *work_of(form, self._result), names)
             else:
