@@ -35,6 +35,11 @@ def eigenvalues(A: Matrix, E: Matrix | None = None) -> Matrix:
         return np.where(np.isfinite(values), shifted(values, a - e), values)
 
 
+def beyond_boundary(values: Matrix, discrete: bool) -> Matrix:
+    """How far each is to the right of the imaginary axis, or outside the unit circle."""
+    return np.asarray(np.abs(values) - 1 if discrete else values.real)
+
+
 def with_means(values: Matrix, size: float) -> Matrix:
     """Eigenvalues and the means of their clusters, which are accurate where they are defective."""
     distances = np.abs(values[:, None] - values)

@@ -11,7 +11,7 @@ from typing import SupportsIndex, TypeAlias
 
 import numpy as np
 
-from mateq._matrices import Matrix, hermitian_part
+from mateq._matrices import EPSILON, Matrix, hermitian_part
 from mateq._proof._sizes import ARITHMETIC, float_above, frobenius_past_rounding, rounded_up
 
 Changes: TypeAlias = tuple[Matrix | None, Sequence[Matrix | None]]
@@ -65,4 +65,4 @@ def largest_change(changes: Changes, scale: float) -> float:
     with np.errstate(all="ignore"), localcontext(ARITHMETIC):
         total = sum(rounded_up(np.abs(M)) for M in (widths, *slopes) if M is not None)
         norm = frobenius_past_rounding(np.asarray(total), 1)
-        return float_above(Decimal(scale) * norm * Decimal(1 + (len(slopes) + 2) * 2.0**-52))
+        return float_above(Decimal(scale) * norm * Decimal(1 + (len(slopes) + 2) * EPSILON))

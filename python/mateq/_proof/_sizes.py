@@ -8,7 +8,7 @@ from decimal import Context, Decimal
 
 import numpy as np
 
-from mateq._matrices import Matrix, scaled_norm
+from mateq._matrices import EPSILON, Matrix, scaled_norm
 
 # Nothing traps: a NaN from 0 · ∞ ends as "outside the domain".
 ARITHMETIC = Context(prec=20, traps=[])
@@ -32,7 +32,7 @@ def split(value: Decimal) -> tuple[float, int]:
 def frobenius_past_rounding(M: Matrix, side: int) -> Decimal:
     """The norm, moved up or down past the rounding of its sum of squares."""
     value, exponent = scaled_norm(M)
-    return size(value * (1 + side * (M.size + 4) * 2.0**-52), exponent)
+    return size(value * (1 + side * (M.size + 4) * EPSILON), exponent)
 
 
 def float_above(value: Decimal) -> float:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from mateq import _core
+from mateq._errors import SingularEquationError
 from mateq._input import WORKING_COPIES
 from mateq._matrices import Matrix, adjoint
 from mateq._proof._exact import Exact, Factor
@@ -150,3 +152,12 @@ class Modelled(Protocol):
     _constant: ClassVar[str]
 
     def _model(self, choices: Mapping[str, Any]) -> Model: ...
+
+
+@contextmanager
+def defined_at_x() -> Iterator[None]:
+    """Around the core's work at a given X, where a matrix to be inverted may be singular."""
+    try:
+        yield
+    except _core.Breakdown as error:
+        raise SingularEquationError(f"the equation is not defined at this X: {error}") from None

@@ -9,7 +9,7 @@ from decimal import Decimal, localcontext
 import numpy as np
 
 from mateq import _core
-from mateq._matrices import Matrix, exponent_of, peak, shifted
+from mateq._matrices import EPSILON, Matrix, exponent_of, peak, shifted
 from mateq._proof._balls import Ball
 from mateq._proof._exact import Exact, Factor
 from mateq._proof._norms import frobenius_norm, uncertainty
@@ -50,7 +50,7 @@ def may_cancel(derivative: Derivative, inverse: tuple[float, int], norm: tuple[f
 
 def jittered(M: Matrix) -> Matrix:
     """Each entry moved in its last places, so that all that follows is rounded differently."""
-    return M * (1 - 2.0**-52 * np.random.default_rng(M.size).integers(0, 4, M.shape[::-1]).T)
+    return M * (1 - EPSILON * np.random.default_rng(M.size).integers(0, 4, M.shape[::-1]).T)
 
 
 def agree(first: Matrix, second: Matrix, share: float) -> bool:

@@ -18,7 +18,7 @@ from mateq.analysis._condition import Condition, condition, empty_condition
 from mateq.analysis._enclosure import Encloser, Enclosure, no_enclosure
 from mateq.analysis._entrywise import entrywise_condition, worst_corner
 from mateq.analysis._first_order import FirstOrder
-from mateq.analysis._model import Model, Modelled, Point
+from mateq.analysis._model import Model, Modelled, Point, defined_at_x
 from mateq.analysis._perturbation import PerturbationAnalysis, PerturbationBound, absolute_sizes
 from mateq.analysis._precise_first_order import PreciseFirstOrder
 from mateq.analysis._residual_bound import residual_bound
@@ -382,10 +382,8 @@ class Solution:
     def _at_X(self) -> Sensitivity:
         if self._refined and not self._set_aside and self._solved is not None:
             return self._at_solution
-        try:
+        with defined_at_x():
             at = self._model.native().linearize(self._X)
-        except _core.Breakdown as error:
-            raise SingularEquationError(f"the equation is not defined at this X: {error}") from None
         return Sensitivity(self._model, Point(at, at.X()))
 
     def _release(self) -> None:

@@ -23,7 +23,7 @@ from mateq._input import (
 )
 from mateq._matrices import FrozenMapping, Matrix, frozen, hermitian_part
 from mateq._memory import require_memory
-from mateq.analysis._model import Model
+from mateq.analysis._model import Model, defined_at_x
 from mateq.analysis._solution import Solution
 
 SolutionType = TypeVar("SolutionType", bound=Solution, covariant=True)
@@ -124,10 +124,8 @@ class Equation(ABC, Generic[SolutionType]):
         equation, X = self._with_unknown("X", X)
         if X.size == 0:
             return X.reshape(self._matrices[self._constant].shape).copy()
-        try:
+        with defined_at_x():
             return equation._model({}).native().residual(X)
-        except _core.Breakdown as error:
-            raise SingularEquationError(f"the equation is not defined at this X: {error}") from None
 
     def assess(self, X: MatrixLike) -> SolutionType:
         """A `Solution` for an X that was computed elsewhere, which it holds unchanged.

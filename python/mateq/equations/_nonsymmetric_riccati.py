@@ -9,7 +9,7 @@ import numpy as np
 
 from mateq._errors import ConvergenceError, MateqError, format_number
 from mateq._input import MatrixLike, shaped, square
-from mateq._matrices import Matrix, ldexp, product, shifted
+from mateq._matrices import EPSILON, Matrix, ldexp, product, shifted
 from mateq._modes import modes
 from mateq._spectra import clusters_of, eigenvalues_within
 from mateq.analysis._solution import Solution
@@ -164,5 +164,5 @@ def _too_few_stable(pencil: Pencil, side: int) -> bool:
 
 def _covers(solution: Solution, X: Matrix) -> bool:
     """Whether its bound reaches the solution that was rounded to X."""
-    reach = (solution.error_bound + 2.0**-52) * np.abs(solution.X).max()
+    reach = (solution.error_bound + EPSILON) * np.abs(solution.X).max()
     return bool(np.abs(solution.X - X).max() <= reach)

@@ -17,6 +17,7 @@ from mateq._memory import require_memory
 from mateq._modes import modes
 from mateq._proof._exact import Exact, Factor, star
 from mateq._proof._terms import Derivative, Term
+from mateq._spectra import beyond_boundary
 from mateq.equations._lyapunov import LyapunovModel
 from mateq.equations._riccati._diagnosis import diagnose
 from mateq.equations._riccati._model import RiccatiModel
@@ -51,9 +52,10 @@ class GramianModel(LyapunovModel):
         solved = self.native().solve(False)
         if solved is None:
             found = modes(self.coefficients["A"], self.coefficients.get("E"))
-            known = found.settled & (self._growth(found.values) >= -found.doubts)
+            growth = beyond_boundary(found.values, self.discrete)
+            known = found.settled & (growth >= -found.doubts)
             if known.any():
-                worst = np.argmax(np.where(known, self._growth(found.values), -np.inf))
+                worst = np.argmax(np.where(known, growth, -np.inf))
                 raise self._unstable(found.name(worst))
             raise self.singularity()
         return solved
@@ -61,16 +63,13 @@ class GramianModel(LyapunovModel):
     def require_stable(self, solved: _core.Approximation) -> None:
         """By the eigenvalues in the precision that the solve needed."""
         values = np.array(solved.eigenvalues())
-        growth = self._growth(values)
+        growth = beyond_boundary(values, self.discrete)
         if growth.max() > 0:
             raise self._unstable(format_number(values[growth.argmax()]))
 
     def loop_factor(self, solved: _core.Approximation) -> Matrix:
         """The V of Ω(X) + V Vᴴ = 0."""
         return self.coefficients["B"]
-
-    def _growth(self, values: Matrix) -> Matrix:
-        return np.asarray(np.abs(values) - 1 if self.discrete else values.real)
 
     def _unstable(self, eigenvalue: str) -> NoSolutionError:
         owner = "(A, E)" if "E" in self.coefficients else "A"

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from mateq import _core
-from mateq._matrices import Exponents, Matrix, product
+from mateq._matrices import EPSILON, Exponents, Matrix, product
 from mateq._proof._balls import Ball
 from mateq.equations._methods._formula import DENOMINATOR, RESIDUAL, UNKNOWN, Formula
 from mateq.equations._methods._formula_model import FormulaModel
@@ -205,7 +205,7 @@ def _candidates(
 
     # In discrete time the diagonal of B is a probability less 1, and has the rounding of that 1.
     is_rest = (1 - (1 - stays) == stays) & (stays > 2.0**-24)
-    excess = is_rest * 2.0**-52 / np.maximum(stays, 2.0**-24)
+    excess = is_rest * EPSILON / np.maximum(stays, 2.0**-24)
     for transposed in (False, True):
         yield units(transposed, 0 * sizes), transposed, ones, excess
     u, v = _rough_null_vectors(*map(balanced.from_user, given))

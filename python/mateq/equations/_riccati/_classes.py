@@ -10,10 +10,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from mateq import _core
-from mateq._errors import InputError, MateqError, NoSolutionError, SingularEquationError
+from mateq._errors import InputError, MateqError, NoSolutionError
 from mateq._input import MatrixLike, choice, shaped, square
 from mateq._matrices import Matrix, adjoint, frozen
-from mateq.analysis._model import Model
+from mateq.analysis._model import Model, defined_at_x
 from mateq.analysis._solution import Solution
 from mateq.equations._equation import Equation
 from mateq.equations._methods._formula_model import FormulaModel
@@ -66,10 +66,8 @@ class RiccatiSolution(Solution):
             and _core.is_hermitian(self._X)
         ):
             return feedback(self._at_X.point)
-        try:
+        with defined_at_x():
             return self._equation._extremal({}).native().feedback(self._X)
-        except _core.Breakdown as error:
-            raise SingularEquationError(f"the equation is not defined at this X: {error}") from None
 
 
 class _AnyRiccati(Equation[RiccatiSolution]):

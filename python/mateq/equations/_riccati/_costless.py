@@ -15,7 +15,7 @@ import scipy.linalg
 
 from mateq._matrices import EPSILON, Matrix, adjoint, exponent_of, peak, product, scaled
 from mateq._modes import modes
-from mateq._spectra import clusters_of, eigenvalues
+from mateq._spectra import beyond_boundary, clusters_of, eigenvalues
 from mateq.equations._aside._deflation import Deflation, echelon
 from mateq.equations._aside._spectrum import ROUNDED
 from mateq.equations._methods._axes import Axes
@@ -136,7 +136,7 @@ class Costless:
             ranks = np.append(np.zeros(len(means)), ranks)
         if self._discrete:
             doubts += 2 * EPSILON * (values.imag != 0)
-        beyond = np.abs(values) - 1 if self._discrete else values.real
+        beyond = beyond_boundary(values, self._discrete)
         wanted = np.isfinite(values) & (beyond >= -doubts)
         if not self._complex:
             values = values.real + 1j * np.abs(values.imag)

@@ -13,8 +13,9 @@ import scipy.linalg
 
 from mateq import _core
 from mateq._errors import ConvergenceError, MateqError, NoSolutionError
-from mateq._matrices import Matrix, adjoint, scaled
+from mateq._matrices import EPSILON, Matrix, adjoint, scaled
 from mateq._modes import Modes, even_units, evened, is_singular_pencil, modes, named
+from mateq._spectra import beyond_boundary
 from mateq.equations._riccati._pencil import extended_pencil
 
 # A mode is hidden if it is so after relative changes of this size in the entries.
@@ -171,11 +172,11 @@ class _Diagnosis:
 
     def beyond(self, values: Matrix) -> Matrix:
         """How far each eigenvalue lies on the wrong side of the boundary."""
-        return np.asarray(self.sign * (np.abs(values) - 1 if self.discrete else values.real))
+        return self.sign * beyond_boundary(values, self.discrete)
 
     def on_boundary(self, found: Modes) -> Matrix:
         # The modulus of a complex number is rounded.
-        doubts = found.doubts + self.discrete * (found.values.imag != 0) * 2.0**-52
+        doubts = found.doubts + self.discrete * (found.values.imag != 0) * EPSILON
         return np.asarray(found.settled & (np.abs(self.beyond(found.values)) <= doubts))
 
     def inputs(self) -> Matrix:
