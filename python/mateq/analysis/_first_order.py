@@ -11,7 +11,8 @@ import numpy as np
 from mateq import _core
 from mateq._errors import ConvergenceError
 from mateq._matrices import Matrix, hermitian_part, normalized, shifted
-from mateq.analysis._sensitivity import Scaled, Sensitivity, multiplied_terms
+from mateq.analysis._multiplied import multiplied_terms
+from mateq.analysis._sensitivity import Scaled, Sensitivity
 
 
 @contextmanager

@@ -17,7 +17,8 @@ from mateq._proof._terms import Derivative
 from mateq._spectra import one_norm, two_norm
 from mateq.analysis._first_order import FirstOrder
 from mateq.analysis._model import Model, Point
-from mateq.analysis._sensitivity import Scaled, Sensitivity, multiplied_terms
+from mateq.analysis._multiplied import multiplied_terms
+from mateq.analysis._sensitivity import Scaled, Sensitivity
 
 Map = Callable[[Matrix, bool], Matrix]
 """From a residual to an X; or with True, its adjoint."""

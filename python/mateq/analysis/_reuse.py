@@ -16,7 +16,8 @@ from mateq._proof._exact import Exact
 from mateq._proof._terms import Derivative
 from mateq.analysis._expansion import Expansion
 from mateq.analysis._model import Point
-from mateq.analysis._sensitivity import Sensitivity, multiplied_terms
+from mateq.analysis._multiplied import multiplied_terms
+from mateq.analysis._sensitivity import Sensitivity
 
 _GOAL = 2.0**-44  # For the error that refinement leaves, beside the largest entry.
 _MOST_STEPS = 4

@@ -7,21 +7,20 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache, cached_property, partial
-from typing import TypeAlias
 
 import numpy as np
 
 from mateq import _core
 from mateq._errors import ConvergenceError, SingularEquationError
-from mateq._matrices import Matrix, adjoint, ldexp, moderated, product, rough_two_norm, shifted
+from mateq._matrices import Matrix, ldexp, rough_two_norm, shifted
 from mateq._memory import require_memory
-from mateq._proof._exact import Exact, Factor
 from mateq._proof._sizes import ARITHMETIC, INFINITY, size, split
-from mateq._proof._terms import Derivative, Factors, Term
+from mateq._proof._terms import Derivative, Term
 from mateq._spectra import one_norm, two_norm
 from mateq.analysis._expansion import LARGEST_DIMENSION, SMALL_DIMENSION, Expansion
 from mateq.analysis._model import CANCELLATION, Model, Point
 from mateq.analysis._more_digits import MoreDigits, agree, jittered, may_cancel
+from mateq.analysis._multiplied import Multiplied, multiplied_terms
 
 _PROBABLE_ERROR = 1 / 32  # Solves with a larger relative error tell nothing of a norm.
 # In entries of X: up to here more digits cost milliseconds, and are taken at the least doubt.
@@ -29,8 +28,6 @@ _LARGEST_WITHOUT_TWIN = 32**2
 _USELESS = 100  # An enclosure this far above the estimate gives way to a probable bound.
 ROUGHEST = 1 / 64
 """The share of an estimate that may be due to rough solves."""
-
-_Terms: TypeAlias = list[tuple[Matrix | None, Matrix | None, bool, float]]
 
 
 @dataclass(frozen=True)
@@ -45,53 +42,7 @@ class Scaled:
     leak: float = 0.0
 
 
-def _in_doubles(M: Factor) -> tuple[Matrix, int]:
-    if not isinstance(M, Exact):
-        return moderated(M)
-    ball = M.rough()
-    unit, exponent = moderated(ball.nearest)
-    return unit, exponent + ball.exponent if unit.any() else 0
-
-
-def multiply_out(factors: Factors) -> tuple[Matrix | None, int]:
-    """(M, e): the product is M 2^e, or the identity for None."""
-    parts = [_in_doubles(M) for M in factors if M is not None]
-    if not parts:
-        return None, 0
-    if len(parts) == 1:
-        return parts[0]
-    unit, exponent = moderated(product(*(M for M, _ in parts)))
-    return unit, exponent + sum(e for _, e in parts)
-
-
-def _are_mirrors(left: Factors, right: Factors) -> bool:
-    """Whether two products of doubles are each other's conjugate transpose, factor by factor."""
-    return 1 < len(left) == len(right) and all(
-        isinstance(M, np.ndarray) and isinstance(N, np.ndarray) and np.array_equal(adjoint(M), N)
-        for M, N in zip(reversed(left), right, strict=True)
-    )
-
-
-def _sides(term: Term) -> tuple[tuple[Matrix | None, int], tuple[Matrix | None, int]]:
-    """Both multiplied out."""
-    left, exponent = multiply_out(term.left)
-    if left is not None and _are_mirrors(term.left, term.right):
-        return (left, exponent), (adjoint(left), exponent)
-    return (left, exponent), multiply_out(term.right)
-
-
-def multiplied_terms(derivative: Derivative) -> tuple[_Terms, int]:
-    """The terms as the core takes them, and the power of two that they leave out."""
-    sides = [_sides(term) for term in derivative.terms]
-    exponent = max(left[1] + right[1] for left, right in sides)
-    terms = [
-        (left, right, term.conjugated, ldexp(term.sign, e + f - exponent))
-        for term, ((left, e), (right, f)) in zip(derivative.terms, sides, strict=True)
-    ]
-    return terms, exponent
-
-
-def _leak(linearization: _core.Linearization, terms: _Terms) -> float:
+def _leak(linearization: _core.Linearization, terms: Multiplied) -> float:
     return linearization.excess and linearization.excess * sum(
         abs(weight) * math.prod(rough_two_norm(M) for M in (left, right) if M is not None)
         for left, right, _, weight in terms

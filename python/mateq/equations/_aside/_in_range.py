@@ -18,8 +18,8 @@ from mateq._matrices import EPSILON, Matrix, adjoint, hermitian_part, peak, prod
 from mateq._proof._terms import Derivative, Term
 from mateq._sparse import narrowed
 from mateq.analysis._model import Model
+from mateq.analysis._multiplied import multiplied_terms
 from mateq.analysis._restricted import Link, Restricted, set_aside_of
-from mateq.analysis._sensitivity import multiplied_terms
 from mateq.equations._aside._deflation import Deflation, echelon
 from mateq.equations._aside._inverse import DrazinInverse, Side
 from mateq.equations._aside._spectrum import ROUNDED, Spectrum, Units, balanced, signed_gaps
