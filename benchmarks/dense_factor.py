@@ -5,13 +5,11 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-import scipy.io
 import scipy.linalg
-import scipy.sparse
 from harness import report
 from harness.from_tests import gramians
 from harness.inputs import Matrix
-from harness.models import MODELS
+from harness.models import MODELS, model_matrices
 from harness.timing import cpu_timed
 from slycot import sb03od
 from threadpoolctl import threadpool_limits
@@ -65,8 +63,8 @@ def speed_table(n: int, repeats: int) -> str:
 def accuracy_table() -> str:
     rows = []
     for name in ("pde", "build"):
-        stored = scipy.io.loadmat(MODELS / f"{name}.mat")
-        A, B, C = (scipy.sparse.csr_array(stored[key].astype(float)).toarray() for key in "ABC")
+        data = model_matrices(name)
+        A, B, C = (data[letter] for letter in "ABC")
         exact = gramians.hankel_singular_values(A, B, C)
         for source, find in (("mateq", factored.hankel_singular_values), ("SB03OD", slicot_values)):
             values = find(A, B, C)

@@ -6,10 +6,9 @@ from functools import partial
 from statistics import geometric_mean
 
 import numpy as np
-import scipy.io
 import scipy.linalg
 from harness import report
-from harness.models import MODELS
+from harness.models import MODELS, model_matrices
 from harness.timing import fastest
 from slycot import ab13dd, ab13fd
 from threadpoolctl import threadpool_limits
@@ -42,9 +41,8 @@ def random_table(n: int, repeats: int) -> str:
 def models_table(repeats: int) -> str:
     rows, ratios = [], []
     for name in MODEL_NAMES:
-        data = scipy.io.loadmat(MODELS / f"{name}.mat")
-        stored = (data[key] for key in "ABC")
-        A, B, C = (np.asarray(M.toarray() if hasattr(M, "toarray") else M, float) for M in stored)
+        data = model_matrices(name)
+        A, B, C = (data[letter] for letter in "ABC")
         (n, m), p = B.shape, len(C)
         ask = partial(mateq.stability_radius, A, B, C, rtol=RTOL)
         radius, ours = fastest(ask, 2 * repeats)

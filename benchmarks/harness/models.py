@@ -13,14 +13,19 @@ _STABLE = ("build", "pde", "CDplayer", "heat-cont", "random", "tl", "iss1_2", "c
 SOLVABLE = {"lyapunov": _STABLE, "care": ("ac10", *_STABLE)}
 
 
-def model_data(kind: str, name: str) -> Data:
-    """The controllability Gramian, or the regulator of the output with R = I."""
+def model_matrices(name: str) -> Data:
+    """A, B, C and any E, dense."""
     stored = scipy.io.loadmat(MODELS / f"{name}.mat", variable_names=("A", "B", "C", "E"))
-    data: Data = {
+    return {
         letter: scipy.sparse.csr_array(stored[letter].astype(float)).toarray()
         for letter in "ABCE"
         if letter in stored
     }
+
+
+def model_data(kind: str, name: str) -> Data:
+    """The controllability Gramian, or the regulator of the output with R = I."""
+    data = model_matrices(name)
     B, C = data.pop("B"), data.pop("C")
     if kind == "lyapunov":
         return data | {"Q": hermitian_part(B @ B.T)}
