@@ -82,7 +82,7 @@ def seconds(kind: str, n: int, is_complex: bool) -> float:
 
 
 def main() -> None:
-    from harness import report
+    from harness import pages, report
     from harness.inputs import CLASSES, KINDS
 
     parser = argparse.ArgumentParser(description=__doc__)
@@ -91,6 +91,7 @@ def main() -> None:
     parser.add_argument("--orders", type=int, nargs="+", default=[6, 100, 300])
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS)
     parser.add_argument("--turns", type=int, default=5)
+    parser.add_argument("--docs", action="store_true", help="also put the table into the docs")
     arguments = parser.parse_args()
 
     with ExitStack() as stack:
@@ -114,8 +115,12 @@ def main() -> None:
             ]
             for kind, is_complex in product(arguments.kinds, (False, True))
         ]
-    print(f"The time with {arguments.second} over that with {arguments.first}:\n")
-    print(report.table(["Equation", "Data", *(f"n = {n}" for n in arguments.orders)], rows, 2))
+    table = report.table(["Equation", "Data", *(f"n = {n}" for n in arguments.orders)], rows, 2)
+    names = (Path(source).name for source in (arguments.second, arguments.first))
+    text = f"The time with {' over that with '.join(names)}, on {report.processor()}:\n\n{table}"
+    print(text)
+    if arguments.docs:
+        pages.rewrite(pages.TABLES, "compilers", text)
 
 
 if __name__ == "__main__":
