@@ -110,12 +110,13 @@ class Check {
   bool collect(ShortVector<Point<T>>& witnesses, const Derivative<T>& omega,
                const Proposer& propose, double goal) const {
     for (std::size_t k = 0; k < count(omega); ++k) {
-      const LinearProblem<T> problem = equation(omega, k);
-      const Point<T>& found = witnesses.emplace_back(propose(problem, k, goal));
-      const Shape shape = problem.omega().domain();
-      const bool solves =
-          found.is_of(problem) && Shape{found.X().rows(), found.X().cols()} == shape;
-      if (!(solves && found.residual_bound() <= goal && admits(found.X()))) return false;
+      const auto solves = [&] {
+        const LinearProblem<T> problem = equation(omega, k);
+        const Point<T>& found = witnesses.emplace_back(propose(problem, k, goal));
+        return found.is_of(problem) && found.residual_bound() <= goal &&
+               Shape{found.X().rows(), found.X().cols()} == problem.omega().domain();
+      };
+      if (!(solves() && admits(witnesses.back().X()))) return false;
     }
     return true;
   }

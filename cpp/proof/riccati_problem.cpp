@@ -16,6 +16,15 @@ Ball<T> scaled_ball(ConstView<T> M, const Scaling& scaling, Symmetry symmetry = 
       scaling);
 }
 
+// The adjoint of the closed loop, which `at` gives up. It is copied only if another holds it too.
+template <class T>
+Ball<T> take_loop(Evaluation<T>& at) {
+  const auto pencil = std::const_pointer_cast<Pencil<T>>(at.derivative.two_term().left);
+  at.derivative = {};
+  if (pencil.use_count() > 1) return pencil->A;
+  return std::move(pencil->A);
+}
+
 }  // namespace
 
 template <class T>
@@ -33,7 +42,6 @@ RiccatiProblem<T>::RiccatiProblem(const RiccatiEquation<T>& equation, const Ricc
             scaled_ball(equation.R, units.R(), Symmetry::hermitian),
             scaled_ball(equation.S, units.S()),
             scaled_ball(equation.G, units.G(), Symmetry::hermitian)},
-      open_loop_(derivative(adjoint(data_.A))),
       B_norm_(data_.B.absent() ? 0 : data_.B.norm_bound()) {
   if (data_.time == Time::continuous && !data_.R.absent())
     R_solver_ = std::make_unique<const BallSolver<T>>(data_.R);
@@ -42,17 +50,20 @@ RiccatiProblem<T>::RiccatiProblem(const RiccatiEquation<T>& equation, const Ricc
 template <class T>
 TwoTerm<T> RiccatiProblem<T>::derivative(Ball<T> loop_adjoint) const {
   const auto pencil =
-      std::make_shared<const Pencil<T>>(Pencil<T>{std::move(loop_adjoint), adjoint(data_.E)});
+      std::make_shared<Pencil<T>>(Pencil<T>{std::move(loop_adjoint), adjoint(data_.E)});
   return {data_.time, pencil, pencil};
 }
 
 template <class T>
 Evaluation<T> RiccatiProblem<T>::evaluate(const Ball<T>& X, Symmetry symmetry, int depth) const {
-  Evaluation<T> at{data_.Q, open_loop_, {}, data_.time == Time::discrete ? data_.R : Ball<T>()};
+  Evaluation<T> at{data_.Q,
+                   derivative(adjoint(data_.A)),
+                   {},
+                   data_.time == Time::discrete ? data_.R : Ball<T>()};
   if (data_.G.absent()) {
     advance_with_b(at, X, data_.S, symmetry, depth);
   } else if (data_.time == Time::continuous) {
-    advance_with_g(at, X, symmetry, depth);
+    advance_with_g(at, X, true, symmetry, depth);
   } else if (symmetry == Symmetry::general || !evaluate_around_loop(at, X, depth)) {
     evaluate_discrete_with_g(at, X, symmetry, depth);
   }
@@ -69,7 +80,7 @@ bool RiccatiProblem<T>::update(Evaluation<T>& at, const Ball<T>& step, int depth
   if (data_.G.absent()) {
     advance_with_b(at, step, {}, Symmetry::hermitian, depth);
   } else if (data_.time == Time::continuous) {
-    advance_with_g(at, step, Symmetry::hermitian, depth);
+    advance_with_g(at, step, false, Symmetry::hermitian, depth);
   } else if (!advance_discrete_with_g(at, step, depth)) {
     return false;
   }
@@ -92,7 +103,7 @@ void RiccatiProblem<T>::advance_with_b(Evaluation<T>& at, const Ball<T>& X, cons
                                        Symmetry symmetry, int depth) const {
   const bool discrete = data_.time == Time::discrete;
   const bool first = at.gain.absent();
-  const TwoTerm<T> omega = at.derivative.two_term();
+  const TwoTerm<T>& omega = at.derivative.two_term();
   const Ball<T>& partner = discrete ? omega.left->A : omega.left->E;
   const auto numerator = [&](Ball<T> BX) {
     Ball<T> N =
@@ -121,7 +132,7 @@ void RiccatiProblem<T>::advance_with_b(Evaluation<T>& at, const Ball<T>& X, cons
   at.residual = omega.apply(X, std::move(at.residual), symmetry, depth);
   multiply_add(at.residual, -1, N, Op::adjoint, K, Op::none, depth, symmetry);
   // The closed loop is only ever multiplied by steps, which need a depth less.
-  Ball<T> loop = omega.left->A;
+  Ball<T> loop = take_loop(at);
   multiply_add(loop, -1, K, Op::adjoint, data_.B, Op::adjoint,
                std::max(depth - 1, std::min(depth, 1)));
   at.derivative = derivative(std::move(loop));
@@ -134,24 +145,27 @@ void RiccatiProblem<T>::advance_with_b(Evaluation<T>& at, const Ball<T>& X, cons
 
 // The change of F is the derivative halfway, applied to X. That takes one product for two.
 template <class T>
-void RiccatiProblem<T>::advance_with_g(Evaluation<T>& at, const Ball<T>& X, Symmetry symmetry,
-                                       int depth) const {
-  const auto halfway = [&](const Ball<T>& half_change) {
-    auto pencil = std::make_shared<Pencil<T>>(*at.derivative.two_term().left);
-    add(pencil->A, -1, half_change, depth);
-    return pencil;
-  };
+void RiccatiProblem<T>::advance_with_g(Evaluation<T>& at, const Ball<T>& X, bool first,
+                                       Symmetry symmetry, int depth) const {
   const auto half_change = [&](Op op) {
     return scaled(product(X, op, data_.G, Op::none, depth), -1);
   };
+  const auto halfway = [&](Ball<T> loop, const Ball<T>& half) {
+    add(loop, -1, half, depth);
+    return std::make_shared<Pencil<T>>(Pencil<T>{std::move(loop), {}});
+  };
   const bool hermitian = symmetry == Symmetry::hermitian;
-  const Ball<T> half = half_change(hermitian ? Op::none : Op::adjoint);
-  const auto right = halfway(half);
-  const TwoTerm<T> omega{data_.time, hermitian ? right : halfway(half_change(Op::none)), right};
+  const auto left =
+      hermitian ? nullptr : halfway(at.derivative.two_term().left->A, half_change(Op::none));
+  Ball<T> half = half_change(hermitian ? Op::none : Op::adjoint);
+  const auto right = halfway(take_loop(at), half);
+  if (first) half = {};  // A gives the rest of the way too, and this is the peak of memory.
+  const TwoTerm<T> omega{data_.time, hermitian ? right : left, right};
   at.residual = omega.apply(X, std::move(at.residual), symmetry, depth);
   at.curvature = data_.G.norm_bound();
-  add(right->A, -1, half, depth);
-  at.derivative = derivative(std::move(right->A));
+  Ball<T> loop = scaled(std::move(right->A), first ? 1 : 0);
+  add(loop, -1, first ? adjoint(data_.A) : std::move(half), depth);
+  at.derivative = derivative(std::move(loop));
 }
 
 template <class T>
@@ -163,7 +177,7 @@ void RiccatiProblem<T>::evaluate_discrete_with_g(Evaluation<T>& at, const Ball<T
   const Ball<T> loop = solver.solve(data_.A, depth);
   at.curvature = times_up(data_.G.norm_bound(), solver.inverse_norm());
   add(at.residual, -1, X, depth);
-  add_two_sided(at.residual, 1, open_loop_.left->A, X, loop, Op::none, depth, symmetry);
+  add_two_sided(at.residual, 1, take_loop(at), X, loop, Op::none, depth, symmetry);
   at.derivative = derivative(adjoint(loop));
 }
 
@@ -188,6 +202,7 @@ bool RiccatiProblem<T>::evaluate_around_loop(Evaluation<T>& at, const Ball<T>& X
   solver->keep_for_rough_solves();
   Ball<T> loop = solver->rough_solve(data_.A);
   if (!(loop.uncertainty() < 0x1p-18 * loop.norm_bound())) return false;
+  at.derivative = {};
   loop = Ball<T>(std::move(loop.words.front()));
   if (depth > 0) round_to_two_slices(loop.words.front(), Symmetry::general);
 
@@ -197,7 +212,7 @@ bool RiccatiProblem<T>::evaluate_around_loop(Evaluation<T>& at, const Ball<T>& X
   multiply_add(R, -1, data_.G, Y, depth);
   shorten(R, 0);
   add(at.residual, -1, X, depth);
-  multiply_add(at.residual, 1, open_loop_.left->A, Y, depth, Symmetry::hermitian);
+  multiply_add(at.residual, 1, data_.A, Op::adjoint, Y, Op::none, depth, Symmetry::hermitian);
   shorten(Y, 0);
   Ball<T> rest(Matrix<T>::zeros(X.rows(), X.rows()));
   if (depth == 0) {
@@ -224,12 +239,12 @@ bool RiccatiProblem<T>::advance_discrete_with_g(Evaluation<T>& at, const Ball<T>
   if (at.quadratic.absent()) return false;
   const double defect = times_up(at.quadratic.norm_bound(), step.norm_bound());
   if (!(defect < 0x1p-26)) return false;
-  Ball<T> loop = adjoint(at.derivative.two_term().left->A);
-  at.derivative = {};
-  const Ball<T> YL = product(step, loop, depth);
+  Ball<T> loop = adjoint(take_loop(at));
+  Ball<T> YL = product(step, loop, depth);
   add(loop, -1, near_identity_solve(product(at.quadratic, YL, 0), defect), depth);
   add(at.residual, -1, step, depth);
   multiply_add(at.residual, 1, YL, Op::adjoint, loop, Op::none, depth, Symmetry::hermitian);
+  YL = {};
   at.derivative = derivative(adjoint(loop));
   at.quadratic = near_identity_solve(std::move(at.quadratic), defect);
   at.curvature = at.quadratic.norm_bound();
@@ -243,7 +258,9 @@ Matrix<T> RiccatiProblem<T>::gain(const Evaluation<T>& at) const {
 
 template <class T>
 Matrix<T> RiccatiProblem<T>::closed_loop(const Evaluation<T>& at) const {
-  return scaled(adjoint(at.derivative.two_term().left->A.nearest()), scaling_.A().inverse());
+  Matrix<T> loop = adjoint(at.derivative.two_term().left->A.nearest());
+  scale(loop.view(), scaling_.A().inverse());
+  return loop;
 }
 
 template class RiccatiProblem<double>;

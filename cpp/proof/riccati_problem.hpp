@@ -79,7 +79,8 @@ class RiccatiProblem final : public Problem<T> {
   // These take `at` from some point to that point plus X. The first point is zero.
   void advance_with_b(Evaluation<T>& at, const Ball<T>& X, const Ball<T>& S, Symmetry symmetry,
                       int depth) const;
-  void advance_with_g(Evaluation<T>& at, const Ball<T>& X, Symmetry symmetry, int depth) const;
+  void advance_with_g(Evaluation<T>& at, const Ball<T>& X, bool first, Symmetry symmetry,
+                      int depth) const;
 
   void evaluate_discrete_with_g(Evaluation<T>& at, const Ball<T>& X, Symmetry symmetry,
                                 int depth) const;
@@ -97,7 +98,6 @@ class RiccatiProblem final : public Problem<T> {
   Spectrum branch_;
   RiccatiUnits scaling_;
   RiccatiData<T> data_;
-  TwoTerm<T> open_loop_;
   double B_norm_;
   std::unique_ptr<const BallSolver<T>> R_solver_;  // In continuous time.
 };

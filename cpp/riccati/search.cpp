@@ -179,6 +179,12 @@ class Search {
     return !equation_.S.empty() || max_norm(equation_.Q) == 0;
   }
 
+  // With few inputs the steps that it could take are cheap anyway, since G stays in factors.
+  [[nodiscard]] bool single_pays() const {
+    const Index n = equation_.A.rows();
+    return n >= tuning::least_single && (equation_.B.empty() || 32 * equation_.B.cols() > n);
+  }
+
   [[nodiscard]] std::vector<Source> sources(bool wide) const {
     std::vector<Source> list;
     const auto offer = [&](RiccatiMethod method, Source source) {
@@ -189,7 +195,7 @@ class Search {
     if (may_be_zero()) list.push_back(Source::zero);
     if (!options_.start.empty()) list.push_back(Source::start);
     // Doubling is the fastest, but in wide arithmetic generality comes first.
-    if (!wide && equation_.A.rows() >= tuning::least_single && !options_.keep_unrefined) {
+    if (!wide && single_pays() && !options_.keep_unrefined) {
       offer(RiccatiMethod::doubling, Source::single_doubling);
     }
     if (!wide) offer(RiccatiMethod::doubling, Source::doubling);
