@@ -14,7 +14,7 @@ _CLUSTER_WIDTHS = (1e-6, 1e-4, 1e-2)
 _LARGEST_CLUSTER = 10
 
 
-def equilibrated(A: Matrix, E: Matrix) -> tuple[Matrix, Matrix]:
+def _equilibrated(A: Matrix, E: Matrix) -> tuple[Matrix, Matrix]:
     """The pencil (A, E) with its rows and columns scaled to like sizes."""
     sizes = np.abs(normalized(A)[0]) + np.abs(normalized(E)[0])
     for axis in (1, 0) * 8:
@@ -31,7 +31,7 @@ def eigenvalues(A: Matrix, E: Matrix | None = None) -> Matrix:
         if E is None:
             return np.asarray(scipy.linalg.eigvals(A))
         (A, a), (E, e) = normalized(A), normalized(E)
-        values = scipy.linalg.eigvals(*equilibrated(A, E))
+        values = scipy.linalg.eigvals(*_equilibrated(A, E))
         return np.where(np.isfinite(values), shifted(values, a - e), values)
 
 

@@ -231,7 +231,7 @@ def heat_plate(points: int, *, flow: float = 0.0) -> tuple[csc_array, Matrix, Ma
 
     def line(drift: float) -> csc_array:
         bands = np.outer([diffusion + drift, -2 * diffusion, diffusion - drift], np.ones(points))
-        return csc_array(dia_array((bands, [-1, 0, 1]), shape=(points, points)))
+        return csc_array(dia_array((bands, np.arange(-1, 2)), shape=(points, points)))
 
     heated = np.tile(np.arange(points) < points / 4, points).astype(float)
     A = csc_array(kronsum(line(drift), line(0)))

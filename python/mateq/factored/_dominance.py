@@ -78,7 +78,7 @@ def lowest_mode(factors: SuperLU, N: csr_array) -> tuple[float, Vector]:
     return value, x
 
 
-def by_weights(M: csr_array, weights: Vector, least: float) -> Dominance | None:
+def _by_weights(M: csr_array, weights: Vector, least: float) -> Dominance | None:
     """If M is dominant itself, by a margin of `least`."""
     if (weights > 2.0**-200).all() and (comparison(M) @ weights > least * weights).all():
         return Dominance(csr_array((M.shape[0], 0), dtype=M.dtype), weights)
@@ -112,8 +112,8 @@ def propose_damping(H: csr_array) -> tuple[Dominance, SuperLU] | None:
     if not value > 0:
         return None
     found = (
-        by_weights(H, abs(mode), value / 2)
-        or by_weights(H, ones, value / 2)
+        _by_weights(H, abs(mode), value / 2)
+        or _by_weights(H, ones, value / 2)
         or by_cholesky(H, 0.8 * value * ones)
         or by_cholesky(H, 0.1 * value * ones)
     )
@@ -127,7 +127,7 @@ def propose_mass(M: csr_array, N: csr_array) -> tuple[Dominance, float] | None:
     entries = M.diagonal().real
     ceiling = float((entries / N.diagonal().real).min())
     if off_diagonal(M).nnz == off_diagonal(N).nnz == 0:
-        found = by_weights(M - 0.99 * ceiling * N, np.ones(len(entries)), 0)
+        found = _by_weights(M - 0.99 * ceiling * N, np.ones(len(entries)), 0)
         return None if found is None else (found, 0.99 * ceiling)
     # The mass matrix of linear elements is at least half its diagonal, which spares an estimate.
     if found := by_cholesky(M - 0.45 * ceiling * N, 0.01 * entries):

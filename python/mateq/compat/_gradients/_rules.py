@@ -32,7 +32,7 @@ class Summand(NamedTuple):
         weight, directions = self
         if 0 in tangents:
             yield Summand(weight, (*directions, tangents[0]))
-        if weight in tangents:
+        if weight is not None and weight in tangents:
             yield Summand(tangents[weight], directions)
         for k, place in enumerate(directions):
             if place in tangents:

@@ -69,7 +69,7 @@ class Part(NamedTuple):
     L: Matrix
 
 
-def separated(T: Matrix, U: Matrix, chosen: Matrix) -> tuple[Part, Part]:
+def _separated(T: Matrix, U: Matrix, chosen: Matrix) -> tuple[Part, Part]:
     """The chosen modes of U T Uᴴ, and the others."""
     k = int(chosen.sum())
     if is_diagonal(T):
@@ -173,7 +173,7 @@ class Spectrum:
         if not near.any():
             return
         try:
-            part = separated(self._T[own, own], self._U[own, own], near)[0]
+            part = _separated(self._T[own, own], self._U[own, own], near)[0]
             E = None if self._E is None else self._E[own, own]
             if E is not None:
                 part = part._replace(L=np.linalg.solve(E.T, part.L.T).T)
@@ -196,7 +196,7 @@ class Spectrum:
             V = scaled(part.V[back], -self.cols[:, None])
             return Part(V, part.T, scaled(L[:, back], -self.rows))
 
-        first, rest = separated(self._T, self._U, chosen)
+        first, rest = _separated(self._T, self._U, chosen)
         return in_units(first), in_units(rest)
 
 
@@ -246,7 +246,7 @@ def _sharpened(
     labels = connected_components(distances <= np.minimum(reach[:, None], reach))[1]
     for label in np.flatnonzero(np.bincount(labels) > 1):
         own = labels == label
-        cluster = separated(T, np.eye(len(T), dtype=complex), own)[0]
+        cluster = _separated(T, np.eye(len(T), dtype=complex), own)[0]
         sums = quotients(product(cluster.L, L), product(V, cluster.V), computed[own])
         top, bottom, sizes = (x.sum() for x in sums)
         values[own], slopes[own] = top / bottom, sizes / abs(bottom)
