@@ -5,7 +5,7 @@ import sys
 from harness import ROOT
 
 sys.path.append(str(ROOT / "tests"))
-from support import (  # type: ignore[import-not-found]
+from support import (
     cases,
     gramians,
     norm_trials,
