@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from support.gradients import (
+    MARGINAL,
     RICCATI,
     SOLVERS,
     arguments,
@@ -29,12 +30,15 @@ def derivative(name, given, *directions, weight=None):
     """Of X along the directions; with a weight, the gradient of its inner product with that."""
     solver = getattr(_form, name.removeprefix("solve_").upper())
     names = "abqres" if len(given) > 2 else "aq"
-    form, _ = _form.form_of(solver, {k: M.shape for k, M in zip(names, given, strict=False)})
+    form, batch = _form.form_of(solver, {k: M.shape for k, M in zip(names, given, strict=False)})
     groups = [given, *directions] + ([] if weight is None else [[weight]])
     places = tuple(range(1, len(directions) + 1))
     rule = Rule(form, (Summand(None if weight is None else len(groups) - 1, places),))
-    result = evaluate(rule, [np.concatenate([M.ravel() for M in group]) for group in groups])
-    return result.reshape(form.unknown) if weight is None else list(form.unpacked(result).values())
+    vectors = [np.concatenate([M.reshape(*batch, -1) for M in group], -1) for group in groups]
+    result = evaluate(rule, vectors)
+    if weight is None:
+        return result.reshape(batch + form.unknown)
+    return list(form.unpacked(result).values())
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])
@@ -59,6 +63,51 @@ def test_cheap_and_dear_control_keep_their_digits(name, r):
     found = derivative(name, [np.full((1, 1), x) for x in values], weight=np.ones((1, 1)))
     expected = [scalar_derivative(name, values, unit) for unit in np.eye(4, dtype=int).tolist()]
     np.testing.assert_allclose(np.ravel(found), expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+@pytest.mark.parametrize("name", SOLVERS)
+def test_a_batch_is_differentiated_without_a_loop(monkeypatch, name, is_complex):
+    monkeypatch.setattr(_solved, "Solved", None)
+    whole = arguments(name, is_complex, batch=(2, 3))
+    for given in (whole, whole[:4]):
+        V = like(given, 1)
+        found = derivative(name, given, V)
+        assert_close(found, difference(name, given, V), 1e-7)
+        (W,) = like([found], 2)
+        W[1, 1] = 0
+        gradient = derivative(name, given, weight=W)
+        assert inner(gradient, V) == pytest.approx(inner([W], [found]), rel=1e-11)
+        if name in RICCATI:
+            assert all(np.array_equal(G, G.conj().swapaxes(-1, -2)) for G in gradient[2:4])
+
+
+@pytest.mark.parametrize("name", RICCATI)
+def test_a_batch_keeps_the_digits_of_its_hard_members(name):
+    members = [(1.3, 0.7, 1.1, 10.0**k) for k in range(-24, 13, 4)]
+    given = list(np.transpose(members)[..., None, None])
+    found = derivative(name, given, weight=np.ones((len(members), 1, 1)))
+    units = np.eye(4, dtype=int).tolist()
+    expected = [[scalar_derivative(name, values, unit) for values in members] for unit in units]
+    np.testing.assert_allclose(np.squeeze(found), expected, rtol=1e-9)
+
+
+def test_a_batch_loses_nothing_to_underflow():
+    """For a x + x b = q with b = 0, the change of x is −x δa / a."""
+    a, b, q, da, zero = (np.full((5, 1, 1), x) for x in (1e-200, 0.0, 1e-300, 1e-300, 0.0))
+    found = derivative("solve_sylvester", [a, b, q], [da, zero, zero])
+    np.testing.assert_allclose(found, -1e-200, rtol=1e-14)
+
+
+@pytest.mark.filterwarnings("ignore::scipy.linalg.LinAlgWarning")
+@pytest.mark.parametrize("case", MARGINAL)
+def test_a_marginal_member_of_a_batch_has_no_derivative(case):
+    name, *matrices = MARGINAL[case]
+    given = [np.stack([M] * 5) for M in matrices]
+    given[0][:3] -= np.eye(len(matrices[0])) / 2
+    with pytest.raises(mateq.SingularEquationError, match="no derivative") as caught:
+        derivative(name, given, weight=np.ones_like(given[0]))
+    assert "index (3,)" in caught.value.__notes__[0]
 
 
 @pytest.mark.parametrize("name", RICCATI)

@@ -28,7 +28,7 @@ def solve_continuous_lyapunov(a: MatrixLike, q: MatrixLike) -> NDArray[Any]:
         SingularEquationError: a LinAlgError, where SciPy warns and perturbs the equation.
     """
     # X is negated in the place of q, which may be a list or unsigned.
-    X = _Lyapunov(discrete=False)(A=a, Q=q)
+    X = LyapunovStack(discrete=False)(A=a, Q=q)
     np.subtract(0.0, X, out=X)
     return _in_precision_of(X, (a,), q)
 
@@ -45,7 +45,7 @@ def solve_discrete_lyapunov(
     """
     if method is not None:
         choice("method", method.lower() if isinstance(method, str) else method, _METHODS)
-    return _Lyapunov(discrete=True)(A=a, Q=q)
+    return LyapunovStack(discrete=True)(A=a, Q=q)
 
 
 def solve_sylvester(a: MatrixLike, b: MatrixLike, q: MatrixLike) -> NDArray[Any]:
@@ -56,7 +56,7 @@ def solve_sylvester(a: MatrixLike, b: MatrixLike, q: MatrixLike) -> NDArray[Any]
     Raises:
         SingularEquationError: a LinAlgError, where SciPy perturbs the equation.
     """
-    X = _Sylvester()(A=a, B=b, C=q)
+    X = SylvesterStack()(A=a, B=b, C=q)
     return _in_precision_of(X, (a, b), q)
 
 
@@ -77,7 +77,7 @@ def solve_continuous_are(
     Raises:
         NoSolutionError: a LinAlgError, if there is neither.
     """
-    return _Riccati(discrete=False)(A=a, B=b, Q=q, R=r, E=e, S=s)
+    return RiccatiStack(discrete=False)(A=a, B=b, Q=q, R=r, E=e, S=s)
 
 
 def solve_discrete_are(
@@ -97,11 +97,11 @@ def solve_discrete_are(
     Raises:
         NoSolutionError: a LinAlgError, if there is neither.
     """
-    return _Riccati(discrete=True)(A=a, B=b, Q=q, R=r, E=e, S=s)
+    return RiccatiStack(discrete=True)(A=a, B=b, Q=q, R=r, E=e, S=s)
 
 
 @dataclass
-class _Lyapunov(StackSolver[Lyapunov | DiscreteLyapunov]):
+class LyapunovStack(StackSolver[Lyapunov | DiscreteLyapunov]):
     discrete: bool
 
     def equation(self, m: Mapping[str, MatrixLike]) -> Lyapunov | DiscreteLyapunov:
@@ -112,7 +112,7 @@ class _Lyapunov(StackSolver[Lyapunov | DiscreteLyapunov]):
         return partial(solve, self.discrete, m["A"], None, m["Q"], m.roundoffs["Q"])
 
 
-class _Sylvester(StackSolver[Sylvester]):
+class SylvesterStack(StackSolver[Sylvester]):
     def equation(self, m: Mapping[str, MatrixLike]) -> Sylvester:
         return Sylvester(m["A"], m["B"], m["C"])
 
@@ -122,7 +122,7 @@ class _Sylvester(StackSolver[Sylvester]):
 
 
 @dataclass
-class _Riccati(StackSolver[Riccati | DiscreteRiccati]):
+class RiccatiStack(StackSolver[Riccati | DiscreteRiccati]):
     discrete: bool
 
     def equation(self, m: Mapping[str, MatrixLike]) -> Riccati | DiscreteRiccati:

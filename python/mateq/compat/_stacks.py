@@ -76,6 +76,15 @@ class StackSolver(ABC, Generic[AnyEquation]):
     def in_core(self, m: Coefficients) -> Fill:
         """It must give the X of `solve` for each member that it does not decline."""
 
+    def where_plain(self, **stacks: Stack) -> Stack:
+        """NaN for each member that the core leaves. The stacks must be in double precision."""
+        batch, is_complex = _batch_of(stacks), any(map(np.iscomplexobj, stacks.values()))
+        shape = stacks["Q" if "Q" in stacks else "C"].shape[-2:]
+        X = np.empty(batch + shape, complex if is_complex else float)
+        fill = self.in_core(Coefficients(stacks, dict.fromkeys(stacks, 0.0), batch, is_complex))
+        X.reshape(-1, *shape)[list(_left_by(fill, X))] = np.nan
+        return X
+
     def __call__(self, **arguments: MatrixLike) -> Stack:
         """A writable array of the solutions."""
         stacks = {name: M for name in arguments if (M := _stack(arguments[name])) is not None}

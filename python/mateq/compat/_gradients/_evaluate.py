@@ -14,6 +14,11 @@ from mateq._errors import MateqError, NoSolutionError
 from mateq.compat._gradients._form import Array, Shape
 from mateq.compat._gradients._rules import Rule
 from mateq.compat._gradients._solved import KEPT
+from mateq.compat._gradients._stacked import first_derivatives
+
+# Beyond this order, factors that are reused make up for a loop in Python.
+_LARGEST_STACKED_ORDER = 20
+_LEAST_STACK, _STACK_ENTRIES = 4, 2**17
 
 _Failed: TypeAlias = Callable[[Shape, MateqError], None]
 
@@ -72,8 +77,8 @@ def _values(rule: Rule, z: Array, result: Array, failed: _Failed) -> None:
 def _derivatives(rule: Rule, operands: Sequence[Array], result: Array, failed: _Failed) -> None:
     """The rows of a Jacobian come as a batch with one z, which is solved once."""
     z, groups = operands[0], defaultdict(list)
-    for index in np.ndindex(z.shape[:-1]):
-        groups[z[index].tobytes()].append(index)
+    for place in np.argwhere(~_in_stacks(rule, operands, result)).tolist():
+        groups[z[tuple(place)].tobytes()].append(tuple(place))
     for indices in groups.values():
         try:
             solved = KEPT.find(rule.form, z[indices[0]])
@@ -93,6 +98,29 @@ def _derivatives(rule: Rule, operands: Sequence[Array], result: Array, failed: _
             except MateqError as error:
                 result[index] = np.nan
                 failed(index, error)
+
+
+def _in_stacks(rule: Rule, operands: Sequence[Array], result: Array) -> Array:
+    """Fills in the first derivatives of small equations, and says which members are done."""
+    form, (summand, *others) = rule.form, rule.summands
+    done = np.zeros(result.shape[:-1], bool)
+    is_small = all(0 < size <= _LARGEST_STACKED_ORDER for _, shape in form.shapes for size in shape)
+    if others or len(summand.places) > 1 or not is_small or done.size < _LEAST_STACK:
+        return done
+    z, V = (operands[place].reshape(done.size, -1) for place in (0, *summand.places))
+    moves = V.any(1)
+    done.flat[~moves] = True
+    members, step = np.flatnonzero(moves), _STACK_ENTRIES // form.size
+    for start in range(0, len(members), step):
+        some = members[start : start + step]
+        found, trusted = first_derivatives(
+            form, z[some], V[some], reverse=summand.weight is not None
+        )
+        if trusted.any():
+            with np.errstate(all="ignore"):
+                result.reshape(done.size, -1)[some[trusted]] = found[trusted]
+            done.flat[some[trusted]] = True
+    return done
 
 
 def _store(result: Array, index: Shape, values: Array) -> None:
