@@ -133,7 +133,7 @@ MATEQ_INLINE void multiply_centres(Ball<T>& C, const Operand<T>& A, const Operan
                                    Index inner) {
   std::array<Table, 2> left;
   std::array<Table, 2> right;
-  for (std::size_t k = 0; k < (summing == Summing::two_words ? 2 : 1); ++k) {
+  for (std::size_t k = 0; k < (summing == Summing::two_words ? 2U : 1U); ++k) {
     A.lay_out_word(left[k], k);
     B.lay_out_word(right[k], k);
   }

@@ -14,12 +14,11 @@ ModalForm modal_form(const std::shared_ptr<const Pencil<T>>& pencil) {
 }
 
 // Whether each entry is lost beside the terms that make it up. A norm would not do: it is also
-// small at the end of a long chain of couplings. Where the data are merely rounded, a mode is
-// reached by 2^-53, and wide arithmetic can sometimes still find the solution.
-bool cancels(const Ball<Complex>& sums, const Matrix<double>& terms, Index j) {
+// small at the end of a long chain of couplings.
+bool cancels(const Ball<Complex>& sums, const Matrix<double>& terms, Index j, double tolerance) {
   for (Index i = 0; i < sums.rows(); ++i) {
     const double noise = sums.radius.empty() || terms(i, j) == 0 ? 0 : sums.radius(i, j);
-    if (!(abs1(sums.nearest()(i, j)) + noise <= 0x1p-80 * terms(i, j))) return false;
+    if (!(abs1(sums.nearest()(i, j)) + noise <= tolerance * terms(i, j))) return false;
   }
   return true;
 }
@@ -37,7 +36,7 @@ Ball<Complex> cleaned(Ball<Complex> V) {
 // The mode belongs to (A^H, E^H), and `reach` is B^H or G.
 template <class T>
 std::optional<Obstacle> as_unreached(Mode& mode, const Pencil<T>& pencil, const Ball<T>& reach,
-                                     const RiccatiData<T>& data, Spectrum wanted) {
+                                     const RiccatiData<T>& data, Spectrum wanted, bool rounded) {
   if (!mode.settle(pencil, 70)) return std::nullopt;
   const Complex z = leading(mode.value());
   const double slope = mode.slope(pencil);
@@ -47,6 +46,11 @@ std::optional<Obstacle> as_unreached(Mode& mode, const Pencil<T>& pencil, const 
   if (!(beyond(mode.value(), data.time, wanted) >= needed) || mode.spread() > 0x1p-80 * slope)
     return std::nullopt;
 
+  constexpr double exact = 0x1p-80;
+  // Where only the rounding of B and A reaches an unstable mode, X is some 1e30 and means nothing.
+  // It is far smaller for a mode on the boundary, or for a rounded G.
+  const bool clear = beyond(mode.value(), data.time, wanted) > 0x1p-20 * slope;
+  const double faintest = rounded && clear && data.G.absent() ? 0x1p-47 : exact;
   const Ball<Complex> W = cleaned(mode.V());
   Matrix<double> terms = applied_sizes(pencil.A, W.nearest());
   add(terms.view(), abs1(z), applied_sizes(pencil.E, W.nearest()));
@@ -55,7 +59,7 @@ std::optional<Obstacle> as_unreached(Mode& mode, const Pencil<T>& pencil, const 
   const Matrix<double> reach_terms = applied_sizes(reach, W.nearest());
   for (Index j = 0; j < mode.size(); ++j) {
     if (max_norm(W.nearest()(terms.all_rows(), {j, j + 1})) == 0) continue;
-    if (!cancels(defect, terms, j) || !cancels(reached, reach_terms, j)) continue;
+    if (!cancels(defect, terms, j, exact) || !cancels(reached, reach_terms, j, faintest)) continue;
     Obstacle found{Obstacle::Kind::unreached, conjugate(z), {}, doubt, {}, {}};
     for (Index i = 0; i < W.rows(); ++i) {
       if (W.nearest()(i, j) != 0.0) found.rows.push_back(i);
@@ -92,7 +96,7 @@ bool has_semidefinite_cost(const RiccatiData<T>& data) {
 }  // namespace
 
 template <class T>
-std::optional<Obstacle> find_unreached(const RiccatiData<T>& data, Spectrum wanted) {
+std::optional<Obstacle> find_unreached(const RiccatiData<T>& data, Spectrum wanted, bool rounded) {
   try {
     const auto pencil =
         std::make_shared<const Pencil<T>>(Pencil<T>{adjoint(data.A), adjoint(data.E)});
@@ -115,7 +119,7 @@ std::optional<Obstacle> find_unreached(const RiccatiData<T>& data, Spectrum want
       if (!suspect) continue;
       --tries;
       Mode mode(form, std::move(cluster));
-      if (auto found = as_unreached(mode, *pencil, reach, data, wanted)) return found;
+      if (auto found = as_unreached(mode, *pencil, reach, data, wanted, rounded)) return found;
     }
   } catch (const Breakdown&) {
     return std::nullopt;
@@ -170,8 +174,8 @@ std::optional<Obstacle> find_crossing(const RiccatiData<T>& data, double toleran
   return std::nullopt;
 }
 
-#define MATEQ_OBSTACLES_INSTANCES(T)                                                \
-  template std::optional<Obstacle> find_unreached(const RiccatiData<T>&, Spectrum); \
+#define MATEQ_OBSTACLES_INSTANCES(T)                                                      \
+  template std::optional<Obstacle> find_unreached(const RiccatiData<T>&, Spectrum, bool); \
   template std::optional<Obstacle> find_crossing(const RiccatiData<T>&, double);
 MATEQ_FOR_DOUBLES(MATEQ_OBSTACLES_INSTANCES)
 

@@ -8,8 +8,9 @@
 namespace mateq {
 
 // A mode that is not on the wanted side, and that no input reaches, to 24 digits of each entry.
+// With `rounded`, 14 digits of those of B are enough, for a mode that is clear of the boundary.
 template <class T>
-std::optional<Obstacle> find_unreached(const RiccatiData<T>& data, Spectrum wanted);
+std::optional<Obstacle> find_unreached(const RiccatiData<T>& data, Spectrum wanted, bool rounded);
 
 // A simple eigenvalue of the pencil on the boundary, which leaves no Hermitian solution at all. It
 // stays simple, and so stays there, if the data change by `tolerance` of their size.

@@ -120,7 +120,9 @@ class Search {
   void look_for_obstacle() {
     if (best_ || ended() || std::exchange(looked_, true)) return;
     const RiccatiProblem<T> problem(equation_, balanced_);
-    std::optional<Obstacle> found = find_unreached(problem.data(), options_.wanted);
+    // Wide arithmetic solves a tenth of the small ones that rounding made stabilizable.
+    const bool rounded = options_.method == RiccatiMethod::automatic && equation_.A.rows() > 10;
+    std::optional<Obstacle> found = find_unreached(problem.data(), options_.wanted, rounded);
     // A marginal solution need only solve an equation close by.
     if (!found) found = find_crossing(problem.data(), options_.marginal ? 0x1p-28 : 0x1p-40);
     if (!found) return;

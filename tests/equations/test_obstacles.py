@@ -185,6 +185,20 @@ def test_a_tiny_row_beside_rows_of_zeros_has_its_digits():
     assert hidden_series(2.0**-50).solve().X[1, 1] == pytest.approx(2.0**-50, rel=1e-15, abs=0)
 
 
+@pytest.mark.parametrize("discrete", [False, True])
+def test_a_mode_that_only_rounding_reaches_is_unreached(discrete):
+    rng = np.random.default_rng(0)
+    U, B = np.linalg.qr(rng.standard_normal((N, N)))[0], rng.standard_normal((N, 2))
+    A = U @ with_mode(discrete, 1.5) @ U.T
+    B[-1] = 0
+    equation = riccati(discrete, A=A, B=U @ B, Q=I)
+    assert obstacle(equation).kind == "unreached"
+    with pytest.raises(mateq.NoSolutionError, match=r"eigenvalue 1\.5 cannot be moved"):
+        equation.solve()
+    B[-1] = 1e-11
+    assert riccati(discrete, A=A, B=U @ B, Q=I).solve().proven
+
+
 def test_a_huge_coupling_does_not_make_other_modes_resonant():
     A = [[0.25, 0, 0], [2.0**60, 0.5, 0], [0, 0, 1]]
     with pytest.raises(mateq.SingularEquationError, match="is consistent"):
