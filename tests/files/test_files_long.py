@@ -79,11 +79,11 @@ def test_damage_far_down_has_the_same_outcome_either_way(load, monkeypatch, name
             assert quick == result(load, damaged)
 
 
-@pytest.mark.parametrize(("integers", "reals"), [(0, 1), (2, 0), (2, 1), (2, 2)])
+@pytest.mark.parametrize(("integers", "reals"), [(0, 1), (1, 0), (0, 2), (2, 0), (2, 1), (2, 2)])
 def test_the_check_of_spelling_agrees_with_a_pattern(monkeypatch, integers, reals):
     """It may pass a word without digits, which SciPy refuses."""
     monkeypatch.setattr(_spelling, "_CHUNK_BYTES", 256)
-    words = [r"[+-]?\d*"] * integers + [r"[+-]?\d*\.?\d*(?:[eE][+-]?\d+)?"] * reals
+    words = [r"[+-]?\d+"] * integers + [r"(?![+-]$)[+-]?\d*\.?\d*(?:[eE][+-]?\d+)?"] * reals
     rng, verdicts = np.random.default_rng(0), set()
     line = " ".join(["12"] * integers + ["-1.25e-07"] * reals) + "\n"
     for _ in range(200):

@@ -17,48 +17,57 @@ _FIRST, _LAST = np.uint64(1), np.uint64(63)
 
 def count_plain_lines(stream: IO[bytes], integers: int, reals: int) -> int:
     """Raises ValueError unless each line is blank, or has so many integers and then reals."""
-    count, text = 0, bytearray(b"\n" * (64 + _CHUNK_BYTES + 64))
+    count, text = 0, bytearray(b"\n") * (64 + _CHUNK_BYTES + 64)
+    scratch = np.empty(len(text), np.uint8)
     while size := stream.readinto(memoryview(text)[64:-64]):  # type: ignore[attr-defined]
         end = 64 + size if size < _CHUNK_BYTES else text.rindex(b"\n", 64, -64) + 1
         if text[end - 1] not in b"\n0123456789":
             raise ValueError("the last line is not plain")
         stream.seek(end - 64 - size, 1)
         text[end : end + 64] = b"\n" * 64
-        count += _count(text, end + 64 - end % 64, integers, reals)
+        count += _count(text, scratch[: end + 64 - end % 64], integers, reals)
     return count
 
 
-def _count(text: bytearray, size: int, integers: int, reals: int) -> int:
+def _count(text: bytearray, scratch: NDArray[np.uint8], integers: int, reals: int) -> int:
+    size, flags = len(scratch), scratch.view(bool)
     codes = np.frombuffer(text, np.uint8, size)
 
     def among(characters: bytes) -> _Bits:
-        masks = [_packed(codes == code) for code in characters if text.find(code, 0, size) >= 0]
+        present = [code for code in characters if text.find(code, 0, size) >= 0]
+        masks = [_packed(np.equal(codes, code, out=flags)) for code in present]
         return sum(masks[1:], masks[0]) if masks else np.zeros(size // 64, np.uint64)
 
-    digit, newline = _packed(codes - ord("0") < 10), among(b"\n")
-    sign, point, exponent = among(b"+-"), among(b"."), among(b"eE")
-    gap = among(b" \t\r") | newline
-    edges = gap ^ _next(gap)
-    edges[0] = 0
-    starts = edges & ~gap
-    # Each word must end after its sign, digits, point, digits and exponent.
-    ends = _past(_over(_past(_over(starts, sign), digit), point), digit)
-    powers = _over(_next(ends & exponent), sign)
-    faults = ((ends & ~exponent) | _past(powers, digit)) ^ edges ^ starts
-    faults |= powers & ~digit
-    # From the first word of each line to the next, and from the last to the end of the line.
-    at = _past(newline, ~starts)
-    count = (np.bitwise_count(at) if _HAS_COUNT else np.unpackbits(at.view(np.uint8))).sum()
-    real_word, fraction = ~(starts | newline), point | exponent
-    whole_word = real_word & ~fraction
-    for k in range(integers + reals):
-        faults |= at & (newline | fraction if k < integers else newline)
-        at = _past(at, at | (whole_word if k < integers else real_word))
-        if k + 1 == integers:
-            faults |= at & fraction & ~starts
-    if (faults | (at & ~newline)).any() or not starts[1:-1].all() or not gap.all():
+    digit = _packed(np.less(np.subtract(codes, ord("0"), out=scratch), 10, out=flags))
+    newline, blank, sign, point, exponent = map(among, (b"\n", b" \t\r", b"+-", b".", b"eE"))
+    gap, fraction = newline | blank, point | exponent
+    word = ~gap
+    starts, power = _next(gap) & word, _next(exponent)
+    # Signs open a word or its exponent, and neither they nor an e may end it.
+    faults = (digit | sign | fraction) ^ word
+    faults |= (sign & (starts | power)) ^ sign
+    faults |= (power | _next(sign)) & gap
+    # A mark that is added to its word clears the rest of it, but for further marks of its kind.
+    faults |= _sum(word, point) & point
+    faults |= (_sum(word, exponent) & fraction) ^ point
+    is_short = starts[1:-1].all()  # As `_sum` needs it.
+    if (integers, reals) != (0, 1) or blank.any():
+        # From the first word of each line to the next, and from the last to the end of the line.
+        between = ~starts
+        at = starts = _sum(newline, between) & starts
+        real_word = between ^ newline
+        whole_word, no_integer = real_word & ~fraction, newline | fraction
+        for k in range(integers + reals):
+            faults |= at & (no_integer if k < integers else newline)
+            run = at | (whole_word if k < integers else real_word)
+            at = _sum(at, run) & ~run
+            if k + 1 == integers:
+                faults |= at & fraction & between
+        faults |= at & word
+    if faults.max() or not is_short:
         raise ValueError("a line is not plain")
-    return int(count)
+    ones = np.bitwise_count(starts) if _HAS_COUNT else np.unpackbits(starts.view(np.uint8))
+    return int(ones.sum(dtype=np.uint32))
 
 
 def _packed(flags: NDArray[np.bool_]) -> _Bits:
@@ -71,13 +80,8 @@ def _next(at: _Bits) -> _Bits:
     return moved
 
 
-def _over(at: _Bits, characters: _Bits) -> _Bits:
-    """One step on, for the positions that are at one of the characters."""
-    return (at & ~characters) | _next(at & characters)
-
-
-def _past(at: _Bits, run: _Bits) -> _Bits:
-    """To the first character that is not of the run, which must be shorter than 64."""
+def _sum(at: _Bits, run: _Bits) -> _Bits:
+    """Of two long numbers. A carry must not pass through all 64 bits of an entry."""
     total = at + run
     total[1:] += (total < run)[:-1]
-    return total & ~run
+    return total
