@@ -3,6 +3,7 @@
 import importlib
 import subprocess
 import sys
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -180,6 +181,19 @@ def test_refinement_on_rough_factors_matches_new_factors(monkeypatch, name, is_c
     for G, letter in zip(gradient, "ABQRES", strict=True):
         assert_close(G, expected[letter], 1e-11)
     assert inner(gradient, V) == pytest.approx(inner([W], [change]), rel=1e-10)
+
+
+def test_what_is_kept_is_bounded_in_bytes_and_holds_no_argument(monkeypatch):
+    monkeypatch.setattr(_solved, "_KEPT_BYTES", 3 * 2 * 8 * 10**2)
+    form, _ = _form.form_of(_form.DISCRETE_LYAPUNOV, {"a": (10, 10), "q": (10, 10)})
+    kept, solved = _solved.Kept(), []
+    for seed in range(6):
+        z = np.concatenate([M.ravel() for M in arguments(SOLVERS[1], n=10, seed=seed)])
+        solved.append(weakref.ref(kept.solve(form, z)))
+        argument = weakref.ref(z)
+        del z
+        assert argument() is None
+    assert [each() is not None for each in solved] == [False] * 3 + [True] * 3
 
 
 def test_threads_share_the_kept_factors():

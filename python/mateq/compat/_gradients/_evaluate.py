@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import LinAlgWarning
 
 from mateq._errors import MateqError, NoSolutionError
-from mateq.compat._gradients._form import Array, Shape
+from mateq.compat._gradients._form import Array, Form, Shape
 from mateq.compat._gradients._rules import Rule
 from mateq.compat._gradients._solved import KEPT
 from mateq.compat._gradients._stacked import first_derivatives
@@ -61,7 +61,7 @@ def _evaluate(rule: Rule, operands: Sequence[Array], failed: _Failed) -> Array:
 
 def _values(rule: Rule, z: Array, result: Array, failed: _Failed) -> None:
     form, batch = rule.form, z.shape[:-1]
-    if not KEPT.holds(form, z):
+    if _suits_stacks(form, z) or not KEPT.holds(form, z):
         # If the stack fails, the loop finds out which of its members do.
         with suppress(MateqError):
             return _store(result, (), form.solver.solve(form.arguments(z)).reshape(result.shape))
@@ -100,16 +100,20 @@ def _derivatives(rule: Rule, operands: Sequence[Array], result: Array, failed: _
                 failed(index, error)
 
 
+def _suits_stacks(form: Form, z: Array) -> bool:
+    is_small = all(0 < size <= _LARGEST_STACKED_ORDER for _, shape in form.shapes for size in shape)
+    return is_small and math.prod(z.shape[:-1]) >= _LEAST_STACK
+
+
 def _in_stacks(rule: Rule, operands: Sequence[Array], result: Array) -> Array:
     """Fills in the first derivatives of small equations, and says which members are done."""
     form, (summand, *others) = rule.form, rule.summands
     done = np.zeros(result.shape[:-1], bool)
-    is_small = all(0 < size <= _LARGEST_STACKED_ORDER for _, shape in form.shapes for size in shape)
-    if others or len(summand.places) > 1 or not is_small or done.size < _LEAST_STACK:
+    if others or len(summand.places) > 1 or not _suits_stacks(form, operands[0]):
         return done
     z, V = (operands[place].reshape(done.size, -1) for place in (0, *summand.places))
     moves = V.any(1)
-    done.flat[~moves] = True
+    done.flat[np.flatnonzero(~moves)] = True
     members, step = np.flatnonzero(moves), _STACK_ENTRIES // form.size
     for start in range(0, len(members), step):
         some = members[start : start + step]
