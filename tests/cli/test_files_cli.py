@@ -107,6 +107,15 @@ def test_models_in_structs(solve, refuse):
         assert np.array_equal(solve(f"riccati {inputs}"), X)
 
 
+def test_what_is_out_of_reach_in_a_struct_is_named(capsys, refuse):
+    models = np.array([(A,), (2 * A,)], [("A", object)])
+    save("m.mat", models=models, sys={"A": A, "B": B, "Q": Q}, R=np.eye(1))
+    for inputs in ("m.mat:models", "m.mat:models.A", "A=m.mat:models.A"):
+        assert "an array of structs" in refuse(f"radius stability {inputs}")
+    assert main(["solve", "riccati", "m.mat"]) == 0
+    assert "R, store it beside the others" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("title", ["r", "R ", " s"])
 def test_a_sheet_with_nearly_the_name_is_mentioned(capsys, title):
     write_matrices(Path("m.xlsx"), {"A": A, "B": B, "Q": Q, title: np.eye(2)})

@@ -167,12 +167,14 @@ def _scope(file: MatrixFile, pick: Callable[[Collection[str]], Collection[str]])
     scope = file.scope(pick)
     used = {scope[name] for name in pick(scope)}
     for variable in file.matrices:
-        short = "".join(filter(str.isalnum, variable.rpartition(".")[2]))
+        last = variable.rpartition(".")[2]
+        short = "".join(filter(str.isalnum, last))
         for name in pick({short.upper(), short.lower()} - scope.keys()):
             if used and variable not in used and ("." not in variable or name == short):
+                remedy = "store it beside the others" if name == last else "rename it"
                 complain(
-                    f"warning: {variable!r} in {file.path} is not used. If it is {name}, rename "
-                    f"it, or name each matrix, as in '{name}={file.path}:{variable}'"
+                    f"warning: {variable!r} in {file.path} is not used. If it is the equation's "
+                    f"{name}, {remedy}, or name each matrix, as in '{name}={file.path}:{variable}'"
                 )
     return scope
 

@@ -72,6 +72,9 @@ def has_index(headers: Sequence[Row], rows: Sequence[Row], rest: Matrix, layout:
         return YES
     if any(map(_is_series, full)):
         return NO
+    cells = rows[0].cells[:width]
+    if start == height == 1 and not short and (set(cells) <= {"0", "1"} or _counts(cells, 1)):
+        return NO  # The everyday rows 1 0 0 and 1 2 3.
     usual = _is_numbering(labels, height, width, rows, 1)
     if usual and corners:  # A column with a name of its own is not dropped unasked.
         usual = None

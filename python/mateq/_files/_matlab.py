@@ -85,7 +85,9 @@ def _members(
     """The variable itself, and its fields if it is one struct."""
     if variable.array_class in _MATRIX_CLASSES:
         return [(name, partial(_load, variable, header, data, is_packed))]
-    is_struct = variable.array_class == _STRUCT_CLASS and math.prod(variable.shape) == 1
+    is_struct = variable.array_class == _STRUCT_CLASS
+    if is_struct and math.prod(variable.shape) != 1:
+        return [(name, NoMatrix(f"it is an array of structs; save one of them, as s = {name}(1)"))]
     if not is_struct or name.count(".") >= DEEPEST_FIELD:
         return [(name, no_matrix(name, variable.class_name))]
     order = _ORDERS[header[124:]]

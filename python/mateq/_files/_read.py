@@ -12,7 +12,7 @@ from mateq._errors import AmbiguousFileWarning, InputError, TooLargeError
 from mateq._files._formats import index_file
 from mateq._files._readings import Pattern, Reading, Variable, fits
 from mateq._files._source import Source, printable
-from mateq._files._variables import NoMatrix
+from mateq._files._variables import STRUCT, NoMatrix
 from mateq._input import MatrixLike
 
 _LISTED_FIELDS = 30
@@ -89,6 +89,7 @@ class MatrixFile:
             (n for n in fields if n.startswith(f"{struct}.")), key=lambda n: n.count(".")
         )
         if not inside:
+            self._refuse_closed(struct, struct.rpartition(".")[0])
             raise InputError(
                 f"{struct} is no struct of {self.path}, which holds {self.contents}. All of the "
                 f"file is read here, so leave out :{struct}; or name each matrix as "
@@ -120,6 +121,7 @@ class MatrixFile:
                     f"{self.contents}"
                 )
         if name not in self._loaders:
+            self._refuse_closed(name.rpartition(".")[0])
             raise InputError(f"{self.path} has no variable {name}; it holds {self.contents}")
         origin = f"{name} from {self.path}" if name else str(self.path)
         with self._explained(origin):
@@ -148,6 +150,12 @@ class MatrixFile:
     @staticmethod
     def _is_field(name: str) -> bool:
         return "." in name and all(map(str.isidentifier, name.split(".")))
+
+    def _refuse_closed(self, *names: str) -> None:
+        """For a variable whose fields are sought, but cannot be read."""
+        for name in filter(None, names):
+            if isinstance(load := self._loaders.get(name), NoMatrix) and load is not STRUCT:
+                raise InputError(f"cannot read {name} from {self.path}: {load.reason}")
 
     def _models(self) -> list[str]:
         loaders = self._loaders.values()
