@@ -90,7 +90,7 @@ void cayley_transform(Matrix<F>& A, Quadratic<F>& G, Matrix<F>& H, double gamma)
 
 template <class F>
 void converge(Matrix<F> A, Quadratic<F> G, Matrix<F>& H, const DoublingWatch& watch, int step,
-              double ceiling);
+              double ceiling, Shortcuts shortcuts = Shortcuts::all);
 
 // Where the cost hardly sees an unstable mode, A and G grow for many steps and take the digits of H
 // with them. In the equation for X - D, with the diagonal of H for D, the cost sees that mode. With
@@ -139,7 +139,7 @@ bool too_slow_for_single(int step, double decay, Index order) {
 // Takes H to the solution. If |A|^2 / |H| passes the ceiling, it changes the unknown.
 template <class F>
 void converge(Matrix<F> A, Quadratic<F> G, Matrix<F>& H, const DoublingWatch& watch, int step,
-              double ceiling) {
+              double ceiling, Shortcuts shortcuts) {
   // By then a closed loop that is one roundoff inside the circle has died away.
   const int most_steps = 12 - exponent_of(precision<F>);
   const double enough = (is_single<F> ? 128 : 1024) * precision<F>;
@@ -155,7 +155,8 @@ void converge(Matrix<F> A, Quadratic<F> G, Matrix<F>& H, const DoublingWatch& wa
     checkpoint("doubling", A.rows());
     const WoodburySolve<F> W(G, H);
     if constexpr (is_double<F>) {
-      if (step >= rank_test && A.rows() >= tuning::least_low_rank && frobenius_norm(A) > 0x1p-10) {
+      if (shortcuts == Shortcuts::all && step >= rank_test && A.rows() >= tuning::least_low_rank &&
+          frobenius_norm(A) > 0x1p-10) {
         const ColumnSpace<F> space = column_space<F>(A, enough);
         if (!space.basis.empty()) {
           converge_within(space.basis, A, G, W, H, watch, step);
@@ -184,7 +185,7 @@ void converge(Matrix<F> A, Quadratic<F> G, Matrix<F>& H, const DoublingWatch& wa
     }
     G.grow(before, W.M());
     if constexpr (is_double<F>) {
-      if (decay * decay > ceiling * size) {
+      if (shortcuts == Shortcuts::all && decay * decay > ceiling * size) {
         converge_around_diagonal(std::move(A), std::move(G), H, watch, step + 1);
         return;
       }
@@ -212,7 +213,7 @@ Quadratic<F> factored_if_low_rank(Matrix<F> G, const Matrix<T>& given) {
 
 template <class F, class T>
 Ball<T> by_doubling(const RiccatiData<T>& data, Spectrum wanted, double nudge,
-                    const DoublingWatch& watch) {
+                    const DoublingWatch& watch, Shortcuts shortcuts) {
   const bool continuous = data.time == Time::continuous;
   if (!continuous && wanted != Spectrum::stable) {
     throw Breakdown("doubling finds only the stabilizing solution");
@@ -223,7 +224,7 @@ Ball<T> by_doubling(const RiccatiData<T>& data, Spectrum wanted, double nudge,
   const double gamma =
       continuous ? (wanted == Spectrum::stable ? 1.0371 : -1.0371) * cayley_shift(form) : 0;
   Quadratic<F> G{{}, std::move(form.G)};
-  if (form.B.empty() && !data.G.absent()) {
+  if (shortcuts == Shortcuts::all && form.B.empty() && !data.G.absent()) {
     G = factored_if_low_rank(std::move(G.D), data.G.nearest());
   } else if (Quadratic<F>::worth_factors(form.B.rows(), form.B.cols())) {
     G = {std::move(form.B), Lu<F>(centre<F>(data.R)).inverse()};
@@ -233,12 +234,13 @@ Ball<T> by_doubling(const RiccatiData<T>& data, Spectrum wanted, double nudge,
   const double square =
       std::max(std::pow(frobenius_norm(form.A), 2), static_cast<double>(form.A.rows()));
   const double ceiling = 256 * square / frobenius_norm(form.Q);
-  converge(std::move(form.A), std::move(G), form.Q, watch, 0, ceiling);
+  converge(std::move(form.A), std::move(G), form.Q, watch, 0, ceiling, shortcuts);
   return to_ball<T>(form.restore(std::move(form.Q)));
 }
 
-#define MATEQ_DOUBLING_INSTANCES(F, T) \
-  template Ball<T> by_doubling<F>(const RiccatiData<T>&, Spectrum, double, const DoublingWatch&);
+#define MATEQ_DOUBLING_INSTANCES(F, T)                                                           \
+  template Ball<T> by_doubling<F>(const RiccatiData<T>&, Spectrum, double, const DoublingWatch&, \
+                                  Shortcuts);
 MATEQ_DOUBLING_INSTANCES(float, double)
 MATEQ_DOUBLING_INSTANCES(SingleComplex, Complex)
 MATEQ_DOUBLING_INSTANCES(double, double)

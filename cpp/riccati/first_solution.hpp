@@ -14,11 +14,15 @@ namespace mateq {
 // change over the norm of X, and `decay` the norm of the power of the closed loop.
 using DoublingWatch = std::function<void(int step, double growth, double decay)>;
 
+// Whether doubling may change its basis or its unknown. A new basis mixes the states, and so loses
+// what reaches a mode only faintly, as through a long chain.
+enum class Shortcuts : bool { none, all };
+
 // The structure-preserving doubling algorithm, for Q + nudge I. It finds the stabilizing solution
 // only if Q observes every unstable mode, which a positive nudge sees to.
 template <class F, class T>
 Ball<T> by_doubling(const RiccatiData<T>& data, Spectrum wanted, double nudge,
-                    const DoublingWatch& watch = {});
+                    const DoublingWatch& watch = {}, Shortcuts shortcuts = Shortcuts::all);
 
 // The Schur method in a basis that follows X, for an A that is far from normal. The result has as
 // many words as its condition needs. The cost must be semidefinite.

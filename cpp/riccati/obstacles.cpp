@@ -36,7 +36,7 @@ Ball<Complex> cleaned(Ball<Complex> V) {
 // The mode belongs to (A^H, E^H), and `reach` is B^H or G.
 template <class T>
 std::optional<Obstacle> as_unreached(Mode& mode, const Pencil<T>& pencil, const Ball<T>& reach,
-                                     const RiccatiData<T>& data, Spectrum wanted, bool rounded) {
+                                     const RiccatiData<T>& data, Spectrum wanted, double rounding) {
   if (!mode.settle(pencil, 70)) return std::nullopt;
   const Complex z = leading(mode.value());
   const double slope = mode.slope(pencil);
@@ -50,7 +50,7 @@ std::optional<Obstacle> as_unreached(Mode& mode, const Pencil<T>& pencil, const 
   // Where only the rounding of B and A reaches an unstable mode, X is some 1e30 and means nothing.
   // It is far smaller for a mode on the boundary, or for a rounded G.
   const bool clear = beyond(mode.value(), data.time, wanted) > 0x1p-20 * slope;
-  const double faintest = rounded && clear && data.G.absent() ? 0x1p-47 : exact;
+  const double faintest = clear && data.G.absent() ? std::max(rounding, exact) : exact;
   const Ball<Complex> W = cleaned(mode.V());
   Matrix<double> terms = applied_sizes(pencil.A, W.nearest());
   add(terms.view(), abs1(z), applied_sizes(pencil.E, W.nearest()));
@@ -96,7 +96,8 @@ bool has_semidefinite_cost(const RiccatiData<T>& data) {
 }  // namespace
 
 template <class T>
-std::optional<Obstacle> find_unreached(const RiccatiData<T>& data, Spectrum wanted, bool rounded) {
+std::optional<Obstacle> find_unreached(const RiccatiData<T>& data, Spectrum wanted,
+                                       double rounding) {
   try {
     const auto pencil =
         std::make_shared<const Pencil<T>>(Pencil<T>{adjoint(data.A), adjoint(data.E)});
@@ -119,7 +120,7 @@ std::optional<Obstacle> find_unreached(const RiccatiData<T>& data, Spectrum want
       if (!suspect) continue;
       --tries;
       Mode mode(form, std::move(cluster));
-      if (auto found = as_unreached(mode, *pencil, reach, data, wanted, rounded)) return found;
+      if (auto found = as_unreached(mode, *pencil, reach, data, wanted, rounding)) return found;
     }
   } catch (const Breakdown&) {
     return std::nullopt;
@@ -174,8 +175,8 @@ std::optional<Obstacle> find_crossing(const RiccatiData<T>& data, double toleran
   return std::nullopt;
 }
 
-#define MATEQ_OBSTACLES_INSTANCES(T)                                                      \
-  template std::optional<Obstacle> find_unreached(const RiccatiData<T>&, Spectrum, bool); \
+#define MATEQ_OBSTACLES_INSTANCES(T)                                                        \
+  template std::optional<Obstacle> find_unreached(const RiccatiData<T>&, Spectrum, double); \
   template std::optional<Obstacle> find_crossing(const RiccatiData<T>&, double);
 MATEQ_FOR_DOUBLES(MATEQ_OBSTACLES_INSTANCES)
 

@@ -8,9 +8,10 @@
 namespace mateq {
 
 // A mode that is not on the wanted side, and that no input reaches, to 24 digits of each entry.
-// With `rounded`, 14 digits of those of B are enough, for a mode that is clear of the boundary.
+// For a mode that is clear of the boundary, it is enough that those of B cancel to `rounding`.
 template <class T>
-std::optional<Obstacle> find_unreached(const RiccatiData<T>& data, Spectrum wanted, bool rounded);
+std::optional<Obstacle> find_unreached(const RiccatiData<T>& data, Spectrum wanted,
+                                       double rounding);
 
 // A simple eigenvalue of the pencil on the boundary, which leaves no Hermitian solution at all. It
 // stays simple, and so stays there, if the data change by `tolerance` of their size.

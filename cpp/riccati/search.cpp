@@ -16,6 +16,7 @@ enum class Source : std::uint8_t {
   start,
   single_doubling,
   doubling,
+  plain_doubling,
   nudged_doubling,
   continuation,
   schur,
@@ -116,13 +117,20 @@ class Search {
     }
   }
 
+  // Wide arithmetic solves a tenth of the small ones that rounding made stabilizable, and most of
+  // those that are reached by more than the last two bits of B.
+  [[nodiscard]] double faintest_reach() const {
+    const Index n = equation_.A.rows();
+    if (options_.method != RiccatiMethod::automatic || n <= 10) return 0;
+    return n <= tuning::widest_start ? 0x1p-51 : 0x1p-47;
+  }
+
   // Once, at the first sign of trouble.
   void look_for_obstacle() {
     if (best_ || ended() || std::exchange(looked_, true)) return;
     const RiccatiProblem<T> problem(equation_, balanced_);
-    // Wide arithmetic solves a tenth of the small ones that rounding made stabilizable.
-    const bool rounded = options_.method == RiccatiMethod::automatic && equation_.A.rows() > 10;
-    std::optional<Obstacle> found = find_unreached(problem.data(), options_.wanted, rounded);
+    std::optional<Obstacle> found =
+        find_unreached(problem.data(), options_.wanted, faintest_reach());
     // A marginal solution need only solve an equation close by.
     if (!found) found = find_crossing(problem.data(), options_.marginal ? 0x1p-28 : 0x1p-40);
     if (!found) return;
@@ -203,6 +211,7 @@ class Search {
     if (!wide) offer(RiccatiMethod::doubling, Source::doubling);
     offer(RiccatiMethod::schur, Source::schur);
     if (wide) offer(RiccatiMethod::doubling, Source::doubling);
+    if (!wide) offer(RiccatiMethod::doubling, Source::plain_doubling);
     if (options_.method == RiccatiMethod::qz) {
       list.push_back(Source::qz);
     } else if (!wide && (equation_.A.rows() <= tuning::largest_quick_qz || !equation_.E.empty())) {
@@ -229,6 +238,8 @@ class Search {
       case Source::doubling:
         if constexpr (std::is_same_v<F, T>) return watched_doubling(problem);
         return by_doubling<F>(problem.data(), options_.wanted, 0);
+      case Source::plain_doubling:
+        return by_doubling<T>(problem.data(), options_.wanted, 0, {}, Shortcuts::none);
       case Source::nudged_doubling:
         return by_doubling<F>(problem.data(), options_.wanted, nudge);
       case Source::continuation:

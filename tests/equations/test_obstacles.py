@@ -199,6 +199,13 @@ def test_a_mode_that_only_rounding_reaches_is_unreached(discrete):
     assert riccati(discrete, A=A, B=U @ B, Q=I).solve().proven
 
 
+def test_a_mode_that_more_than_the_last_bits_reach_is_moved():
+    rng = np.random.default_rng(0)
+    U, B = np.linalg.qr(rng.standard_normal((N, N)))[0], rng.standard_normal((N, 2))
+    B[-1] = 2.0**-47
+    assert mateq.Riccati(U @ with_mode(False, 2.0**-5) @ U.T, U @ B, I).solve().proven
+
+
 def test_a_huge_coupling_does_not_make_other_modes_resonant():
     A = [[0.25, 0, 0], [2.0**60, 0.5, 0], [0, 0, 1]]
     with pytest.raises(mateq.SingularEquationError, match="is consistent"):

@@ -57,7 +57,7 @@ def test_a_g_of_any_rank_and_strength_gives_every_digit(kind, inputs, gain):
         B = B + 1j * B[::-1]
     G = abs(gain) * B @ B.conj().T
     A = A - 0.9 * np.eye(n) * (kind is mateq.Riccati)
-    equation = kind.from_g(A, np.eye(n), (G + G.conj().T) / 2)
+    equation = kind.from_g(A, G=(G + G.conj().T) / 2, Q=np.eye(n))
     X = check(equation).X
     for size in (1e-15, 1e-11):
         N = size * np.abs(X).max() * rng.standard_normal((n, n))
@@ -70,6 +70,18 @@ def test_doubling_loses_no_digits_where_it_goes_on_in_a_subspace(shape):
     rng = np.random.default_rng(2)
     equation = mateq.Riccati(dynamics(shape, 80, rng), rng.standard_normal((80, 2)), np.eye(80))
     assert equation.solve(method="doubling", refine=False).error_bound < 1e-10
+
+
+@pytest.mark.parametrize("kind", [mateq.Riccati, mateq.DiscreteRiccati])
+def test_an_unstable_mode_is_reached_through_a_long_chain(kind):
+    n, discrete = 66, kind is mateq.DiscreteRiccati
+    poles = np.linspace(-0.5, 0.5, n) if discrete else np.linspace(-5, -0.5, n)
+    poles[-1] = 0.02 + discrete
+    A = np.diag(poles) + 0.3 * np.eye(n, k=-1)
+    solution = kind(A, np.eye(n, 1), np.eye(n)).solve()
+    assert solution.proven
+    assert solution.error_bound < 2e-16
+    assert np.abs(solution.X).max() > 1e60
 
 
 def test_modes_that_the_input_hardly_reaches_keep_their_own_digits():
