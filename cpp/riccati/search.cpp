@@ -62,7 +62,9 @@ class Symptoms {
         std::exchange(rising_, growth > 0) != (growth > 0))
       ++turns_;
     diverges_ = turns_ > 2 || decay > 0x1p26 || (step >= 24 && std::abs(growth) > 0x1p-8);
-    lingers_ = step >= 18 || decay > 0x1p-4;
+    // A lightly damped pole takes many steps too, but then dies away quadratically.
+    const bool linear = decay > 0x1p-6 * std::exchange(decay_, decay);
+    lingers_ = step >= (linear ? 18 : 28) || decay > 0x1p-4;
   }
 
   // X swings to and fro or keeps growing, as it does where there is no solution.
@@ -73,6 +75,7 @@ class Symptoms {
  private:
   bool rising_ = true;
   int turns_ = 0;
+  double decay_ = 0;
   bool diverges_ = false;
   bool lingers_ = false;
 };

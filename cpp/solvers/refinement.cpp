@@ -6,10 +6,10 @@ namespace mateq {
 namespace {
 
 // The steps of depth that should bring `noise` below `wanted`.
-int depth_to_gain(double noise, double wanted) {
+int depth_to_gain(double noise, double wanted, double bits = bits_per_depth) {
   if (noise <= wanted) return 0;
   if (!(wanted > 0)) return 1;
-  return (exponent_of(noise) - exponent_of(wanted)) / bits_per_depth + 1;
+  return static_cast<int>((exponent_of(noise) - exponent_of(wanted)) / bits) + 1;
 }
 
 }  // namespace
@@ -18,7 +18,9 @@ template <class T>
 int depth_for(const TwoTerm<T>& omega, const Matrix<T>& X, double allowed) {
   const double plain = 2 * unit_roundoff * static_cast<double>(omega.order()) * omega.norm_bound() *
                        frobenius_norm(X);
-  return depth_to_gain(plain, allowed / 4);
+  // A slice has 26 bits in the norm of a line, and what it leaves is spread over the whole line.
+  const double bits = 26.5 - std::log2(static_cast<double>(omega.order())) / 2;
+  return depth_to_gain(plain, allowed / 4, omega.order() < 32 ? bits_per_depth : bits);
 }
 
 template <class T>
