@@ -121,11 +121,11 @@ class Search {
   }
 
   // Wide arithmetic solves a tenth of the small ones that rounding made stabilizable, and most of
-  // those that are reached by more than the last two bits of B.
+  // those that are reached by more than the last four bits of B.
   [[nodiscard]] double faintest_reach() const {
     const Index n = equation_.A.rows();
     if (options_.method != RiccatiMethod::automatic || n <= 10) return 0;
-    return n <= tuning::widest_start ? 0x1p-51 : 0x1p-47;
+    return n <= tuning::widest_start ? 0x1p-49 : 0x1p-47;
   }
 
   // Once, at the first sign of trouble.

@@ -114,11 +114,15 @@ bool refine_for(Iterate<T>& iterate, const Inverse<T>& inverse, const InverseSiz
 }
 
 template <class T>
+bool is_tight(const Iterate<T>& iterate, const InverseSize& size) {
+  return iterate.residual_bound() <= 4 * needs(iterate, size).largest_entry;
+}
+
+template <class T>
 std::optional<Settled<T>> enclosed(const Iterate<T>& iterate, const InverseBound<T>& bound) {
   std::optional<Enclosure<T>> enclosure = Enclosure<T>::checked(iterate, bound);
   if (!enclosure) return std::nullopt;
-  return Settled<T>{std::move(*enclosure),
-                    iterate.residual_bound() <= 4 * needs(iterate, bound.size()).largest_entry};
+  return Settled<T>{std::move(*enclosure), is_tight(iterate, bound.size())};
 }
 
 }  // namespace
@@ -144,7 +148,10 @@ std::optional<Settled<T>> settle(Iterate<T>& iterate, const Inverse<T>& inverse,
     return bound ? settle(iterate, inverse, *bound) : std::nullopt;
   }
   const InverseSize forecast = witnesses.forecast();
-  refine_for(iterate, inverse, forecast, tiny);
+  // A large step ends the refinement, and can leave the largest entry right but not the small rows.
+  if (!refine_for(iterate, inverse, forecast, tiny) && is_tight(iterate, forecast)) {
+    refine_for(iterate, inverse, forecast, tiny);
+  }
   if (!(iterate.residual_bound() <= quadratic_range(iterate.at(), forecast))) return std::nullopt;
   const auto bound = witnesses.verify(iterate.at().derivative);
   std::optional<Settled<T>> settled = bound ? enclosed(iterate, *bound) : std::nullopt;

@@ -90,3 +90,8 @@ def test_a_refusal_is_the_same_in_other_units(family, data, words):
     assert words in expected[1]
     for _ in range(8):
         assert refusal(in_other_units(problem, rng)[0]) == expected
+
+
+def test_small_rows_are_refined_after_a_large_step():
+    """In its units the first X is far off, and one step makes only the largest entry right."""
+    assert outcome(38646) == "proven"

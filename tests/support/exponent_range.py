@@ -57,6 +57,7 @@ def draw_equation(seed):
 def exact_solution(equation, near):
     """By Newton's method from `near`, to a step of 2⁻¹²⁰⁰ of the solution, in balls."""
     data, X = reference.precise_data(equation), reference.precise(near)
+    X = (X * (1 + flint.arb(2) ** -200)).mid()  # Rounding can land on a point where Ω is singular.
     for _ in range(1400):  # At a critical solution each step gains one bit.
         F, pairs = reference.expand(equation, data, X)
         K = reference.kronecker(pairs)
