@@ -65,6 +65,7 @@ template <class T>
 Ball<T> BallSolver<T>::solve(const Ball<T>& N, int depth) const {
   if (exponent_) return scaled(N, -*exponent_);
   const int working_depth = depth + depth_;
+  if (working_depth == 0 && defect_ < 0x1p-48) return rough_solve(N);
   const auto residual_of = [&](const Ball<T>& K) {
     Ball<T> residual = N;
     multiply_add(residual, -1, M_, K, working_depth);

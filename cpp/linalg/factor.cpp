@@ -14,9 +14,10 @@ using fortran::Integer;
 using fortran::Routine;
 
 // Plain loops serve wide arithmetic, and orders at which a library call costs more than the work.
+constexpr Index largest_by_loops = 8;
+
 template <class T>
 bool by_loops(Index order) {
-  constexpr Index largest_by_loops = 8;
   return std::is_same_v<T, WideComplex> || order <= largest_by_loops;
 }
 
@@ -60,21 +61,37 @@ bool cholesky_by_loops(View<T> A) {
 
 enum class Triangle : char { unit_lower = 'L', upper = 'U' };
 
-template <class T>
-void substitute_by_loops(ConstView<T> LU, Triangle triangle, Op op, View<T> B) {
-  const Index n = LU.rows();
-  const bool forward = (triangle == Triangle::unit_lower) == (op == Op::none);
-  const auto entry = [&](Index i, Index k) {
+// One column after another. An order that is a constant unrolls, and keeps the column in registers.
+template <Triangle triangle, Op op, class T>
+void substitute_columns(ConstView<T> LU, auto n, View<T> B) {
+  constexpr bool forward = (triangle == Triangle::unit_lower) == (op == Op::none);
+  const auto entry = [=](Index i, Index k) {
     return op == Op::none ? LU(i, k) : conjugate(LU(k, i));
   };
-  for (Index step = 0; step < n; ++step) {
-    const Index k = forward ? step : n - 1 - step;
-    for (Index j = 0; triangle == Triangle::upper && j < B.cols(); ++j)
-      B(k, j) = B(k, j) / entry(k, k);
-    for (Index i = forward ? k + 1 : 0; i < (forward ? n : k); ++i) {
-      const T factor = entry(i, k);
-      for (Index j = 0; j < B.cols(); ++j) B(i, j) -= factor * B(k, j);
+  for (Index j = 0; j < B.cols(); ++j) {
+    T* __restrict x = B.writable(j);
+    for (Index step = 0; step < n; ++step) {
+      const Index k = forward ? step : n - 1 - step;
+      const T known = triangle == Triangle::upper ? x[k] / entry(k, k) : x[k];
+      x[k] = known;
+      for (Index i = forward ? k + 1 : 0; i < (forward ? Index{n} : k); ++i)
+        x[i] -= entry(i, k) * known;
     }
+  }
+}
+
+template <Triangle triangle, Index order = largest_by_loops, class T>
+void substitute_by_loops(ConstView<T> LU, Op op, View<T> B) {
+  if constexpr (std::is_same_v<T, double> && order > 1) {
+    if (op == Op::none && LU.rows() == order) {
+      substitute_columns<triangle, Op::none>(LU, std::integral_constant<Index, order>(), B);
+    } else {
+      substitute_by_loops<triangle, order - 1>(LU, op, B);
+    }
+  } else if (op == Op::none) {
+    substitute_columns<triangle, Op::none>(LU, LU.rows(), B);
+  } else {
+    substitute_columns<triangle, Op::adjoint>(LU, LU.rows(), B);
   }
 }
 
@@ -84,8 +101,10 @@ template <class T>
 void substitute(ConstView<T> LU, Triangle triangle, Op op, View<T> B) {
   constexpr Index largest_leaf = 31;
   const Index n = LU.rows();
-  if (by_loops<T>(n)) {
-    substitute_by_loops(LU, triangle, op, B);
+  if (by_loops<T>(n) && triangle == Triangle::upper) {
+    substitute_by_loops<Triangle::upper>(LU, op, B);
+  } else if (by_loops<T>(n)) {
+    substitute_by_loops<Triangle::unit_lower>(LU, op, B);
   } else if (is_single<T> && n <= 2 * largest_leaf && B.cols() > 2 * n) {
     // Faster still, and less stable, which the uses of single precision forgive.
     Matrix<T> inverse = Matrix<T>::identity(n);
