@@ -9,6 +9,7 @@ import argparse
 import importlib.machinery
 import importlib.util
 import multiprocessing
+import os
 import shutil
 import subprocess
 import sys
@@ -58,6 +59,8 @@ def extension_from(source: str, scratch: Path) -> Path:
 
 def load(extension: Path) -> None:
     """Puts this extension in the place of the installed one."""
+    if hasattr(os, "sched_setaffinity"):  # Two cores of a shared machine can differ by half.
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     spec = importlib.util.spec_from_file_location("mateq._core", extension)
     assert spec is not None
     assert spec.loader is not None
