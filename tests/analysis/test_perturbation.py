@@ -103,7 +103,7 @@ def test_upper_bounds_are_above_the_exact_norms_and_close(forms):
         exact, upper = (solution.condition(method=method) for method in ("exact", "upper"))
         assert upper.sep <= exact.sep
         ratios += [upper.absolute[name] / K for name, K in exact.absolute.items()]
-    assert min(ratios) >= 1
+    assert min(ratios) >= 1 - 1e-13  # The exact norms have only 13 digits.
     assert np.median(ratios) < 1.2
 
 

@@ -306,11 +306,12 @@ def test_the_command_line(tmp_path, capsys):
 @pytest.mark.parametrize("n", [60, 200])
 def test_a_chain_with_drift(n):
     rng = np.random.default_rng(4)
-    rates, F = np.eye(n, k=1) * rng.uniform(0.5, 1, n), rng.standard_normal((n, 3))
+    # Short fractions keep Q exact.
+    rates, F = np.eye(n, k=1) * rng.integers(32, 65, n) / 64, rng.integers(-64, 65, (n, 3)) / 32
     A = rates + rates.T / 2
-    A, F = A - np.diag(A.sum(axis=0)), F - F.mean(axis=0)
+    A, F = A - np.diag(A.sum(axis=0)), F - np.roll(F, 1, axis=0)
     Q = -A @ F @ F.T - F @ F.T @ A.T
-    assert distance(Lyapunov(A, Q).solve(singular=True).X, F @ F.T) < 1e-12
+    assert distance(Lyapunov(A, Q).solve(singular=True).X, F @ F.T) < 1e-15
     for state in (0, n - 1):
         with pytest.raises(mateq.SingularEquationError, match="inconsistent"):
             Lyapunov(A, Q + 1e-6 * np.diag(np.arange(n) == state)).solve(singular=True)
