@@ -57,10 +57,12 @@ def draw_equation(seed):
 def exact_solution(equation, near):
     """By Newton's method from `near`, to a step of 2⁻¹²⁰⁰ of the solution, in balls."""
     data, X = reference.precise_data(equation), reference.precise(near)
-    X = (X * (1 + flint.arb(2) ** -200)).mid()  # Rounding can land on a point where Ω is singular.
     for _ in range(1400):  # At a critical solution each step gains one bit.
         F, pairs = reference.expand(equation, data, X)
         K = reference.kronecker(pairs)
+        if K.mid().det() == 0:  # Rounding has landed between two solutions.
+            X = (X * (1 + flint.arb(2) ** -200)).mid()
+            continue
         step = K.solve(flint.acb_mat(K.nrows(), 1, F.mid().entries()), algorithm="lu")
         X = (X - flint.acb_mat(X.nrows(), X.ncols(), step.entries())).mid()
         if max(abs(z).upper() for z in step.entries()) <= reference.largest(X) / 2**1200:
