@@ -102,8 +102,11 @@ def test_upper_bounds_are_above_the_exact_norms_and_close(forms):
         solution = equation.solve(**problems.selection(form, equation))
         exact, upper = (solution.condition(method=method) for method in ("exact", "upper"))
         assert upper.sep <= exact.sep
-        ratios += [upper.absolute[name] / K for name, K in exact.absolute.items()]
-    assert min(ratios) >= 1 - 1e-13  # The exact norms have only 13 digits.
+        for name, K in exact.absolute.items():
+            if 1 - 1e-13 < upper.absolute[name] / K < 1:  # Within the rounding of K itself.
+                K = np.linalg.norm(reference.jacobian(equation, solution.X, name), 2)
+            ratios.append(upper.absolute[name] / K)
+    assert min(ratios) >= 1
     assert np.median(ratios) < 1.2
 
 

@@ -180,15 +180,11 @@ def test_narrow_and_equiripple_filters(design, discrete):
     assert_proves(radius, np.hypot(1, loop.upper), slack=2e-8)
 
 
-@pytest.mark.parametrize("n", [16, 40])
-def test_a_long_chain_is_not_indestructible(n):
-    """From about 20 states on, rounding decides whether a certificate is found."""
+def test_a_long_chain_is_not_indestructible():
+    n = 40
     A, B = np.eye(n, k=1) + np.eye(n, k=-1) - 2 * np.eye(n), np.eye(n, 1)
     E = scipy.linalg.block_diag(np.eye(n)[-1:], 1)
-    radius = stabilizability_radius(A, B, B, E)
-    assert radius.converged
-    assert radius.lower <= np.hypot(1, n + 1) <= radius.upper * (1 + 1e-9)
-    assert radius.proven or n > 20
+    assert_proves(stabilizability_radius(A, B, B, E), np.hypot(1, n + 1))
 
 
 @pytest.mark.parametrize(("a", "b"), [(2, 1e20), (2, 1e200), (1e20, 1e20)])
